@@ -1,0 +1,107 @@
+//! What all the commands share: start-up, error reporting, progress, signals and common arguments.
+
+mod cell;
+mod progress;
+
+use std::io::Write;
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, LazyLock};
+
+use clap::{Arg, Parser, ValueEnum};
+use clap_complete::Shell;
+use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::flag;
+
+pub use cell::{Cell, CellOptions, FieldOutput};
+pub use progress::{Progress, format_duration};
+
+use crate::limits::MAX_THREADS;
+
+/// How a command's body ends.
+pub type Outcome = Result<(), Box<dyn std::error::Error + Send + Sync>>;
+
+static STOP_SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+
+/// Parses the arguments, runs `body`, and turns a failure into one line and a non-zero exit.
+pub fn main<Arguments: Parser>(body: impl FnOnce(Arguments) -> Outcome) -> ExitCode {
+    let completions = Arg::new("completions")
+        .long("completions")
+        .value_name("SHELL")
+        .value_parser(clap::value_parser!(Shell))
+        .exclusive(true)
+        .help_heading("Options")
+        .help("Print the completion script for a shell");
+    let mut command = Arguments::command().arg(completions).max_term_width(110);
+    let matches = command.get_matches_mut();
+    if let Some(&shell) = matches.get_one::<Shell>("completions") {
+        let (name, mut script) = (command.get_name().to_owned(), Vec::new());
+        clap_complete::generate(shell, &mut command, name, &mut script);
+        return report(print(String::from_utf8_lossy(&script)));
+    }
+    // With a handler, a file-size limit fails the write instead of killing the process.
+    let _ = flag::register(SIGXFSZ, Arc::default());
+    report(body(Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())))
+}
+
+fn report(outcome: Outcome) -> ExitCode {
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    note(format!("error: {error}"));
+    match STOP_SIGNAL.load(Ordering::Relaxed) {
+        0 => ExitCode::FAILURE,
+        signal => ExitCode::from(128 + signal as u8),
+    }
+}
+
+/// From now on Ctrl-C and SIGTERM ask the command to stop; a second Ctrl-C ends it at once.
+pub fn catch_stop_signals() {
+    let pressed = Arc::new(AtomicBool::new(false));
+    // Without these handlers a signal just ends the process, which every output survives.
+    let _ = flag::register_conditional_default(SIGINT, Arc::clone(&pressed));
+    let _ = flag::register(SIGINT, pressed);
+    for signal in [SIGINT, SIGTERM] {
+        let _ = flag::register_usize(signal, Arc::clone(&STOP_SIGNAL), signal as usize);
+    }
+}
+
+/// Whether a signal has asked the command to stop.
+pub fn stop_requested() -> bool {
+    STOP_SIGNAL.load(Ordering::Relaxed) != 0
+}
+
+/// Writes a result to standard output. A reader that has gone away (`| head`) is no failure.
+pub fn print(text: impl AsRef<str>) -> Outcome {
+    match writeln!(std::io::stdout(), "{}", text.as_ref()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(format!("cannot write to standard output: {error}").into())
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes a remark to standard error.
+pub fn note(text: impl AsRef<str>) {
+    // There is nowhere left to report a failure to.
+    let _ = writeln!(std::io::stderr(), "{}", text.as_ref());
+}
+
+/// The spelling of an option's value on the command line and in files.
+pub fn name_of(value: &impl ValueEnum) -> String {
+    value.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+}
+
+/// Parses the value of `--threads`.
+pub fn parse_threads(text: &str) -> Result<usize, String> {
+    let threads = text.parse().ok().filter(|threads| (1..=MAX_THREADS).contains(threads));
+    threads.ok_or_else(|| format!("give a whole number from 1 to {MAX_THREADS}"))
+}
+
+/// The number of threads asked for, or else one for each core that this process may use.
+pub fn threads_or_all(threads: Option<usize>) -> usize {
+    threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+}
+
+/// `1 thread`, `2 threads`.
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,139 @@
+//! What holds for all the samples of a file.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use super::FORMAT_VERSION;
+use crate::{Derivative, Grid, Law};
+
+/// The width of the stored fields. Computation is in f64 either way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Precision {
+    /// Half the size; rounding adds about 6e-6 to the residual at 128 x 128
+    F32,
+    /// Exactly what was computed
+    F64,
+}
+
+/// The value of a root attribute.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Attribute {
+    /// A string.
+    Text(String),
+    /// A count or a seed.
+    Integer(u64),
+    /// A real number.
+    Number(f64),
+    /// A list of real numbers.
+    Numbers(Vec<f64>),
+}
+
+impl fmt::Display for Attribute {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(text) => f.write_str(text),
+            Self::Integer(value) => write!(f, "{value}"),
+            Self::Number(value) => write!(f, "{value}"),
+            Self::Numbers(values) => write!(f, "{values:?}"),
+        }
+    }
+}
+
+/// The description of a data file.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Header {
+    /// The grid of every sample.
+    pub grid: Grid,
+    /// The scheme under which the stress is in equilibrium.
+    pub derivative: Derivative,
+    /// The material law.
+    pub law: Law,
+    /// The width of the stored fields.
+    pub precision: Precision,
+    /// The number of samples.
+    pub samples: usize,
+    /// For each sample, the simulation it is an increment of; `None` if all are independent.
+    pub simulation: Option<Vec<i64>>,
+    /// How the file was made: its other root attributes.
+    pub settings: BTreeMap<String, Attribute>,
+}
+
+impl Header {
+    /// The root attributes that are not settings.
+    pub(super) const OWN_ATTRIBUTES: [&str; 5] =
+        ["format_version", "size", "derivative", "law", "program_version"];
+
+    /// A header for independent finite-strain samples, stored in f64.
+    pub fn new(grid: Grid, derivative: Derivative, samples: usize) -> Self {
+        Self {
+            grid,
+            derivative,
+            law: Law::default(),
+            precision: Precision::F64,
+            samples,
+            simulation: None,
+            settings: BTreeMap::new(),
+        }
+    }
+
+    /// Records a setting that is text.
+    pub fn set_text(&mut self, name: &str, value: impl fmt::Display) {
+        self.settings.insert(name.into(), Attribute::Text(value.to_string()));
+    }
+
+    /// Marks the file as part `index` of `count` of a larger set.
+    #[doc(hidden)]
+    pub fn set_shard(&mut self, index: usize, count: usize) {
+        self.set_text(super::merge::SHARD, format!("{index}/{count}"));
+    }
+
+    /// Records the command line of this process, quoted for a shell.
+    #[doc(hidden)]
+    pub fn record_command(&mut self) {
+        let quoted = |word: std::ffi::OsString| {
+            let word = word.to_string_lossy().into_owned();
+            let plain = word.chars().all(|c| c.is_alphanumeric() || "-_./,:=+".contains(c));
+            if plain { word } else { format!("'{}'", word.replace('\'', r"'\''")) }
+        };
+        self.set_text("command", std::env::args_os().map(quoted).collect::<Vec<_>>().join(" "));
+    }
+
+    /// The first property or setting in which two headers differ, with both values.
+    /// The number of samples and the `ignored` settings do not count.
+    #[doc(hidden)]
+    pub fn difference(&self, other: &Self, ignored: &[&str]) -> Option<String> {
+        let [ours, theirs] = [self, other].map(|header| {
+            let mut all = header.attributes();
+            all.insert("grid".into(), Attribute::Text(header.grid.to_string()));
+            all.insert("precision".into(), Attribute::Text(crate::cli::name_of(&header.precision)));
+            all
+        });
+        let shown = |value: Option<&Attribute>| value.map_or("absent".into(), Attribute::to_string);
+        // The command repeats every setting, so it is the least helpful difference to name.
+        let mut names: Vec<&String> = ours.keys().chain(theirs.keys()).collect();
+        names.sort_by_key(|name| *name == "command");
+        names
+            .into_iter()
+            .find(|name| !ignored.contains(&name.as_str()) && ours.get(*name) != theirs.get(*name))
+            .map(|name| {
+                format!("{name} is {}, not {}", shown(ours.get(name)), shown(theirs.get(name)))
+            })
+    }
+
+    /// All root attributes.
+    pub(crate) fn attributes(&self) -> BTreeMap<String, Attribute> {
+        let own = [
+            Attribute::Integer(FORMAT_VERSION),
+            Attribute::Numbers(self.grid.size()[..self.grid.dimension()].to_vec()),
+            Attribute::Text(self.derivative.to_string()),
+            Attribute::Text(self.law.to_string()),
+            Attribute::Text(env!("CARGO_PKG_VERSION").into()),
+        ];
+        let mut attributes = self.settings.clone();
+        attributes.extend(Self::OWN_ATTRIBUTES.map(String::from).into_iter().zip(own));
+        attributes
+    }
+}

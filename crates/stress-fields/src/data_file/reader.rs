@@ -1,0 +1,251 @@
+//! Reads data files, ours or a user's, and checks every sample on the way in.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use hdf5::H5Type;
+use ndarray::IxDyn;
+
+use super::hdf5_support::{damaged, open, read_attribute, slab};
+use super::recovery::CHECKSUMS;
+use super::{Attribute, FORMAT_VERSION, Header, Precision};
+use crate::cli::name_of;
+use crate::error::excerpt;
+use crate::limits::{MAX_SAMPLES, require_memory};
+use crate::units::stress_unit;
+use crate::{Convergence, Error, Grid, Law, Matrix, Microstructure, Result, Sample, TensorField};
+
+const SEE_LAYOUT: &str = "docs/formats.md describes the layout";
+
+/// An open data file.
+pub struct DataReader {
+    path: PathBuf,
+    file: hdf5::File,
+    header: Header,
+    young: Array,
+    poisson: Array,
+    f_mean: Array,
+    first_piola: Array,
+    grain: Option<Array>,
+    deformation_gradient: Option<Array>,
+    convergence: Option<(Array, Array)>,
+}
+
+struct Array {
+    name: &'static str,
+    data: hdf5::Dataset,
+    rank: usize,
+    is_f32: bool,
+}
+
+impl DataReader {
+    /// Opens a file and checks its layout.
+    pub fn open(path: &Path) -> Result<Self> {
+        let file = open(path)?;
+        let content = |problem: String| Error::content(path, problem);
+        let mut header = read_header(&file).map_err(content)?;
+        let one_sample = 8.0 * 22.0 * header.grid.cells() as f64;
+        require_memory(
+            format!("a sample of {}", path.display()),
+            one_sample,
+            "use a coarser grid",
+        )?;
+
+        let n = header.samples;
+        let scalar = file.dataset("young").map_err(|error| damaged(path, &error))?.shape();
+        let tensor = [&[n, 3, 3], &scalar[1..]].concat();
+        let optional = |name, shape: &[usize]| find_array(&file, name, shape).map_err(content);
+        let required = |name, shape: &[usize]| {
+            optional(name, shape)?
+                .ok_or_else(|| content(format!("it has no array '{name}'; {SEE_LAYOUT}")))
+        };
+        let first_piola = required("P", &tensor)?;
+        let grain = optional("grain", &scalar)?;
+        let wide_grains =
+            grain.as_ref().is_some_and(|g| g.data.dtype().is_ok_and(|t| t.size() > 4));
+        if first_piola.is_f32 && !wide_grains {
+            header.precision = Precision::F32;
+        }
+        header.simulation = (optional("simulation", &[n])?.map(|array| array.data.read_raw()))
+            .transpose()
+            .map_err(|error| damaged(path, &error))?;
+        Ok(Self {
+            young: required("young", &scalar)?,
+            poisson: required("poisson", &scalar)?,
+            f_mean: required("F_mean", &[n, 3, 3])?,
+            first_piola,
+            grain,
+            deformation_gradient: optional("F", &tensor)?,
+            convergence: optional("iterations", &[n])?.zip(optional("residual", &[n])?),
+            path: path.into(),
+            header,
+            file,
+        })
+    }
+
+    /// What holds for all samples.
+    pub fn header(&self) -> &Header {
+        &self.header
+    }
+
+    /// The path that the file was opened by.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Whether the samples come with their deformation gradient.
+    pub fn has_deformation_gradient(&self) -> bool {
+        self.deformation_gradient.is_some()
+    }
+
+    /// The mean deformation gradient of one sample.
+    pub fn f_mean(&self, index: usize) -> Result<Matrix> {
+        if index >= self.header.samples {
+            let problem = format!("there is no sample {index} among its {}", self.header.samples);
+            return Err(Error::content(&self.path, problem));
+        }
+        let values = self.finite(&self.f_mean, &[index])?;
+        Ok([0, 1, 2].map(|i| [0, 1, 2].map(|j| values[3 * i + j])))
+    }
+
+    /// One sample, counted from 0. Values that are not finite or not physical are an error.
+    pub fn sample(&self, index: usize) -> Result<Sample> {
+        let f_mean = self.f_mean(index)?;
+        let microstructure = Microstructure {
+            young: self.finite(&self.young, &[index])?,
+            poisson: self.finite(&self.poisson, &[index])?,
+            grain: self.grain.as_ref().map(|grain| self.read(grain, &[index])).transpose()?,
+        };
+        for (&young, &poisson) in microstructure.young.iter().zip(&microstructure.poisson) {
+            Microstructure::check_constants(young, poisson).map_err(|problem| {
+                Error::content(&self.path, format!("in sample {index}, {problem}"))
+            })?;
+        }
+        let convergence = |(iterations, residual): &(Array, Array)| -> Result<_> {
+            Ok(Convergence::new(
+                self.read(iterations, &[index])?[0],
+                self.read(residual, &[index])?[0],
+            ))
+        };
+        Ok(Sample {
+            microstructure,
+            f_mean,
+            first_piola: self.tensor(&self.first_piola, index)?,
+            deformation_gradient: (self.deformation_gradient.as_ref())
+                .map(|array| self.tensor(array, index))
+                .transpose()?,
+            convergence: self.convergence.as_ref().map(convergence).transpose()?,
+        })
+    }
+
+    /// The checksums of an unfinished file; none if they cannot be read.
+    pub(super) fn checksums(&self) -> Vec<u64> {
+        self.file.dataset(CHECKSUMS).and_then(|array| array.read_raw()).unwrap_or_default()
+    }
+
+    fn tensor(&self, array: &Array, index: usize) -> Result<TensorField> {
+        let mut field = TensorField::zero(self.header.grid.cells());
+        for (i, j) in (0..9).map(|n| (n / 3, n % 3)) {
+            field.set(i, j, self.finite(array, &[index, i, j])?);
+        }
+        Ok(field)
+    }
+
+    fn finite(&self, array: &Array, leading: &[usize]) -> Result<Vec<f64>> {
+        let values: Vec<f64> = match array.is_f32 {
+            true => self.read::<f32>(array, leading)?.into_iter().map(f64::from).collect(),
+            false => self.read(array, leading)?,
+        };
+        if values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+            return Ok(values);
+        }
+        let (name, index) = (array.name, leading[0]);
+        let problem =
+            format!("'{name}' of sample {index} holds NaN or infinity; mend or remove that sample");
+        Err(Error::content(&self.path, problem))
+    }
+
+    fn read<T: H5Type>(&self, array: &Array, leading: &[usize]) -> Result<Vec<T>> {
+        let values = array.data.read_slice::<T, _, IxDyn>(slab(leading, array.rank));
+        Ok(values.map_err(|error| damaged(&self.path, &error))?.into_raw_vec_and_offset().0)
+    }
+}
+
+fn find_array(
+    file: &hdf5::File,
+    name: &'static str,
+    shape: &[usize],
+) -> Result<Option<Array>, String> {
+    let Ok(data) = file.dataset(name) else { return Ok(None) };
+    if data.shape() != shape {
+        return Err(format!(
+            "'{name}' has shape {:?} instead of {shape:?}; {SEE_LAYOUT}",
+            data.shape()
+        ));
+    }
+    if let Some(Attribute::Text(unit)) = read_attribute(&data, "unit")
+        && stress_unit(&unit).is_some_and(|pascal| pascal != 1.0)
+    {
+        return Err(format!("'{name}' is in {unit}; convert it to Pa"));
+    }
+    let is_f32 = data.dtype().is_ok_and(|kind| kind.is::<f32>());
+    Ok(Some(Array { name, data, rank: shape.len(), is_f32 }))
+}
+
+fn read_header(file: &hdf5::File) -> Result<Header, String> {
+    if file.link_exists("cell_to") {
+        return Err("this is a DAMASK result; convert it with import-damask".into());
+    }
+    let number_list = |name: &str| match read_attribute(file, name) {
+        Some(Attribute::Integer(value)) => Ok(vec![value as f64]),
+        Some(Attribute::Number(value)) => Ok(vec![value]),
+        Some(Attribute::Numbers(values)) => Ok(values),
+        _ => Err(format!(
+            "it has no numeric root attribute '{name}', so it is no data file; {SEE_LAYOUT}"
+        )),
+    };
+    let version = number_list("format_version")?;
+    if version != [FORMAT_VERSION as f64] {
+        return Err(format!(
+            "its format_version is {version:?} and this program reads {FORMAT_VERSION}; use a newer release"
+        ));
+    }
+    let young =
+        file.dataset("young").map_err(|_| format!("it has no array 'young'; {SEE_LAYOUT}"))?;
+    let (samples, shape) = match young.shape()[..] {
+        [n, n1, n2] => (n, [n1, n2, 1]),
+        [n, n1, n2, n3] => (n, [n1, n2, n3]),
+        ref other => {
+            return Err(format!("'young' has shape {other:?} instead of [n, n1, n2(, n3)]"));
+        }
+    };
+    if !(1..=MAX_SAMPLES).contains(&samples) {
+        return Err(format!("it has {samples} samples; a file holds 1 to {MAX_SAMPLES}"));
+    }
+    let size = match number_list("size")?[..] {
+        [l1, l2, l3] => [l1, l2, l3],
+        [l1, l2] if shape[2] == 1 => [l1, l2, l1 / shape[0] as f64],
+        _ => return Err("the root attribute 'size' needs one length for each grid axis".into()),
+    };
+    let grid = Grid::new(shape, size).map_err(|error| error.to_string())?;
+    let derivative = choice(file, "derivative")?
+        .ok_or("it has no root attribute 'derivative'; set it to 'continuous' or 'willot'")?;
+    let mut header = Header::new(grid, derivative, samples);
+    header.law = choice::<Law>(file, "law")?.unwrap_or_default();
+    for name in file.attr_names().unwrap_or_default() {
+        if !Header::OWN_ATTRIBUTES.contains(&name.as_str()) {
+            header.settings.extend(read_attribute(file, &name).map(|value| (name, value)));
+        }
+    }
+    Ok(header)
+}
+
+fn choice<T: ValueEnum>(file: &hdf5::File, name: &str) -> Result<Option<T>, String> {
+    let Some(value) = read_attribute(file, name).map(|value| value.to_string()) else {
+        return Ok(None);
+    };
+    T::from_str(value.trim(), true).map(Some).map_err(|_| {
+        let known: Vec<String> = T::value_variants().iter().map(name_of).collect();
+        format!("its attribute '{name}' is {}; use {}", excerpt(&value), known.join(" or "))
+    })
+}

@@ -1,0 +1,109 @@
+//! Reads back what an interrupted writer left.
+//!
+//! HDF5 promises nothing about a file whose writer was killed, so the unfinished file is never
+//! continued in place. It is set aside, and its samples are copied for as long as they match the
+//! checksums stored with them.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use xxhash_rust::xxh3::Xxh3;
+
+use super::{DataReader, DataWriter, Header, Precision};
+use crate::output::{lock, partial_path, with_suffix};
+use crate::{Error, Result, Sample};
+
+/// The array of checksums, which only an unfinished file has.
+pub(super) const CHECKSUMS: &str = "checksum";
+
+/// The remains of an earlier attempt at a file.
+pub struct Recovery {
+    set_aside: PathBuf,
+    reader: Option<DataReader>,
+}
+
+impl Recovery {
+    /// Whether an unfinished attempt at `path` is lying about.
+    pub fn exists(path: &Path) -> bool {
+        partial_path(path).exists() || set_aside_path(path).exists()
+    }
+
+    /// Removes what [`start`](Self::start) set aside for `path`, if anything.
+    pub fn discard(path: &Path) {
+        // At worst a stale file stays, which a later recovery checks like any other.
+        let _ = fs::remove_file(set_aside_path(path));
+    }
+
+    /// Sets the unfinished form of `path` aside. One made with other settings is refused.
+    pub fn start(path: &Path, header: &Header) -> Result<Self> {
+        let (partial, set_aside) = (partial_path(path), set_aside_path(path));
+        let _guard = partial.exists().then(|| lock(&partial)).transpose()?;
+        // If a recovery was itself interrupted, what it set aside is the longer of the two.
+        let source = if set_aside.exists() { &set_aside } else { &partial };
+        let reader = DataReader::open(source).ok();
+        if let Some(difference) = reader.as_ref().and_then(|r| r.header().difference(header, &[])) {
+            let problem = format!(
+                "it was started with other settings ({difference}); repeat the first command with \
+                 --resume, or start again with --force"
+            );
+            return Err(Error::content(source, problem));
+        }
+        if *source == partial && partial.exists() {
+            fs::rename(&partial, &set_aside).map_err(|source| Error::write(&set_aside, source))?;
+        }
+        Ok(Self { set_aside, reader })
+    }
+
+    /// Appends the samples that are whole to `writer`, then removes the remains.
+    pub fn copy_into(self, writer: &mut DataWriter) -> Result<()> {
+        if let Some(reader) = self.reader {
+            let Header { samples, precision, .. } = *reader.header();
+            for (index, stored) in reader.checksums().into_iter().enumerate().take(samples) {
+                match reader.sample(index) {
+                    Ok(sample) if checksum(&sample, precision) == stored => {
+                        writer.append(&sample)?
+                    }
+                    _ => break,
+                }
+            }
+            writer.flush()?;
+        }
+        // There may have been nothing to set aside.
+        let _ = fs::remove_file(self.set_aside);
+        Ok(())
+    }
+}
+
+fn set_aside_path(path: &Path) -> PathBuf {
+    with_suffix(path, ".recovering")
+}
+
+/// A hash of the sample as it is stored.
+pub(super) fn checksum(sample: &Sample, precision: Precision) -> u64 {
+    let mut hasher = Xxh3::new();
+    let tensors = [Some(&sample.first_piola), sample.deformation_gradient.as_ref()];
+    let components = tensors.into_iter().flatten().flat_map(|field| field.components());
+    let materials = [&sample.microstructure.young[..], &sample.microstructure.poisson[..]];
+    for values in components.map(|(_, _, values)| values).chain(materials) {
+        match precision {
+            Precision::F64 => hasher.update(bytemuck::cast_slice(values)),
+            Precision::F32 => {
+                let mut narrow = [0.0_f32; 2048];
+                for block in values.chunks(narrow.len()) {
+                    narrow
+                        .iter_mut()
+                        .zip(block)
+                        .for_each(|(narrow, &value)| *narrow = value as f32);
+                    hasher.update(bytemuck::cast_slice(&narrow[..block.len()]));
+                }
+            }
+        }
+    }
+    hasher.update(bytemuck::cast_slice(sample.microstructure.grain.as_deref().unwrap_or_default()));
+    hasher.update(bytemuck::bytes_of(&sample.f_mean));
+    if let Some(convergence) = sample.convergence {
+        hasher
+            .update(bytemuck::bytes_of(&[f64::from(convergence.iterations), convergence.residual]));
+    }
+    hasher.digest()
+}

@@ -1,0 +1,273 @@
+//! The XML of VTK image data, as DAMASK, ParaView and VTK write it.
+
+use std::collections::HashMap;
+use std::str::FromStr;
+
+use quick_xml::events::{BytesStart, Event};
+
+use super::numbers::{Kind, NumberType, parse_word};
+use super::vti_payload::{Compressor, Framing, decode_base64};
+use super::{Admit, Geometry, place_block};
+use crate::Grid;
+use crate::error::excerpt;
+
+const FOREIGN: &str = "this is neither VTK image data (.vti) nor a NumPy array (.npy); \
+                       in ParaView, use Resample To Image and save as .vti";
+
+/// An element's attributes, and its own text.
+#[derive(Default)]
+struct Element {
+    attributes: HashMap<String, String>,
+    text: String,
+}
+
+struct Piece {
+    element: Element,
+    cell_arrays: Vec<Element>,
+}
+
+#[derive(Default)]
+struct Document<'a> {
+    root: Element,
+    image: Element,
+    pieces: Vec<Piece>,
+    /// The `AppendedData` element and everything after its underscore.
+    appended: Option<(Element, &'a [u8])>,
+}
+
+pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<Geometry, String> {
+    let document = Document::parse(bytes)?;
+    let (start, shape) = document.image.extent("WholeExtent")?;
+    let spacing: [f64; 3] = document.image.numbers("Spacing")?.unwrap_or([1.0; 3]);
+    let corner: [f64; 3] = document.image.numbers("Origin")?.unwrap_or_default();
+    let direction: Option<[f64; 9]> = document.image.numbers("Direction")?;
+    if direction.is_some_and(|direction| direction != *crate::IDENTITY.as_flattened()) {
+        return Err("its axes are turned (Direction is not the identity), so the load's frame is \
+                    ambiguous; save it with the axes along x, y and z"
+            .into());
+    }
+    let mut size = [0, 1, 2].map(|axis| spacing[axis] * shape[axis] as f64);
+    // Flat images are often given no thickness.
+    let longest = size.into_iter().fold(0.0, f64::max);
+    for axis in (0..3).filter(|&axis| shape[axis] == 1 && spacing[axis] == 0.0) {
+        size[axis] = longest / shape.into_iter().fold(1, usize::max) as f64;
+    }
+    let grid = Grid::new(shape, size).map_err(|error| error.to_string())?;
+    admit(&grid)?;
+
+    let mut blocks = Vec::new();
+    let mut cells = 0;
+    for piece in &document.pieces {
+        let (piece_start, piece_shape) = piece.element.extent("Extent")?;
+        let offset = [0, 1, 2].map(|axis| i64::from(piece_start[axis]) - i64::from(start[axis]));
+        if (0..3).any(|a| offset[a] < 0 || offset[a] as usize + piece_shape[a] > shape[a]) {
+            return Err("a Piece reaches beyond the WholeExtent; save the file again".into());
+        }
+        let piece_cells: usize = piece_shape.iter().product();
+        cells += piece_cells;
+        if cells <= grid.cells() {
+            let values = document.values(choose(&piece.cell_arrays, array)?, piece_cells)?;
+            blocks.push((offset.map(|offset| offset as usize), piece_shape, values));
+        }
+    }
+    const UNSET: i64 = i64::MIN;
+    let mut grain = vec![UNSET; if cells == grid.cells() { cells } else { 0 }];
+    for (offset, piece_shape, values) in blocks.iter().filter(|_| cells == grid.cells()) {
+        place_block(&grid, *offset, *piece_shape, values, &mut grain);
+    }
+    if grain.is_empty() || grain.contains(&UNSET) {
+        return Err("its pieces do not tile the WholeExtent; save it as one piece".into());
+    }
+    let origin = [0, 1, 2].map(|axis| corner[axis] + spacing[axis] * f64::from(start[axis]));
+    Ok(Geometry { grid, origin, grain })
+}
+
+fn choose<'a>(arrays: &'a [Element], wanted: Option<&str>) -> Result<&'a Element, String> {
+    let named = arrays.iter().find(|array| array.get("Name") == wanted.unwrap_or("material"));
+    let names =
+        || arrays.iter().map(|array| excerpt(array.get("Name"))).collect::<Vec<_>>().join(", ");
+    match (named, wanted, arrays) {
+        (Some(array), ..) | (None, None, [array]) => Ok(array),
+        (None, _, []) => Err("it has no cell array; if the grain numbers are point data, convert \
+                              them to cell data first"
+            .into()),
+        (None, None, _) => {
+            Err(format!("its cell arrays are {}; name the grain numbers with --array", names()))
+        }
+        (None, Some(name), _) => {
+            Err(format!("it has no cell array {}; --array can be {}", excerpt(name), names()))
+        }
+    }
+}
+
+impl<'a> Document<'a> {
+    fn parse(bytes: &'a [u8]) -> Result<Self, String> {
+        let damaged = |cause: &dyn std::fmt::Display| {
+            format!(
+                "its XML is truncated or damaged ({}); save the file again",
+                excerpt(&cause.to_string())
+            )
+        };
+        // Appended raw bytes are not XML, so the parser stops short of them.
+        let find = |from: usize, mark: &[u8]| {
+            Some(from + bytes[from..].windows(mark.len()).position(|window| window == mark)?)
+        };
+        let underscore = find(0, b"<AppendedData").and_then(|tag| find(find(tag, b">")?, b"_"));
+        let (markup, _, _) = encoding_rs::UTF_8.decode(&bytes[..underscore.unwrap_or(bytes.len())]);
+        if !markup.contains("<VTKFile") {
+            return Err(FOREIGN.into());
+        }
+        let mut reader = quick_xml::Reader::from_str(&markup);
+        let mut document = Self::default();
+        let mut open: Vec<String> = Vec::new();
+        loop {
+            let (tag, has_content) = match reader.read_event().map_err(|error| damaged(&error))? {
+                Event::Start(tag) => (tag, true),
+                Event::Empty(tag) => (tag, false),
+                Event::End(_) => {
+                    open.pop();
+                    continue;
+                }
+                Event::Text(text) => {
+                    let piece = document.pieces.last_mut().filter(|_| is_cell_array(&open));
+                    if let Some(array) = piece.and_then(|piece| piece.cell_arrays.last_mut()) {
+                        array.text.push_str(&text);
+                    }
+                    continue;
+                }
+                Event::Eof => break,
+                _ => continue,
+            };
+            let element = Element::new(&tag).map_err(|error| damaged(&error))?;
+            open.push(tag.name().as_ref().to_owned());
+            match (tag.name().as_ref(), document.pieces.last_mut()) {
+                ("VTKFile", _) => document.root = element,
+                ("ImageData", _) => document.image = element,
+                ("Piece", _) => document.pieces.push(Piece { element, cell_arrays: Vec::new() }),
+                ("AppendedData", _) => {
+                    document.appended = underscore.map(|at| (element, &bytes[at + 1..]))
+                }
+                (_, Some(piece)) if is_cell_array(&open) => piece.cell_arrays.push(element),
+                _ => {}
+            }
+            if !has_content {
+                open.pop();
+            }
+        }
+        if document.root.get("type") != "ImageData" {
+            return Err(format!("it holds {}: {FOREIGN}", excerpt(document.root.get("type"))));
+        }
+        if !open.is_empty() && document.appended.is_none() {
+            return Err(damaged(&"it ends before its last closing tag"));
+        }
+        Ok(document)
+    }
+
+    fn values(&self, array: &Element, cells: usize) -> Result<Vec<i64>, String> {
+        let name = excerpt(array.get("Name"));
+        if !matches!(array.get("NumberOfComponents"), "" | "1") {
+            return Err(format!(
+                "the array {name} has several components; name the grain numbers with --array"
+            ));
+        }
+        if array.get("format") == "ascii" {
+            let held = array.text.split_whitespace().count();
+            if held != cells {
+                return Err(format!(
+                    "the extent promises {cells} cells but the array {name} holds {held}; save the file again"
+                ));
+            }
+            return array.text.split_whitespace().map(parse_word).collect();
+        }
+        let number_type = self.number_type(array.get("type"))?;
+        let (framing, expected) = (self.framing()?, cells * number_type.width);
+        let bytes = match (array.get("format"), &self.appended) {
+            ("binary", _) => framing.unpack(&decode_base64(array.text.as_bytes())?, expected),
+            ("appended", Some((element, data))) => {
+                let [offset] = array.numbers::<usize, 1>("offset")?.unwrap_or_default();
+                let framed = data.get(offset..).unwrap_or_default();
+                if element.get("encoding") == "raw" {
+                    framing.unpack(framed, expected)
+                } else {
+                    let text = framed.split(|&byte| byte == b'<').next().unwrap_or_default();
+                    framing.unpack(&decode_base64(text)?, expected)
+                }
+            }
+            _ => Err(format!("the data of the array {name} is missing; save the file again")),
+        };
+        number_type.decode(&bytes?)
+    }
+
+    fn number_type(&self, name: &str) -> Result<NumberType, String> {
+        let kinds = [("Int", Kind::Signed), ("UInt", Kind::Unsigned), ("Float", Kind::Real)];
+        let big_endian = self.root.get("byte_order") == "BigEndian";
+        let known = kinds.into_iter().find_map(|(prefix, kind)| {
+            NumberType::new(kind, name.strip_prefix(prefix)?.parse::<usize>().ok()? / 8, big_endian)
+        });
+        known.ok_or_else(|| {
+            format!("the type {} cannot hold grain numbers; use an integer array", excerpt(name))
+        })
+    }
+
+    fn framing(&self) -> Result<Framing, String> {
+        let compressor = match self.root.get("compressor") {
+            "" => None,
+            "vtkZLibDataCompressor" => Some(Compressor::Zlib),
+            "vtkLZ4DataCompressor" => Some(Compressor::Lz4),
+            other => {
+                return Err(format!(
+                    "it is compressed by {}; save it with zlib, LZ4 or none",
+                    excerpt(other)
+                ));
+            }
+        };
+        let count_type = self.number_type(match self.root.get("header_type") {
+            "" => "UInt32",
+            stated => stated,
+        })?;
+        Ok(Framing { count_type, compressor })
+    }
+}
+
+fn is_cell_array(open: &[String]) -> bool {
+    matches!(open, [.., parent, child] if parent == "CellData" && child == "DataArray")
+}
+
+impl Element {
+    fn new(tag: &BytesStart) -> Result<Self, quick_xml::Error> {
+        let mut element = Self::default();
+        for attribute in tag.attributes() {
+            let attribute = attribute?;
+            let value = quick_xml::escape::unescape(&attribute.value)?.trim().to_owned();
+            element.attributes.insert(attribute.key.as_ref().to_owned(), value);
+        }
+        Ok(element)
+    }
+
+    /// An attribute's value; empty if there is none.
+    fn get(&self, name: &str) -> &str {
+        self.attributes.get(name).map_or("", String::as_str)
+    }
+
+    fn numbers<T: FromStr, const N: usize>(&self, name: &str) -> Result<Option<[T; N]>, String> {
+        let Some(text) = self.attributes.get(name) else { return Ok(None) };
+        let numbers: Option<Vec<T>> =
+            text.split_whitespace().map(|word| word.parse().ok()).collect();
+        let numbers = numbers.and_then(|numbers| numbers.try_into().ok());
+        numbers
+            .map(Some)
+            .ok_or_else(|| format!("{name} is {} but must be {N} numbers", excerpt(text)))
+    }
+
+    /// The first point and the number of cells along each axis.
+    fn extent(&self, name: &str) -> Result<([i32; 3], [usize; 3]), String> {
+        let bounds: [i32; 6] =
+            self.numbers(name)?.ok_or_else(|| format!("it has no {name}; save the file again"))?;
+        if bounds.chunks(2).any(|pair| pair[1] < pair[0]) {
+            return Err(format!("its {name} {bounds:?} is empty; save the file again"));
+        }
+        // A single layer of points counts as one layer of cells.
+        let cells = |axis: usize| bounds[2 * axis + 1].abs_diff(bounds[2 * axis]).max(1) as usize;
+        Ok(([bounds[0], bounds[2], bounds[4]], [0, 1, 2].map(cells)))
+    }
+}

@@ -1,0 +1,56 @@
+//! Periodic grids, tensor fields on them, their spectral derivatives, and the files they live in.
+//!
+//! Everything is in SI units. A field is a flat slice in row-major order over `(x1, x2, x3)`.
+//!
+//! ```
+//! use stress_fields::{Derivative, Grid, TensorField, equilibrium};
+//!
+//! // Layers across x1 may each carry their own P22 and still be in equilibrium.
+//! let grid = Grid::unit([4, 4, 1])?;
+//! let mut stress = TensorField::zero(grid.cells());
+//! stress.set(1, 1, (0..16).map(|cell| if cell < 8 { 1e8 } else { 3e8 }).collect());
+//! assert!(equilibrium::measure(&grid, Derivative::Continuous, &stress).residual() < 1e-14);
+//! # Ok::<(), stress_fields::Error>(())
+//! ```
+//!
+//! Modules hidden from this documentation serve the workspace's commands and are not public API.
+
+pub mod data_file;
+pub mod equilibrium;
+pub mod geometry;
+pub mod materials;
+
+#[doc(hidden)]
+pub mod cli;
+#[doc(hidden)]
+pub mod damask;
+#[doc(hidden)]
+pub mod fourier;
+#[doc(hidden)]
+pub mod limits;
+#[doc(hidden)]
+pub mod output;
+#[doc(hidden)]
+pub mod resample;
+#[doc(hidden)]
+pub mod units;
+#[doc(hidden)]
+pub mod vti_writer;
+
+mod derivative;
+mod error;
+mod grid;
+mod load;
+mod sample;
+mod tensor;
+
+pub use derivative::Derivative;
+#[doc(hidden)]
+pub use derivative::Symbols;
+pub use error::{Error, Result};
+pub use grid::Grid;
+pub use load::{Load, Prescribed};
+pub use sample::{Convergence, Law, Microstructure, Sample};
+pub use tensor::{IDENTITY, Matrix, TensorField};
+#[doc(hidden)]
+pub use tensor::{determinant, is_plane};

@@ -1,0 +1,145 @@
+//! The table of grain, Young's modulus and Poisson's ratio, as people and spreadsheets save it.
+
+mod columns;
+mod number;
+mod text;
+
+use std::collections::{BTreeSet, HashMap};
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use self::columns::{Columns, Row};
+use self::number::NumberStyle;
+use crate::error::excerpt;
+use crate::units::{STRESS_UNITS, format_bytes, split_stress_unit};
+use crate::{Error, Microstructure, Result};
+
+const MAX_BYTES: u64 = 64_000_000;
+
+#[derive(Clone, Copy, Debug)]
+struct Material {
+    young: f64,
+    poisson: f64,
+    row: u64,
+}
+
+/// The elastic constants of each grain.
+#[derive(Clone, Debug)]
+pub struct MaterialTable {
+    path: PathBuf,
+    materials: HashMap<i64, Material>,
+}
+
+impl MaterialTable {
+    /// Reads a table. `young_unit` is the value in Pa of the unit of E, for a table that states none.
+    pub fn read(path: &Path, young_unit: Option<f64>) -> Result<Self> {
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|source| Error::read(path, source))?;
+        if bytes.len() as u64 > MAX_BYTES {
+            let limit = format_bytes(MAX_BYTES as f64);
+            return Err(Error::content(
+                path,
+                format!("a table may have {limit} at most; is this the right file?"),
+            ));
+        }
+        let materials =
+            parse(&bytes, young_unit).map_err(|problem| Error::content(path, problem))?;
+        Ok(Self { path: path.into(), materials })
+    }
+
+    /// Young's modulus in Pa and Poisson's ratio of a grain.
+    pub fn get(&self, grain: i64) -> Option<(f64, f64)> {
+        self.materials.get(&grain).map(|material| (material.young, material.poisson))
+    }
+
+    /// Gives every cell the constants of its grain.
+    pub fn assign(&self, grain: Vec<i64>) -> Result<Microstructure> {
+        let constants: Option<(Vec<f64>, Vec<f64>)> =
+            grain.iter().map(|&number| self.get(number)).collect();
+        match constants {
+            Some((young, poisson)) => Ok(Microstructure { young, poisson, grain: Some(grain) }),
+            None => Err(Error::content(&self.path, self.describe_missing(&grain))),
+        }
+    }
+
+    fn describe_missing(&self, grain: &[i64]) -> String {
+        let used: BTreeSet<i64> = grain.iter().copied().collect();
+        let missing: Vec<&i64> =
+            used.iter().filter(|&&number| self.get(number).is_none()).collect();
+        let mut listed: Vec<String> = missing.iter().take(10).map(ToString::to_string).collect();
+        if missing.len() > listed.len() {
+            listed.push(format!("and {} more", missing.len() - listed.len()));
+        }
+        let [first, last] = [used.first(), used.last()].map(|end| end.copied().unwrap_or_default());
+        format!(
+            "it has no row for grain {}; add one for each grain of the geometry, whose numbers run \
+             from {first} to {last}",
+            listed.join(", ")
+        )
+    }
+}
+
+fn parse(bytes: &[u8], flag_unit: Option<f64>) -> Result<HashMap<i64, Material>, String> {
+    let (columns, rows) = columns::find_table(bytes)?;
+    if columns.young_unit.zip(flag_unit).is_some_and(|(stated, flag)| stated != flag) {
+        return Err(
+            "its header gives E another unit than --young-unit; drop the flag or mend the header"
+                .into(),
+        );
+    }
+    let unit = columns.young_unit.or(flag_unit);
+    let numbers =
+        rows.iter().flat_map(|row| [columns.young, columns.poisson].map(|at| row.cell(at)));
+    let style = NumberStyle::detect(numbers.map(|text| split_stress_unit(text).0));
+    let mut materials = HashMap::new();
+    for row in &rows {
+        let in_row = |problem: String| format!("row {}: {problem}", row.number);
+        let (grain, material) = parse_row(row, &columns, style, unit).map_err(in_row)?;
+        if let Some(Material { row: first, .. }) = materials.insert(grain, material) {
+            return Err(in_row(format!(
+                "grain {grain} is already in row {first}; keep one of the two"
+            )));
+        }
+    }
+    if materials.is_empty() {
+        return Err("it has a header but no rows; add one for each grain".into());
+    }
+    Ok(materials)
+}
+
+fn parse_row(
+    row: &Row,
+    columns: &Columns,
+    style: NumberStyle,
+    unit: Option<f64>,
+) -> Result<(i64, Material), String> {
+    if row.cells.len() > columns.count {
+        return Err(format!(
+            "it has {} values but the header has {} columns; with decimal commas, separate the \
+             columns by semicolons",
+            row.cells.len(),
+            columns.count
+        ));
+    }
+    let number =
+        |name: &str, text: &str| style.parse(text).map_err(|problem| format!("{name} {problem}"));
+    let grain_text = row.cell(columns.grain);
+    let grain = match grain_text.parse() {
+        Ok(grain) => grain,
+        Err(_) => match number("the grain", grain_text)? {
+            value if value.fract() == 0.0 && value.abs() < 9e15 => value as i64,
+            _ => return Err(format!("the grain {} is not a whole number", excerpt(grain_text))),
+        },
+    };
+    let (young_text, own_unit) = split_stress_unit(row.cell(columns.young));
+    let unit = own_unit.or(unit).ok_or_else(|| {
+        format!("E has no unit; write it in the header, as in 'E [GPa]', or pass --young-unit ({STRESS_UNITS})")
+    })?;
+    let young = number("E", young_text)? * unit;
+    let poisson = number("nu", row.cell(columns.poisson))?;
+    Microstructure::check_constants(young, poisson)?;
+    Ok((grain, Material { young, poisson, row: row.number }))
+}

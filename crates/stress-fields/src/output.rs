@@ -1,0 +1,155 @@
+//! Atomic outputs: a file is written as `NAME.partial` and gets its name only when it is whole.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use crate::units::format_bytes;
+use crate::{Error, Result};
+
+/// An output under way. Dropped without [`commit`](Self::commit), it leaves no trace.
+#[derive(Debug)]
+pub struct PendingFile {
+    path: PathBuf,
+    partial: PathBuf,
+    /// Locked, so that two processes cannot write one output.
+    file: File,
+    remove_on_drop: bool,
+    /// Bytes that the system has been asked to write out.
+    handed_over: u64,
+}
+
+impl PendingFile {
+    /// Claims `path`. Call it before long work, so that a bad path is reported at once.
+    pub fn new(path: &Path, replace: bool) -> Result<Self> {
+        let failed = |source| Error::write(path, source);
+        if path.file_name().is_none() || fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+            return Err(failed(io::Error::other("it is a folder or a device, not a file")));
+        }
+        if path.exists() && !replace {
+            return Err(Error::Exists { path: path.into() });
+        }
+        fs::create_dir_all(folder_of(path)).map_err(failed)?;
+        let partial = partial_path(path);
+        let file = lock(&partial).map_err(|error| match error {
+            Error::Write { source, .. } => failed(source),
+            _ => Error::Busy { path: path.into() },
+        })?;
+        file.set_len(0).map_err(failed)?;
+        Ok(Self { path: path.into(), partial, file, remove_on_drop: true, handed_over: 0 })
+    }
+
+    /// The final name.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Where the bytes go meanwhile.
+    pub fn partial(&self) -> &Path {
+        &self.partial
+    }
+
+    /// Whether to leave the unfinished file behind on failure, for a later run to continue.
+    pub fn keep_unfinished(&mut self, keep: bool) {
+        self.remove_on_drop = !keep;
+    }
+
+    /// Refuses an output of this size if the disk cannot hold it.
+    pub fn require_space(&self, bytes: f64) -> Result<()> {
+        match fs4::available_space(&self.partial) {
+            Ok(free) if (free as f64) < bytes => {
+                let (needed, free) = (format_bytes(bytes), format_bytes(free as f64));
+                let cause = format!("it needs {needed} and the disk has {free} free");
+                Err(Error::write(&self.path, io::Error::new(io::ErrorKind::StorageFull, cause)))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Lets the disk start on what has been appended, so that `commit` need not wait for all of it.
+    pub fn start_writeback(&mut self) {
+        const PORTION: u64 = 16 << 20;
+        let length = self.file.metadata().map_or(0, |metadata| metadata.len());
+        if length >= self.handed_over + PORTION {
+            // Only advice. Linux answers it by writing dirty pages out, and keeps them cached.
+            #[cfg(target_os = "linux")]
+            let _ = rustix::fs::fadvise(
+                &self.file,
+                self.handed_over,
+                std::num::NonZero::new(length - self.handed_over),
+                rustix::fs::Advice::DontNeed,
+            );
+            self.handed_over = length;
+        }
+    }
+
+    /// Fills the file and commits it.
+    pub fn write(self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let mut writer = BufWriter::with_capacity(1 << 16, &self.file);
+        let written = fill(&mut writer).and_then(|()| writer.flush());
+        drop(writer);
+        written.map_err(|source| Error::write(&self.path, source))?;
+        self.commit()
+    }
+
+    /// Makes the bytes durable, then gives them the final name.
+    pub fn commit(mut self) -> Result<()> {
+        let renamed = self.file.sync_all().and_then(|()| fs::rename(&self.partial, &self.path));
+        renamed.map_err(|source| Error::write(&self.path, source))?;
+        self.remove_on_drop = false;
+        Ok(())
+    }
+}
+
+impl Drop for PendingFile {
+    fn drop(&mut self) {
+        if self.remove_on_drop {
+            // The failure that led here is the one to report.
+            let _ = fs::remove_file(&self.partial);
+        }
+    }
+}
+
+/// Replaces `path` with `bytes`, atomically.
+pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+    PendingFile::new(path, true)?.write(|writer| writer.write_all(bytes))
+}
+
+/// Opens or creates `path` and holds it against other processes until the handle is dropped.
+pub fn lock(path: &Path) -> Result<File> {
+    let opened = File::options().write(true).create(true).truncate(false).open(path);
+    let file = opened.map_err(|source| Error::write(path, source))?;
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => Err(Error::Busy { path: path.into() }),
+        // Some cluster file systems have no locks; working there matters more than the guard.
+        Ok(()) | Err(TryLockError::Error(_)) => Ok(file),
+    }
+}
+
+/// Refuses an output that would replace one of the command's inputs, even with `--force`.
+pub fn refuse_input_as_output<'a>(
+    output: &Path,
+    inputs: impl IntoIterator<Item = &'a Path>,
+) -> Result<()> {
+    let Ok(target) = output.canonicalize() else { return Ok(()) };
+    if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == target)) {
+        return Err(Error::content(output, "it is also an input; choose another output name"));
+    }
+    Ok(())
+}
+
+/// `path` with `suffix` appended to its file name.
+pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+/// Where the unfinished form of `path` is kept.
+pub fn partial_path(path: &Path) -> PathBuf {
+    with_suffix(path, ".partial")
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}

@@ -1,0 +1,151 @@
+//! One sample as VTK image data, for ParaView: cell arrays, appended raw.
+
+use std::io::{self, Write};
+
+use crate::data_file::Header;
+use crate::output::PendingFile;
+use crate::{Law, Matrix, Result, Sample, determinant};
+
+/// Appends the bytes of one cell.
+type WriteCell<'a> = Box<dyn Fn(usize, &mut Vec<u8>) + 'a>;
+
+/// One cell array: eight bytes a component.
+struct CellArray<'a> {
+    name: &'static str,
+    kind: &'static str,
+    components: usize,
+    write_cell: WriteCell<'a>,
+}
+
+impl<'a> CellArray<'a> {
+    fn real<const N: usize>(name: &'static str, values: impl Fn(usize) -> [f64; N] + 'a) -> Self {
+        let write_cell = Box::new(move |cell, bytes: &mut Vec<u8>| {
+            bytes.extend(values(cell).into_iter().flat_map(f64::to_le_bytes));
+        });
+        Self { name, kind: "Float64", components: N, write_cell }
+    }
+
+    fn tensor(name: &'static str, values: impl Fn(usize) -> Matrix + 'a) -> Self {
+        Self::real(name, move |cell| bytemuck::cast::<Matrix, [f64; 9]>(values(cell)))
+    }
+}
+
+/// Writes P, F (where known), the Cauchy and von Mises stress, and the materials.
+pub fn write(file: PendingFile, header: &Header, origin: [f64; 3], sample: &Sample) -> Result<()> {
+    let arrays = cell_arrays(header.law, sample);
+    let grid = &header.grid;
+    let byte_count = |array: &CellArray| (8 * array.components * grid.cells()) as u64;
+    file.require_space(arrays.iter().map(byte_count).sum::<u64>() as f64)?;
+    file.write(|out| {
+        write_description(out, header, origin, &arrays)?;
+        let ([n1, n2, n3], mut line) = (grid.shape(), Vec::new());
+        for array in &arrays {
+            out.write_all(&byte_count(array).to_le_bytes())?;
+            // VTK runs through x1 fastest.
+            for (k, j) in (0..n3).flat_map(|k| (0..n2).map(move |j| (k, j))) {
+                line.clear();
+                (0..n1).for_each(|i| (array.write_cell)(grid.offset([i, j, k]), &mut line));
+                out.write_all(&line)?;
+            }
+        }
+        writeln!(out, "\n  </AppendedData>\n</VTKFile>")
+    })
+}
+
+fn cell_arrays(law: Law, sample: &Sample) -> Vec<CellArray<'_>> {
+    let cauchy = move |cell| {
+        let stress = sample.first_piola.at(cell);
+        match (law, &sample.deformation_gradient) {
+            (Law::Linear, _) => stress,
+            (_, Some(field)) => cauchy_stress(&stress, &field.at(cell)),
+            (_, None) => cauchy_stress(&stress, &sample.f_mean),
+        }
+    };
+    let mut arrays = vec![
+        CellArray::real("von_mises", move |cell| [von_mises(&cauchy(cell))]),
+        CellArray::tensor("cauchy", cauchy),
+        CellArray::tensor("P", |cell| sample.first_piola.at(cell)),
+        CellArray::real("young", |cell| [sample.microstructure.young[cell]]),
+        CellArray::real("poisson", |cell| [sample.microstructure.poisson[cell]]),
+    ];
+    if let Some(field) = &sample.deformation_gradient {
+        arrays.push(CellArray::tensor("F", |cell| field.at(cell)));
+    }
+    if let Some(grain) = &sample.microstructure.grain {
+        let write_cell = Box::new(|cell: usize, bytes: &mut Vec<u8>| {
+            bytes.extend(grain[cell].to_le_bytes());
+        });
+        arrays.push(CellArray { name: "material", kind: "Int64", components: 1, write_cell });
+    }
+    arrays
+}
+
+fn write_description(
+    out: &mut dyn Write,
+    header: &Header,
+    origin: [f64; 3],
+    arrays: &[CellArray],
+) -> io::Result<()> {
+    let grid = &header.grid;
+    let extent = grid.shape().map(|side| format!("0 {side}")).join(" ");
+    let spacing = [0, 1, 2].map(|axis| grid.size()[axis] / grid.shape()[axis] as f64);
+    let [origin, spacing] = [origin, spacing].map(|v| v.map(|x| format!("{x:e}")).join(" "));
+    writeln!(out, "<?xml version=\"1.0\"?>")?;
+    writeln!(
+        out,
+        r#"<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">"#
+    )?;
+    writeln!(out, r#"  <ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}">"#)?;
+    write_comments(out, header)?;
+    writeln!(out, "    <Piece Extent=\"{extent}\">\n      <CellData Scalars=\"von_mises\">")?;
+    let mut offset = 0;
+    for CellArray { name, kind, components, .. } in arrays {
+        write!(
+            out,
+            r#"        <DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}""#
+        )?;
+        for n in (0..9).filter(|_| *components == 9) {
+            write!(out, r#" ComponentName{n}="{}{}""#, n / 3 + 1, n % 3 + 1)?;
+        }
+        writeln!(out, r#" format="appended" offset="{offset}"/>"#)?;
+        offset += 8 + 8 * components * grid.cells();
+    }
+    write!(
+        out,
+        "      </CellData>\n    </Piece>\n  </ImageData>\n  <AppendedData encoding=\"raw\">\n_"
+    )
+}
+
+/// The units and settings as a string array, which VTK spells as the codes of its bytes.
+fn write_comments(out: &mut dyn Write, header: &Header) -> io::Result<()> {
+    let mut comments = vec!["stresses and young are in Pa".to_owned()];
+    comments.extend(header.attributes().iter().map(|(name, value)| format!("{name}: {value}")));
+    let count = comments.len();
+    writeln!(out, "    <FieldData>")?;
+    writeln!(
+        out,
+        r#"      <Array type="String" Name="comments" NumberOfTuples="{count}" format="ascii">"#
+    )?;
+    for comment in &comments {
+        let codes: Vec<String> = comment.bytes().map(|byte| (byte as i8).to_string()).collect();
+        writeln!(out, "        {} 0", codes.join(" "))?;
+    }
+    writeln!(out, "      </Array>\n    </FieldData>")
+}
+
+/// `sigma = P F^T / det F`. A pore has no stress, whatever its F.
+fn cauchy_stress(p: &Matrix, f: &Matrix) -> Matrix {
+    if *p == [[0.0; 3]; 3] {
+        return *p;
+    }
+    let volume = determinant(f);
+    p.map(|p_row| f.map(|f_row| (0..3).map(|k| p_row[k] * f_row[k]).sum::<f64>() / volume))
+}
+
+/// `sqrt(3/2 s : s)`, with `s` the deviator of the symmetric part.
+fn von_mises(stress: &Matrix) -> f64 {
+    let mean = (stress[0][0] + stress[1][1] + stress[2][2]) / 3.0;
+    let deviator =
+        |i: usize, j: usize| (stress[i][j] + stress[j][i]) / 2.0 - if i == j { mean } else { 0.0 };
+    (1.5 * (0..9).map(|n| deviator(n / 3, n % 3).powi(2)).sum::<f64>()).sqrt()
+}
