@@ -1,0 +1,169 @@
+//! `gen-data`: random polycrystals and their stress fields, into one HDF5 file.
+
+use std::ops::Range;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use clap::Parser;
+use field_plots::overview::PlotOutput;
+use spectral_solver::generate::{Recipe, Shard, check_memory, write_samples};
+use stress_fields::Error;
+use stress_fields::cli::{self, Outcome, Progress, counted, format_duration};
+use stress_fields::data_file::{DataReader, DataWriter, Header, Recovery};
+use stress_fields::output::{PendingFile, partial_path};
+
+/// It asks for huge pages, which spares a solve most of its page faults and address-translation misses.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+#[derive(Parser)]
+#[command(
+    name = "gen-data",
+    version,
+    about = "Generate periodic Voronoi polycrystals and solve for their stress fields",
+    after_help = "Example, the paper's data:\n  gen-data --n 1250 --res 128"
+)]
+struct Arguments {
+    #[command(flatten)]
+    recipe: Recipe,
+
+    /// The file to write
+    #[arg(long, value_name = "FILE.h5", default_value = "data/polycrystals.h5")]
+    out: PathBuf,
+
+    /// Also draw the first sample
+    #[arg(long, value_name = "FILE.png")]
+    plot: Option<PathBuf>,
+
+    /// Write only part I of K, counted from 0; merge-data joins the parts
+    #[arg(long, value_name = "I/K")]
+    shard: Option<Shard>,
+
+    /// Samples solved at once; the result does not depend on it [default: all cores]
+    #[arg(long, value_name = "N", value_parser = cli::parse_threads)]
+    threads: Option<usize>,
+
+    /// Go on with an interrupted run of the same command
+    #[arg(long, conflicts_with = "force")]
+    resume: bool,
+
+    /// Replace an existing or unfinished output
+    #[arg(long)]
+    force: bool,
+}
+
+fn main() -> ExitCode {
+    cli::main(run)
+}
+
+fn run(arguments: Arguments) -> Outcome {
+    let Arguments { recipe, out, .. } = &arguments;
+    let mut header = recipe.header()?;
+    let mut indices = 0..recipe.n;
+    if let Some(shard) = arguments.shard {
+        if shard.count > recipe.n {
+            let problem =
+                format!("{} samples cannot fill {} shards; use fewer", recipe.n, shard.count);
+            return Err(Error::invalid("--shard", problem).into());
+        }
+        indices = shard.samples(recipe.n);
+        header.samples = indices.len();
+        header.set_shard(shard.index, shard.count);
+    }
+    let threads = cli::threads_or_all(arguments.threads).min(indices.len());
+    check_memory(&header.grid, threads)?;
+
+    let replace_plot = arguments.force || arguments.resume;
+    let plot =
+        arguments.plot.as_deref().map(|path| PlotOutput::new(path, replace_plot)).transpose()?;
+    match open_output(&arguments, &header)? {
+        Some(writer) => generate(&arguments, &header, indices, threads, writer)?,
+        None => cli::print(format!("{} is already complete", out.display()))?,
+    }
+    if let Some(plot) = plot {
+        plot.write(&header.grid, &DataReader::open(out)?.sample(0)?)?;
+    }
+    Ok(())
+}
+
+fn generate(
+    arguments: &Arguments,
+    header: &Header,
+    indices: Range<usize>,
+    threads: usize,
+    mut writer: DataWriter,
+) -> Outcome {
+    let Arguments { recipe, out, .. } = arguments;
+    let done = writer.written();
+    cli::note(format!(
+        "solving {} of {} cells and {} on {}",
+        counted(header.samples - done, "sample"),
+        header.grid,
+        counted(recipe.grains(), "grain"),
+        counted(threads, "thread"),
+    ));
+    cli::catch_stop_signals();
+    let started = Instant::now();
+    let mut progress = Progress::new("solving", done as u64, header.samples as u64);
+    let mut proceed = |written: usize| {
+        progress.set(written as u64);
+        written == header.samples || !cli::stop_requested()
+    };
+    let outcome = write_samples(
+        recipe,
+        indices.start + done..indices.end,
+        threads,
+        &mut writer,
+        &mut proceed,
+    );
+    drop(progress);
+    if let Err(spectral_solver::Error::Sample { .. }) = outcome {
+        // These settings cannot be finished, so what is left would only be in the way.
+        writer.abandon();
+        return outcome.map(drop).map_err(Into::into);
+    }
+    let summary = outcome?;
+    writer.finish()?;
+    cli::print(format!(
+        "wrote {} to {} in {}: {:.1} iterations a sample, largest residual {:.1e}",
+        counted(header.samples, "sample"),
+        out.display(),
+        format_duration(started.elapsed().as_secs_f64()),
+        summary.iterations as f64 / summary.solved.max(1) as f64,
+        summary.largest_residual,
+    ))
+}
+
+/// The writer, holding what an interrupted run left; `None` if there is nothing to do.
+fn open_output(arguments: &Arguments, header: &Header) -> Result<Option<DataWriter>, Error> {
+    let out = &arguments.out;
+    let unfinished = Recovery::exists(out);
+    if unfinished && !arguments.resume && !arguments.force {
+        let problem =
+            "an unfinished run left this; pass --resume to go on, or --force to start again";
+        return Err(Error::content(&partial_path(out), problem));
+    }
+    if arguments.resume && !unfinished && out.exists() {
+        return match DataReader::open(out)?.header().difference(header, &[]) {
+            None => Ok(None),
+            Some(difference) => Err(Error::content(
+                out,
+                format!(
+                    "it was made with other settings ({difference}); replace it with --force, or choose another name"
+                ),
+            )),
+        };
+    }
+    let recovery = arguments.resume.then(|| Recovery::start(out, header)).transpose()?;
+    let pending = PendingFile::new(out, arguments.force || arguments.resume)?;
+    let mut writer = DataWriter::new(pending, header)?.recoverable();
+    match recovery {
+        Some(recovery) => recovery.copy_into(&mut writer)?,
+        None => Recovery::discard(out),
+    }
+    if writer.written() > 0 {
+        cli::note(format!("resuming after {}", counted(writer.written(), "sample")));
+    }
+    Ok(Some(writer))
+}

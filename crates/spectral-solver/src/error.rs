@@ -1,0 +1,42 @@
+//! The ways in which a solve fails.
+
+/// The result type of this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure, with its cause and remedy.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its fields")]
+pub enum Error {
+    #[error(transparent)]
+    Input(#[from] stress_fields::Error),
+
+    #[error(
+        "no convergence: the residual is {residual:.1e} after {iterations} iterations, \
+         and the tolerance {tolerance:.1e}; {remedy}"
+    )]
+    #[non_exhaustive]
+    NotConverged { iterations: u32, residual: f64, tolerance: f64, remedy: &'static str },
+
+    #[error(
+        "the Saint-Venant-Kirchhoff law loses stability (strong ellipticity) in cell {cell:?} at \
+         about {:.0} % of the load, so there is no trustworthy solution; the law cannot bear \
+         strong compression: reduce the load, or use --law linear (at a high contrast, \
+         --derivative willot may be enough)",
+        100.0 * load_fraction
+    )]
+    #[non_exhaustive]
+    Unstable { cell: [usize; 3], load_fraction: f64 },
+
+    #[error("sample {index}: {source}")]
+    Sample { index: usize, source: Box<Error> },
+
+    #[error("interrupted after {written} samples; repeat the command with --resume to go on")]
+    Interrupted { written: usize },
+}
+
+impl Error {
+    pub(crate) fn invalid(what: &'static str, problem: impl Into<String>) -> Self {
+        stress_fields::Error::invalid(what, problem).into()
+    }
+}

@@ -1,0 +1,66 @@
+//! Memory that will be needed soon. An FFT works within the cache, so between its butterflies it has
+//! these lines fetched, and the loop that needs them does not have to wait.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+const CACHE_LINE: usize = 64;
+/// More than this would push out of the cache what is being worked on.
+const MOST_BYTES: usize = 128 << 10;
+
+#[derive(Default)]
+pub struct Lookahead {
+    enabled: bool,
+    /// Addresses, which are never read through.
+    current: Range<usize>,
+    queue: VecDeque<Range<usize>>,
+}
+
+impl Lookahead {
+    /// For work on arrays of this size. If they stay in the cache, asking for them only costs time.
+    pub fn for_bytes(bytes: f64) -> Self {
+        Self { enabled: bytes > 8e6, ..Self::default() }
+    }
+
+    /// Wishes for as much memory as `values` takes, starting `distance` entries further on.
+    pub fn wish<T>(&mut self, values: &[T], distance: usize) {
+        let start = values.as_ptr().addr() + distance * size_of::<T>();
+        if self.enabled {
+            self.queue.push_back(start..start + size_of_val(values).min(MOST_BYTES));
+        }
+    }
+
+    /// Wishes for what follows `values` in its array: the same part of the next job.
+    pub fn wish_next<T>(&mut self, values: &[T]) {
+        self.wish(values, values.len());
+    }
+
+    /// Drops wishes that there was no time for.
+    pub fn clear(&mut self) {
+        self.current = 0..0;
+        self.queue.clear();
+    }
+
+    #[inline(always)]
+    pub fn fetch<const LINES: usize>(&mut self) {
+        if !self.enabled {
+            return;
+        }
+        if self.current.is_empty() {
+            let Some(next) = self.queue.pop_front() else { return };
+            self.current = next;
+        }
+        #[cfg(target_arch = "x86_64")]
+        for line in 0..LINES {
+            use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+            #[allow(unsafe_code, reason = "the intrinsic has no safe form")]
+            // SAFETY: SSE is part of x86-64, and a prefetch of any address has no effect but on speed.
+            unsafe {
+                _mm_prefetch::<_MM_HINT_T1>(std::ptr::without_provenance(
+                    self.current.start + line * CACHE_LINE,
+                ));
+            }
+        }
+        self.current.start += LINES * CACHE_LINE;
+    }
+}

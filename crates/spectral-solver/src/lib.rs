@@ -1,0 +1,35 @@
+//! Periodic Voronoi polycrystals, and their elastic equilibrium by a Moulinec-Suquet FFT scheme.
+//!
+//! ```
+//! use spectral_solver::{Settings, Solver};
+//! use stress_fields::{Grid, Load, Microstructure};
+//!
+//! // Two layers, pulled along their interface.
+//! let grid = Grid::unit([8, 8, 1])?;
+//! let young = (0..64).map(|cell| if cell < 32 { 70e9 } else { 210e9 }).collect();
+//! let layers = Microstructure::new(young, vec![0.3; 64]);
+//! let load = Load::parse("1,0,0;0,1.004,0;0,0,1", None)?;
+//!
+//! let solved = Solver::new(grid, Settings::default())?.solve(layers, &load)?;
+//! let (soft, stiff) = (solved.first_piola.at(0), solved.first_piola.at(63));
+//! assert!(stiff[1][1] > 2.0 * soft[1][1]);
+//! assert!((stiff[0][0] / soft[0][0] - 1.0).abs() < 1e-5);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! Modules hidden from this documentation serve the workspace's commands and are not public API.
+
+#[doc(hidden)]
+pub mod generate;
+
+mod error;
+mod fft;
+mod law;
+mod simd;
+mod solver;
+mod stability;
+mod voronoi;
+
+pub use error::{Error, Result};
+pub use solver::{Scheme, Settings, Solver};
+pub use voronoi::Voronoi;

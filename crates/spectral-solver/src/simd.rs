@@ -1,0 +1,136 @@
+//! Arithmetic that reads the same on one number and on a vector of them, whatever the instruction set.
+
+use std::ops::{Add, Div, Mul, Sub};
+
+use aligned_vec::AVec;
+use pulp::Simd;
+
+/// Numbers that lie side by side in memory: the widest vector. Narrower ones take a block in parts.
+pub const LANES: usize = 8;
+pub type Block = [f64; LANES];
+
+/// Zeros that start on a cache line.
+pub fn zeros<T: Copy + Default>(length: usize) -> AVec<T> {
+    let mut values = AVec::with_capacity(0, length);
+    values.resize(length, T::default());
+    values
+}
+
+/// A number, or several side by side.
+pub trait Real:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
+{
+    /// A constant of the same type as `self`.
+    fn constant(self, value: f64) -> Self;
+
+    /// `self * factor + addend`, fused where that is faster.
+    fn mul_add(self, factor: Self, addend: Self) -> Self;
+
+    /// `minuend - self * factor`, likewise.
+    fn mul_subtract_from(self, factor: Self, minuend: Self) -> Self;
+}
+
+impl Real for f64 {
+    fn constant(self, value: f64) -> Self {
+        value
+    }
+
+    fn mul_add(self, factor: Self, addend: Self) -> Self {
+        self * factor + addend
+    }
+
+    fn mul_subtract_from(self, factor: Self, minuend: Self) -> Self {
+        minuend - self * factor
+    }
+}
+
+/// One vector register of f64.
+#[derive(Clone, Copy)]
+pub struct Lanes<S: Simd>(S, S::f64s);
+
+impl<S: Simd> Lanes<S> {
+    pub const WIDTH: usize = S::F64_LANES;
+
+    #[inline(always)]
+    pub fn splat(simd: S, value: f64) -> Self {
+        Self(simd, simd.splat_f64s(value))
+    }
+
+    #[inline(always)]
+    pub fn load(simd: S, values: &[f64], at: usize) -> Self {
+        Self(simd, S::as_simd_f64s(&values[at..at + Self::WIDTH]).0[0])
+    }
+
+    #[inline(always)]
+    pub fn store(self, values: &mut [f64], at: usize) {
+        S::as_mut_simd_f64s(&mut values[at..at + Self::WIDTH]).0[0] = self.1;
+    }
+
+    /// The processor's own type for these lanes, which must have their size.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn register<Register: bytemuck::Pod>(self) -> Register {
+        bytemuck::cast(self.1)
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn set_register<Register: bytemuck::Pod>(&mut self, register: Register) {
+        self.1 = bytemuck::cast(register);
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        self.0.reduce_sum_f64s(self.1)
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        Self(self.0, self.0.min_f64s(self.1, other.1))
+    }
+
+    #[inline(always)]
+    pub fn least(self) -> f64 {
+        self.0.reduce_min_f64s(self.1)
+    }
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        Self(self.0, self.0.sqrt_f64s(self.1))
+    }
+}
+
+impl<S: Simd> Real for Lanes<S> {
+    #[inline(always)]
+    fn constant(self, value: f64) -> Self {
+        Self::splat(self.0, value)
+    }
+
+    #[inline(always)]
+    fn mul_add(self, factor: Self, addend: Self) -> Self {
+        Self(self.0, self.0.mul_add_e_f64s(self.1, factor.1, addend.1))
+    }
+
+    #[inline(always)]
+    fn mul_subtract_from(self, factor: Self, minuend: Self) -> Self {
+        Self(self.0, self.0.negate_mul_add_e_f64s(self.1, factor.1, minuend.1))
+    }
+}
+
+macro_rules! operator {
+    ($name:ident, $method:ident, $instruction:ident) => {
+        impl<S: Simd> $name for Lanes<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self(self.0, self.0.$instruction(self.1, other.1))
+            }
+        }
+    };
+}
+
+operator!(Add, add, add_f64s);
+operator!(Sub, sub, sub_f64s);
+operator!(Mul, mul, mul_f64s);
+operator!(Div, div, div_f64s);

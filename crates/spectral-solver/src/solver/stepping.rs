@@ -1,0 +1,131 @@
+//! Applies a load at once if that works, and in ever smaller steps if not.
+
+use nalgebra::Matrix3;
+use stress_fields::{Convergence, Derivative, IDENTITY, Matrix, Prescribed};
+
+use super::iteration::{Ending, Iteration};
+use super::layout::Conditions;
+use super::{Scheme, Settings};
+use crate::{Error, Result};
+
+/// The smallest share of the load that is tried as a step.
+const SMALLEST_STEP: f64 = 1.0 / 64.0;
+
+/// An equilibrium under a share of the load, to fall back on.
+struct Foothold {
+    fraction: f64,
+    mean: Matrix,
+    fluctuation: Vec<f64>,
+}
+
+pub fn apply_load(
+    iteration: &mut Iteration,
+    conditions: &Conditions,
+    settings: &Settings,
+    observer: &mut dyn FnMut(u32, f64),
+) -> Result<Convergence> {
+    let mut foothold: Option<Foothold> = None;
+    let mut step: f64 = 1.0;
+    loop {
+        let fraction =
+            (foothold.as_ref().map_or(0.0, |foothold| foothold.fraction) + step).min(1.0);
+        let partial = partial_load(conditions, fraction);
+        start_from(iteration, foothold.as_ref(), &partial, fraction);
+        let ending = iteration.run(&partial, observer);
+        // Near the tolerance a stall is rounding, which smaller steps do not cure.
+        let is_nonlinear_trouble = iteration.fields.finite_strain
+            && match ending {
+                Ending::Unstable { .. } | Ending::Diverged => true,
+                Ending::Stalled => iteration.residual > 1e-3,
+                Ending::Converged | Ending::OutOfIterations => false,
+            };
+        match ending {
+            Ending::Converged if fraction == 1.0 => {
+                return Ok(Convergence::new(iteration.count, iteration.residual));
+            }
+            Ending::Converged => {
+                // The old copy goes first, so that there are never two.
+                drop(foothold.take());
+                let (mean, fluctuation) =
+                    (iteration.fields.mean, iteration.fields.fluctuation.to_vec());
+                foothold = Some(Foothold { fraction, mean, fluctuation });
+            }
+            _ if is_nonlinear_trouble && step > SMALLEST_STEP => step /= 2.0,
+            Ending::Unstable { cell } => {
+                return Err(Error::Unstable { cell, load_fraction: fraction });
+            }
+            _ => {
+                return Err(Error::NotConverged {
+                    iterations: iteration.count,
+                    residual: iteration.residual,
+                    tolerance: settings.tolerance,
+                    remedy: remedy(ending, iteration, settings),
+                });
+            }
+        }
+    }
+}
+
+/// Extrapolates the last equilibrium to a larger share of the load.
+fn start_from(
+    iteration: &mut Iteration,
+    foothold: Option<&Foothold>,
+    load: &Conditions,
+    fraction: f64,
+) {
+    let fields = &mut iteration.fields;
+    if let Some(foothold) = foothold {
+        let growth = fraction / foothold.fraction;
+        fields.mean = foothold.mean.map(|row| row.map(|entry| growth * entry));
+        fields
+            .fluctuation
+            .iter_mut()
+            .zip(&foothold.fluctuation)
+            .for_each(|(new, old)| *new = growth * old);
+    } else {
+        fields.mean = Matrix::default();
+        fields.fluctuation.fill(0.0);
+    }
+    for (i, j) in (0..9).map(|n| (n / 3, n % 3)) {
+        if let Prescribed::Deformation(value) = load[i][j] {
+            fields.mean[i][j] = value - IDENTITY[i][j];
+        }
+    }
+}
+
+/// A share of the load. A prescribed rotation is there from the start: the straight path to it
+/// would lead through compression.
+fn partial_load(conditions: &Conditions, fraction: f64) -> Conditions {
+    if fraction == 1.0 {
+        return *conditions;
+    }
+    let f = Matrix3::from_fn(|i, j| match conditions[i][j] {
+        Prescribed::Deformation(value) => value,
+        Prescribed::Stress(_) => IDENTITY[i][j],
+    });
+    let is_mixed =
+        conditions.as_flattened().iter().any(|entry| matches!(entry, Prescribed::Stress(_)));
+    let decomposition = f.try_svd(true, true, f64::EPSILON, 1000).filter(|_| !is_mixed);
+    let unloaded =
+        decomposition.and_then(|svd| Some(svd.u? * svd.v_t?)).unwrap_or_else(Matrix3::identity);
+    [0, 1, 2].map(|i| {
+        [0, 1, 2].map(|j| match conditions[i][j] {
+            Prescribed::Deformation(value) => {
+                Prescribed::Deformation(unloaded[(i, j)] + fraction * (value - unloaded[(i, j)]))
+            }
+            Prescribed::Stress(value) => Prescribed::Stress(fraction * value),
+        })
+    })
+}
+
+fn remedy(ending: Ending, iteration: &Iteration, settings: &Settings) -> &'static str {
+    match ending {
+        _ if iteration.residual < 1e-9 => "rounding allows no less on this grid, so raise --tol",
+        _ if iteration.moduli.has_pores && settings.derivative == Derivative::Continuous => {
+            "pores need --derivative willot"
+        }
+        Ending::OutOfIterations => "raise --max-iterations or --tol",
+        _ if settings.scheme == Scheme::Basic => "use --scheme cg",
+        _ => "check that the cell can bear the load, or reduce it",
+    }
+}
