@@ -1,0 +1,133 @@
+//! `train-fno`: trains a neural operator on a data file.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::Parser;
+use fno_torch::cluster::Cluster;
+use fno_torch::config::{Options, Plan};
+use fno_torch::evaluate::percent;
+use fno_torch::runtime;
+use fno_torch::train::{Event, Existing, RunFolder, Trainer};
+use stress_fields::cli::{self, Outcome, Progress, name_of};
+
+#[derive(Parser)]
+#[command(
+    name = "train-fno",
+    version,
+    about = "Train a physics-guided, physics-informed or physics-encoded Fourier neural operator",
+    after_help = "Examples:\n  train-fno --variant pe                                            the paper's PeFNO\n  \
+                  train-fno --variant pe --epochs 20 --schedule cosine --lr 5e-3    a short run"
+)]
+struct Arguments {
+    /// The run's folder [default: runs/VARIANT]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+
+    /// Take settings from a file whose keys are these flags; flags win
+    #[arg(long, value_name = "F.toml")]
+    config: Option<PathBuf>,
+
+    /// Go on from the folder's checkpoint, if it has one, with its recorded settings
+    #[arg(long, conflicts_with = "force")]
+    resume: bool,
+
+    /// Replace the run in the folder
+    #[arg(long)]
+    force: bool,
+
+    #[command(flatten)]
+    options: Options,
+}
+
+fn main() -> ExitCode {
+    cli::main(|arguments: Arguments| {
+        let mut options = arguments.options;
+        if let Some(path) = &arguments.config {
+            options = options.or(&Options::read(path)?)?;
+        }
+        let folder = RunFolder(match arguments.out {
+            Some(folder) => folder,
+            None => Path::new("runs").join(name_of(&options.required_variant()?)),
+        });
+        if arguments.resume {
+            options = folder.with_recorded(options)?;
+        }
+        let existing = match (arguments.resume, arguments.force) {
+            (true, _) => Existing::Resume,
+            (_, true) => Existing::Replace,
+            _ => Existing::Refuse,
+        };
+        let threads = options.threads.unwrap_or_else(Cluster::default_threads);
+        runtime::run(Some(threads), || train(options, folder, existing))
+    })
+}
+
+fn train(options: Options, folder: RunFolder, existing: Existing) -> Outcome {
+    let cluster = Cluster::join()?;
+    let data = options.required_variant().and_then(|_| options.open_data())?;
+    let plan = Plan::new(options, &data)?;
+    if cluster.ranks == 1 {
+        // Under MPI a signal simply ends the job: ranks could not agree on a step to stop at.
+        cli::catch_stop_signals();
+    }
+    let mut display = Display { silent: !cluster.is_leader(), ..Display::default() };
+    let mut trainer =
+        Trainer::prepare(&plan, &data, folder.clone(), existing, &cluster, &mut |event| {
+            display.show(event)
+        })?;
+    (display.progress, display.epochs) = (None, trainer.epochs());
+    if cluster.is_leader() {
+        trainer.remarks.iter().for_each(cli::note);
+    }
+    let last = trainer.run(&mut |event| display.show(event))?;
+    drop(display);
+    if let Some(last) = last.filter(|_| cluster.is_leader()) {
+        cli::print(format!(
+            "{}: test error {} and residual {:.2e} after {}; the test data itself lies {} from equilibrium",
+            folder.0.display(),
+            percent(last.test_error),
+            last.test_residual,
+            cli::counted(last.epoch, "epoch"),
+            percent(trainer.data_distance),
+        ))?;
+    }
+    drop(trainer);
+    cluster.finish();
+    Ok(())
+}
+
+#[derive(Default)]
+struct Display {
+    silent: bool,
+    progress: Option<Progress>,
+    steps: u64,
+    epochs: usize,
+}
+
+impl Display {
+    fn show(&mut self, event: Event) {
+        match (event, &mut self.progress) {
+            _ if self.silent => {}
+            (Event::Read { done, total }, progress) => {
+                progress.get_or_insert_with(|| Progress::new("reading", 0, total)).set(done)
+            }
+            (Event::Step { done, total }, progress) => {
+                progress.get_or_insert_with(|| Progress::new("training", done, total)).set(done);
+                self.steps = done + 1;
+            }
+            (Event::Epoch { record, seconds }, Some(progress)) => {
+                let line = format!(
+                    "epoch {}/{}: train error {}, test error {}, residual {:.2e}, {seconds:.3} s",
+                    record.epoch,
+                    self.epochs,
+                    percent(record.train_error),
+                    percent(record.test_error),
+                    record.test_residual,
+                );
+                progress.line(self.steps, &line);
+            }
+            (Event::Epoch { .. }, None) => {}
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Which settings make sense, alone and together.
+
+use stress_fields::Law;
+use stress_fields::cli::name_of;
+use stress_fields::data_file::DataReader;
+
+use super::{Arch, Options, Variant};
+use crate::Result;
+use crate::error::require;
+use crate::network::Architecture;
+use crate::output::Potential;
+use crate::train::Schedule;
+
+/// Refuses combinations that have no meaning, before defaults hide what was asked for.
+pub(super) fn check_combination(
+    options: &Options,
+    variant: Variant,
+    data: &DataReader,
+) -> Result<()> {
+    let arch = options.arch.unwrap_or(Arch::Fno);
+    let is_on = |flag: Option<bool>| flag == Some(true);
+    require(
+        options.potential.is_none() || variant == Variant::Pe,
+        "--potential",
+        "only a physics-encoded model has one; use --variant pe",
+    )?;
+    require(
+        options.c_div.is_none() || variant == Variant::Pi,
+        "--c-div",
+        "only --variant pi has the divergence in its loss: pg ignores it, and for pe it is zero",
+    )?;
+    let has_kernels = format!(
+        "--arch {} has no learned Fourier kernels; drop the flag, or use --arch fno",
+        name_of(&arch)
+    );
+    require(options.modes.is_none() || arch == Arch::Fno, "--modes", &has_kernels)?;
+    require(!is_on(options.output_kernel) || arch == Arch::Fno, "--output-kernel", has_kernels)?;
+    if arch == Arch::Green {
+        require(
+            matches!(options.potential, None | Some(Potential::Coulomb)),
+            "--potential",
+            "a Green network emits a stress, which only coulomb takes; drop the flag",
+        )?;
+        require(
+            !is_on(options.local_f),
+            "--local-f",
+            "a Green network computes F itself; drop the flag",
+        )?;
+        require(
+            options.divide_out.as_ref().is_none_or(Vec::is_empty),
+            "--divide-out",
+            "a Green network uses the material law, and so has these symmetries already; drop the flag",
+        )?;
+    }
+    let is_symmetric = options.potential.is_some_and(Potential::is_symmetric);
+    let is_linear = data.header().law == Law::Linear;
+    require(
+        !is_symmetric || is_linear,
+        "--potential",
+        "it gives a symmetric stress, and P at finite strain is not; make the data with gen-data --law linear, or use curl",
+    )?;
+    let has_moment = options.c_moment.is_some_and(|weight| weight != 0.0);
+    require(
+        !(has_moment && is_symmetric),
+        "--c-moment",
+        "a symmetric potential balances angular momentum exactly; drop the flag",
+    )?;
+    let needs_f =
+        "it needs the field F, which the data lacks; make the data with gen-data --with-f";
+    require(!is_on(options.local_f) || data.has_deformation_gradient(), "--local-f", needs_f)?;
+    require(!has_moment || is_linear || data.has_deformation_gradient(), "--c-moment", needs_f)?;
+    let default_schedule = if arch == Arch::Green { Schedule::Cosine } else { Schedule::Step };
+    require(
+        options.halve_every.is_none()
+            || options.schedule.unwrap_or(default_schedule) == Schedule::Step,
+        "--halve-every",
+        "it belongs to --schedule step",
+    )
+}
+
+/// Refuses numbers outside their range.
+pub(super) fn check_values(options: &Options) -> Result<()> {
+    let counts = [
+        ("--epochs", options.epochs),
+        ("--batch-size", options.batch_size),
+        ("--halve-every", options.halve_every),
+    ];
+    for (flag, count) in counts {
+        require(
+            count.is_none_or(|count| (1..=10_000_000).contains(&count)),
+            flag,
+            "give a number from 1 to 10000000",
+        )?;
+    }
+    require(options.res.is_none_or(|res| res >= 2), "--res", "a side needs at least 2 cells")?;
+    let sizes = [
+        ("--c-div", options.c_div),
+        ("--c-grad", options.c_grad),
+        ("--c-moment", options.c_moment),
+        ("--data-memory", options.data_memory),
+    ];
+    for (flag, size) in sizes {
+        require(
+            size.is_none_or(|size| size >= 0.0 && size.is_finite()),
+            flag,
+            "give a number that is 0 or more",
+        )?;
+    }
+    require(
+        options.gradient_weight.is_none_or(|share| (0.0..=1.0).contains(&share)),
+        "--gradient-weight",
+        "give a share from 0 to 1",
+    )?;
+    require(
+        options.lr.is_none_or(|rate| rate > 0.0 && rate < 1e30),
+        "--lr",
+        "give a positive rate, such as 1e-3",
+    )
+}
+
+/// Refuses a network whose sizes are zero or absurd.
+pub fn check_size(network: Architecture) -> Result<()> {
+    let (width, layers, modes) = match network {
+        Architecture::Fno { width, layers, modes, .. } => (width, layers, modes),
+        Architecture::Nn { width, layers } | Architecture::Green { width, layers } => {
+            (width, layers, 1)
+        }
+    };
+    for (flag, size, limit) in
+        [("--width", width, 8192), ("--layers", layers, 256), ("--modes", modes, 1024)]
+    {
+        require(
+            (1..=limit).contains(&size),
+            flag,
+            format!("{size}; give a number from 1 to {limit}"),
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,102 @@
+//! The samples of one split: held on the device, or read from the file for each batch. Both give the
+//! same bits.
+
+use stress_fields::data_file::DataReader;
+use stress_fields::resample::Resampler;
+use stress_fields::{Sample, cli};
+use tch::Tensor;
+
+use super::{Batch, BatchBuilder, Components, Survey, sample_hash};
+use crate::spectral::Domain;
+use crate::{Error, Result};
+
+/// A data file, and the way from its samples to tensors.
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
+    pub reader: &'a DataReader,
+    pub resampler: Resampler,
+    pub components: Components,
+    pub with_f: bool,
+    pub domain: Domain,
+}
+
+impl Source<'_> {
+    pub fn bytes_per_sample(&self) -> f64 {
+        (4 * self.domain.grid.cells()
+            * (2 + self.components.count() * (1 + usize::from(self.with_f)))) as f64
+    }
+
+    fn batch(&self, samples: impl IntoIterator<Item = Result<Sample>>) -> Result<Batch> {
+        let mut builder = BatchBuilder::new(self.components);
+        for sample in samples {
+            let Sample { microstructure, f_mean, first_piola, deformation_gradient, .. } = &sample?;
+            builder.push(
+                microstructure,
+                f_mean,
+                deformation_gradient.as_ref().filter(|_| self.with_f),
+                Some(first_piola),
+            );
+        }
+        Ok(builder.finish(&self.domain))
+    }
+}
+
+pub struct Store<'a> {
+    source: Source<'a>,
+    /// The samples' numbers in the file, rising.
+    owned: Vec<usize>,
+    /// All of them, unless they are streamed.
+    resident: Option<Batch>,
+}
+
+impl<'a> Store<'a> {
+    /// Reads every sample once: to check it, to note it in `survey` and, unless `stream`, to keep it.
+    pub fn load(
+        source: Source<'a>,
+        owned: Vec<usize>,
+        stream: bool,
+        survey: &mut Survey,
+        mut tick: impl FnMut(),
+    ) -> Result<Self> {
+        let mut resident: Option<Batch> = None;
+        for (row, &index) in owned.iter().enumerate() {
+            if cli::stop_requested() {
+                return Err(Error::Interrupted { kept: "nothing has changed".into() });
+            }
+            let stored = source.reader.sample(index)?;
+            let hash = sample_hash(&stored);
+            let sample = source.resampler.sample(stored);
+            survey.record(index, hash, &sample);
+            if !stream {
+                let single = source.batch([Ok(sample)])?;
+                resident.get_or_insert_with(|| single.room_for(owned.len())).place(row, &single);
+            }
+            tick();
+        }
+        Ok(Self { source, owned, resident })
+    }
+
+    /// The batches with these sample numbers; `None` for an empty one.
+    pub fn batches(&self, batches: Vec<Vec<usize>>) -> impl Iterator<Item = Result<Option<Batch>>> {
+        // One upload for the epoch: a copy to the device in each step would wait for the step before.
+        let rows: Vec<i64> = batches
+            .iter()
+            .flatten()
+            .map(|index| self.owned.partition_point(|owned| owned < index) as i64)
+            .collect();
+        let rows = Tensor::from_slice(&rows).to_device(self.source.domain.device);
+        let mut start = 0;
+        batches.into_iter().map(move |samples| {
+            let rows = rows.narrow(0, start, samples.len() as i64);
+            start += samples.len() as i64;
+            let read = |&index: &usize| {
+                Ok(self.source.resampler.sample(self.source.reader.sample(index)?))
+            };
+            match &self.resident {
+                _ if samples.is_empty() => Ok(None),
+                Some(all) => Ok(Some(all.map(|tensor| tensor.index_select(0, &rows)))),
+                None => self.source.batch(samples.iter().map(read)).map(Some),
+            }
+        })
+    }
+}

@@ -1,0 +1,145 @@
+//! Models and checkpoints on disk: safetensors files whose one metadata entry is a JSON description.
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use safetensors::tensor::TensorView;
+use safetensors::{Dtype, SafeTensors};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use stress_fields::limits::require_memory;
+use stress_fields::output;
+use tch::Tensor;
+
+use crate::config::check_size;
+use crate::host::to_vec;
+use crate::model::Description;
+use crate::network::{Part, Weights};
+use crate::{Error, Model, Result};
+
+/// The version of both files that this crate writes, and the newest that it reads.
+pub const FORMAT_VERSION: u64 = 1;
+pub const MODEL_FILE: &str = "model.safetensors";
+
+/// One entry, because safetensors writes several in an order that changes from run to run.
+const METADATA_KEY: &str = "description";
+
+impl Model {
+    /// Reads `model.safetensors`, given its path or its run's folder.
+    pub fn load(path: &Path) -> Result<Self> {
+        let file =
+            TensorFile::read(&if path.is_dir() { path.join(MODEL_FILE) } else { path.into() })?;
+        file.model(file.description()?)
+    }
+
+    pub(crate) fn save(&self, path: &Path) -> Result<()> {
+        write(path, &self.description, &self.weights.parts, &[("", &self.weights.flat)])
+    }
+}
+
+/// Writes flat arrays laid out like the weights, each part under the array's prefix and its own name.
+pub fn write(
+    path: &Path,
+    description: &impl Serialize,
+    parts: &[Part],
+    arrays: &[(&str, &Tensor)],
+) -> Result<()> {
+    let failed =
+        |cause: &dyn std::error::Error| Error::content(path, format!("cannot be encoded: {cause}"));
+    let mut json = serde_json::to_value(description).map_err(|cause| failed(&cause))?;
+    json["format_version"] = FORMAT_VERSION.into();
+    let values: Vec<Vec<f32>> = arrays.iter().map(|(_, array)| to_vec(array)).collect();
+    let mut views = Vec::new();
+    for ((prefix, _), values) in arrays.iter().zip(&values) {
+        let mut rest = &values[..];
+        for part in parts {
+            let own;
+            (own, rest) = rest.split_at(part.len());
+            let view = TensorView::new(Dtype::F32, part.shape.clone(), bytemuck::cast_slice(own));
+            views.push((format!("{prefix}{}", part.name), view.map_err(|cause| failed(&cause))?));
+        }
+    }
+    let metadata = HashMap::from([(METADATA_KEY.to_owned(), json.to_string())]);
+    Ok(output::replace(
+        path,
+        &safetensors::serialize(views, Some(metadata)).map_err(|cause| failed(&cause))?,
+    )?)
+}
+
+pub struct TensorFile {
+    path: PathBuf,
+    bytes: Vec<u8>,
+}
+
+impl TensorFile {
+    pub fn read(path: &Path) -> Result<Self> {
+        let unreadable = |source| stress_fields::Error::read(path, source);
+        let length = fs::metadata(path).map_err(unreadable)?.len() as f64;
+        require_memory(
+            format!("loading {}", path.display()),
+            3.0 * length,
+            "use a larger machine",
+        )?;
+        Ok(Self { path: path.into(), bytes: fs::read(path).map_err(unreadable)? })
+    }
+
+    pub fn description<T: DeserializeOwned>(&self) -> Result<T> {
+        let (_, header) =
+            SafeTensors::read_metadata(&self.bytes).map_err(|cause| self.damaged(&cause))?;
+        let text = header.metadata().as_ref().and_then(|entries| entries.get(METADATA_KEY));
+        let text = text.ok_or_else(|| {
+            Error::content(&self.path, "train-fno did not write this file; give a run's folder")
+        })?;
+        let json: serde_json::Value =
+            serde_json::from_str(text).map_err(|cause| self.damaged(&cause))?;
+        let version = &json["format_version"];
+        if version.as_u64() != Some(FORMAT_VERSION) {
+            let problem = format!(
+                "its format version is {version} and this program reads {FORMAT_VERSION}; use a newer release"
+            );
+            return Err(Error::content(&self.path, problem));
+        }
+        serde_json::from_value(json).map_err(|cause| self.damaged(&cause))
+    }
+
+    pub fn model(&self, description: Description) -> Result<Model> {
+        let design = &description.design;
+        if check_size(design.network).is_err() || !matches!(design.dimension, 2 | 3) {
+            return Err(self.damaged(&"its architecture is impossible"));
+        }
+        let parts = design.parts();
+        Ok(Model { weights: Weights { flat: self.array("", &parts)?, parts }, description })
+    }
+
+    /// The parts stored under `prefix`, as one flat array.
+    pub fn array(&self, prefix: &str, parts: &[Part]) -> Result<Tensor> {
+        let tensors =
+            SafeTensors::deserialize(&self.bytes).map_err(|cause| self.damaged(&cause))?;
+        let mut values = Vec::new();
+        for Part { name, shape, .. } in parts {
+            let tensor =
+                tensors.tensor(&format!("{prefix}{name}")).map_err(|cause| self.damaged(&cause))?;
+            if tensor.dtype() != Dtype::F32 || tensor.shape() != shape {
+                return Err(
+                    self.damaged(&format!("{name} is not an f32 tensor of shape {shape:?}"))
+                );
+            }
+            values
+                .extend(tensor.data().as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)));
+        }
+        if values.iter().any(|value| !value.is_finite()) {
+            return Err(self.damaged(&"it holds NaN or infinity"));
+        }
+        Ok(Tensor::from_slice(&values))
+    }
+
+    fn damaged(&self, cause: &dyn std::fmt::Display) -> Error {
+        Error::content(
+            &self.path,
+            format!(
+                "it is truncated, damaged or not from train-fno ({cause}); copy or train it again"
+            ),
+        )
+    }
+}

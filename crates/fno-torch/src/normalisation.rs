@@ -1,0 +1,108 @@
+//! From physical inputs to numbers near 1, and from numbers near 1 back to a stress.
+//!
+//! All of P shares one scale and has no offset: a scale for each component would destroy equilibrium.
+
+use serde::{Deserialize, Serialize};
+use stress_fields::Law;
+use tch::Tensor;
+
+use crate::data::{Batch, Components};
+use crate::spectral::Domain;
+
+/// E, nu and the nine components of the load.
+pub const INPUTS: usize = 11;
+
+/// A quantity that the stress is proportional to, and that the network therefore need not learn.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum,
+)]
+#[serde(rename_all = "kebab-case")]
+pub enum Scale {
+    /// The sample's mean Young's modulus
+    Stiffness,
+    /// The size of its mean F - I
+    Load,
+}
+
+/// The least and the greatest value.
+pub type Range = [f64; 2];
+
+/// What the training split looks like, and how it is scaled.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Normalisation {
+    /// In Pa.
+    pub young: Range,
+    pub poisson: Range,
+    /// Of each component of the mean `F - I`, by rows.
+    pub load: [Range; 9],
+    /// The RMS of `|P|`, in Pa.
+    pub stress: f64,
+    pub divide_out: Vec<Scale>,
+    /// Of E over its mean in the sample.
+    pub relative_young: Range,
+    /// The RMS of the product of the scales that are divided out; 1 if none is.
+    pub divided_scale: f64,
+}
+
+impl Normalisation {
+    /// The network's input, `[batch, 11, grid]`. With `local_f` the load is the field F, not its mean.
+    pub fn inputs(
+        &self,
+        batch: &Batch,
+        components: Components,
+        law: Law,
+        local_f: bool,
+        domain: &Domain,
+    ) -> Tensor {
+        let young = match self.divides(Scale::Stiffness) {
+            true => centred(&(&batch.young / domain.mean(&batch.young)), self.relative_young),
+            false => centred(&batch.young, self.young),
+        };
+        let load = match batch.local_load.as_ref().filter(|_| local_f) {
+            Some(field) => components.to_full(field),
+            None => batch.load.view(&domain.broadcast(&[-1, 9])[..]),
+        };
+        let load = if self.divides(Scale::Load) {
+            // At finite strain the size still matters, to first order: it stays in to just that order.
+            let size = load_size(batch, domain);
+            load * (size.reciprocal() + f64::from(law != Law::Linear))
+        } else {
+            let largest = self
+                .load
+                .as_flattened()
+                .iter()
+                .fold(0.0, |largest: f64, value| largest.max(value.abs()));
+            load / if largest > 0.0 { largest } else { 1.0 }
+        };
+        let load = load.expand([&[-1, 9], &domain.sides()[..]].concat(), false);
+        Tensor::cat(&[young, centred(&batch.poisson, self.poisson), load], 1)
+    }
+
+    /// Multiplies back in what was divided out of the inputs.
+    pub fn restore(&self, stress: Tensor, batch: &Batch, domain: &Domain) -> Tensor {
+        let scales = self.divide_out.iter().map(|scale| match scale {
+            Scale::Stiffness => domain.mean(&batch.young),
+            Scale::Load => load_size(batch, domain),
+        });
+        match scales.reduce(|product, scale| product * scale) {
+            Some(product) => stress * (product / self.divided_scale),
+            None => stress,
+        }
+    }
+
+    pub fn divides(&self, scale: Scale) -> bool {
+        self.divide_out.contains(&scale)
+    }
+}
+
+/// Min-max scaling to `[-1, 1]`; a quantity that never varied becomes 0.
+fn centred(field: &Tensor, [least, greatest]: Range) -> Tensor {
+    let middle = (least + greatest) / 2.0;
+    let varies = greatest - least > 1e-6 * middle.abs();
+    (field - middle) * if varies { 2.0 / (greatest - least) } else { 0.0 }
+}
+
+fn load_size(batch: &Batch, domain: &Domain) -> Tensor {
+    let square = batch.load.square().sum_dim_intlist(1, true, None);
+    square.sqrt().clamp_min(1e-12).view(&domain.broadcast(&[-1, 1])[..])
+}

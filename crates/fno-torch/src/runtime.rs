@@ -1,0 +1,34 @@
+//! Start-up of the commands that use libtorch.
+
+use std::panic::{self, AssertUnwindSafe};
+
+use stress_fields::cli::{Outcome, threads_or_all};
+
+/// Runs a command's body on a pool of `threads`, and turns a failure inside libtorch, which tch
+/// raises as a panic, into an ordinary error.
+pub fn run(threads: Option<usize>, body: impl FnOnce() -> Outcome + Send) -> Outcome {
+    crate::host::keep_freed_memory();
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads_or_all(threads))
+        .stack_size(16 << 20)
+        .build()?;
+    panic::set_hook(Box::new(|_| {}));
+    panic::catch_unwind(AssertUnwindSafe(|| pool.install(body))).unwrap_or_else(|payload| {
+        let message = payload
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(payload.downcast_ref::<&str>().copied());
+        Err(explain(message.unwrap_or("unknown cause")).into())
+    })
+}
+
+fn explain(message: &str) -> String {
+    // libtorch appends its own backtrace, on lines that the panic shows escaped.
+    let cause = message.split_once("Torch(\"").map_or(message, |(_, cause)| cause);
+    let cause = cause.split("\\n").next().unwrap_or(cause);
+    if cause.contains("out of memory") || cause.contains("allocate") {
+        format!("out of memory ({cause}); lower --batch-size, --res or --width")
+    } else {
+        format!("internal failure ({cause}); please report it with the command that caused it")
+    }
+}

@@ -1,0 +1,183 @@
+//! A run's folder: `config.toml`, `checkpoint.safetensors`, `model.safetensors` and `metrics.csv`.
+//!
+//! Each file is replaced atomically. The checkpoint holds all that the model and the metrics do and is
+//! written first, so a resumed run can restore the other two wherever it was cut off.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use stress_fields::cli::name_of;
+use stress_fields::output;
+
+use super::adam::Adam;
+use crate::config::Options;
+use crate::model::Description;
+use crate::model_file::{self, MODEL_FILE, TensorFile};
+use crate::{Error, Model, Result};
+
+const CONFIG_FILE: &str = "config.toml";
+const CHECKPOINT_FILE: &str = "checkpoint.safetensors";
+const METRICS_FILE: &str = "metrics.csv";
+const MOMENTS: [&str; 2] = ["adam.first.", "adam.second."];
+
+/// A row of `metrics.csv`. It has no times, so that equal runs leave equal files.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct EpochRecord {
+    pub epoch: usize,
+    pub learning_rate: f64,
+    pub train_loss: f64,
+    pub train_error: f64,
+    pub test_loss: f64,
+    pub test_error: f64,
+    pub test_residual: f64,
+}
+
+/// The state of a run between two epochs.
+pub(super) struct Checkpoint {
+    pub model: Model,
+    pub adam: Adam,
+    pub options: Options,
+    pub history: Vec<EpochRecord>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct CheckpointDescription {
+    model: Description,
+    options: Options,
+    steps: u64,
+    history: Vec<EpochRecord>,
+}
+
+#[derive(Clone, Debug)]
+pub struct RunFolder(pub PathBuf);
+
+impl RunFolder {
+    /// The folder itself, or the one that holds this model file.
+    pub fn of(run: &Path) -> Self {
+        Self(run.parent().filter(|_| run.is_file()).unwrap_or(run).into())
+    }
+
+    pub fn has_checkpoint(&self) -> bool {
+        self.0.join(CHECKPOINT_FILE).exists()
+    }
+
+    /// Whether there is anything to lose by starting afresh.
+    pub fn has_results(&self) -> bool {
+        self.has_checkpoint() || self.0.join(MODEL_FILE).exists()
+    }
+
+    /// The recorded settings, if there are any.
+    pub fn options(&self) -> Result<Option<Options>> {
+        let path = self.0.join(CONFIG_FILE);
+        path.exists().then(|| Options::read(&path)).transpose()
+    }
+
+    /// Fills in what `given` leaves open from the recorded settings, to resume the run.
+    pub fn with_recorded(&self, given: Options) -> Result<Options> {
+        let Some(mut recorded) = self.options()? else { return Ok(given) };
+        // A run of another kind is no source of defaults; its checkpoint will refuse it by name.
+        let differs = |pair: [Option<String>; 2]| pair[0].is_some() && pair[0] != pair[1];
+        let kinds = |options: &Options| {
+            [
+                options.variant.as_ref().map(name_of),
+                options.arch.as_ref().map(name_of),
+                options.schedule.as_ref().map(name_of),
+            ]
+        };
+        if kinds(&given).into_iter().zip(kinds(&recorded)).any(|pair| differs(pair.into())) {
+            recorded =
+                Options { data: recorded.data, variant: recorded.variant, ..Options::default() };
+        }
+        given.or(&recorded)
+    }
+
+    /// The rows of `metrics.csv`; none if it is absent.
+    pub fn history(&self) -> Result<Vec<EpochRecord>> {
+        let path = self.0.join(METRICS_FILE);
+        if !path.exists() {
+            return Ok(Vec::new());
+        }
+        let rows =
+            csv::Reader::from_path(&path).and_then(|reader| reader.into_deserialize().collect());
+        rows.map_err(|cause| {
+            Error::content(
+                &path,
+                format!("it is damaged ({cause}); train-fno --resume writes it again"),
+            )
+        })
+    }
+
+    /// Creates the folder, and holds it against other runs for as long as the handle lives.
+    pub(super) fn claim(&self) -> Result<File> {
+        fs::create_dir_all(&self.0)
+            .map_err(|source| stress_fields::Error::write(&self.0, source))?;
+        output::lock(&self.0.join(".lock")).map_err(|error| match error {
+            stress_fields::Error::Busy { .. } => {
+                stress_fields::Error::Busy { path: self.0.clone() }.into()
+            }
+            other => other.into(),
+        })
+    }
+
+    /// Removes the results of an earlier run, and nothing else.
+    pub(super) fn clear(&self) -> Result<()> {
+        for path in [MODEL_FILE, METRICS_FILE, CHECKPOINT_FILE].map(|name| self.0.join(name)) {
+            if path.exists() {
+                fs::remove_file(&path)
+                    .map_err(|source| stress_fields::Error::write(&path, source))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn write_options(&self, options: &Options) -> Result<()> {
+        Ok(output::replace(&self.0.join(CONFIG_FILE), options.to_toml()?.as_bytes())?)
+    }
+
+    pub(super) fn save(&self, checkpoint: &Checkpoint) -> Result<()> {
+        let Checkpoint { model, adam, options, history } = checkpoint;
+        let description = CheckpointDescription {
+            model: model.description.clone(),
+            // Where and on what it runs is no part of the state.
+            options: Options {
+                data: None,
+                device: None,
+                backend: None,
+                threads: None,
+                data_memory: None,
+                ..options.clone()
+            },
+            steps: adam.steps,
+            history: history.clone(),
+        };
+        let arrays = [
+            ("", &model.weights.flat),
+            (MOMENTS[0], &adam.first_moment),
+            (MOMENTS[1], &adam.second_moment),
+        ];
+        model_file::write(
+            &self.0.join(CHECKPOINT_FILE),
+            &description,
+            &model.weights.parts,
+            &arrays,
+        )?;
+        model.save(&self.0.join(MODEL_FILE))?;
+        let file = output::PendingFile::new(&self.0.join(METRICS_FILE), true)?;
+        Ok(file.write(|out| {
+            let mut table = csv::Writer::from_writer(out);
+            history.iter().try_for_each(|record| table.serialize(record))?;
+            table.flush()
+        })?)
+    }
+
+    pub(super) fn load(&self) -> Result<Checkpoint> {
+        let file = TensorFile::read(&self.0.join(CHECKPOINT_FILE))?;
+        let CheckpointDescription { model, options, steps, history } = file.description()?;
+        let model = file.model(model)?;
+        let [first_moment, second_moment] =
+            MOMENTS.map(|prefix| file.array(prefix, &model.weights.parts));
+        let adam = Adam { first_moment: first_moment?, second_moment: second_moment?, steps };
+        Ok(Checkpoint { model, adam, options, history })
+    }
+}
