@@ -1,0 +1,29 @@
+"""Runs the benchmarks named on the command line. scripts/benchmark.sh is the way in."""
+
+import importlib
+import sys
+
+# Each is imported only when asked for, because the peers are slow to load.
+BENCHMARKS = {
+    "generation": ("generation", "main"),
+    "training": ("training", "main"),
+    "cells": ("cells", "main"),
+    "large-cells": ("cells", "large"),
+    "schemes": ("schemes", "main"),
+    "growth": ("training", "growth"),
+    "many-samples": ("cluster", "many_samples"),
+    "mpi": ("cluster", "exchange"),
+}
+DEFAULT = ["generation", "training", "cells", "large-cells"]
+
+
+def main() -> None:
+    names = sys.argv[1:] or DEFAULT
+    if any(name not in BENCHMARKS for name in names):
+        raise SystemExit(f"error: unknown benchmark; choose among {', '.join(BENCHMARKS)}")
+    for module, function in (BENCHMARKS[name] for name in names):
+        getattr(importlib.import_module(module), function)()
+
+
+if __name__ == "__main__":
+    main()

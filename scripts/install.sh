@@ -1,0 +1,29 @@
+#!/usr/bin/env bash
+# Builds all the commands and installs them, with shell completions and the example data.
+# Usage: scripts/install.sh [PREFIX [CARGO_FLAG...]]     (default: ~/.local; e.g. --features mpi)
+set -euo pipefail
+prefix=${1:-$HOME/.local}
+mkdir -p "$prefix"
+prefix=$(cd "$prefix" && pwd)
+cd "$(dirname "$0")/.."
+scripts/setup.sh >/dev/null
+cargo build --release --locked "${@:2}"
+
+share=$prefix/share
+mkdir -p "$prefix/bin" "$share"/{bash-completion/completions,zsh/site-functions,fish/vendor_completions.d,equilibrium-fno}
+for source in crates/*/src/bin/*.rs; do
+  name=$(basename "$source" .rs)
+  install "target/release/$name" "$prefix/bin/$name"
+  "$prefix/bin/$name" --completions bash >"$share/bash-completion/completions/$name"
+  "$prefix/bin/$name" --completions zsh >"$share/zsh/site-functions/_$name"
+  "$prefix/bin/$name" --completions fish >"$share/fish/vendor_completions.d/$name.fish"
+done
+cp -r data/example data/green-2d "$share/equilibrium-fno/"
+
+echo "Installed the commands in $prefix/bin, and the examples in $share/equilibrium-fno."
+echo "They no longer need this checkout, but libtorch must stay where it is:"
+grep '^LIBTORCH' .cargo/config.toml
+case ":$PATH:" in
+  *":$prefix/bin:"*) ;;
+  *) echo "Add $prefix/bin to your PATH." ;;
+esac

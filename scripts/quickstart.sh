@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Sets up, builds, generates the paper's data, trains a PeFNO for a few minutes and judges it.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+scripts/setup.sh >/dev/null
+cargo build --release
+
+bin=target/release
+$bin/gen-data --n 1250 --res 128 --resume
+$bin/train-fno --variant pe --epochs 30 --schedule cosine --lr 5e-3 --out runs/quickstart --resume
+$bin/eval-fno runs/quickstart --report reports/quickstart --force
+echo
+echo "The commands are in $PWD/$bin. Open $PWD/reports/quickstart/index.html for the figures."

@@ -1,0 +1,74 @@
+#!/usr/bin/env bash
+# Fetches what the build needs, without root, and tells cargo about it in .cargo/config.toml.
+# Usage: scripts/setup.sh [--solver-only] [PYTHON_PACKAGE...]
+#
+# Everything goes into one Python environment outside the checkout, in $EQUILIBRIUM_FNO_HOME
+# (default: ~/.local/share/equilibrium-fno). Set LIBTORCH to use a libtorch 2.15 of your own.
+# Prints the path of that environment's Python.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+environment=${EQUILIBRIUM_FNO_HOME:-${XDG_DATA_HOME:-$HOME/.local/share}/equilibrium-fno}/venv
+config=$root/.cargo/config.toml
+python=$environment/bin/python
+marker="# Written by scripts/setup.sh."
+
+fail() {
+  echo "error: $*" >&2
+  exit 1
+}
+
+needs_torch=true
+if [ "${1:-}" = --solver-only ]; then
+  needs_torch=false
+  shift
+fi
+command -v cargo >/dev/null || fail "cargo is missing; install Rust from https://rustup.rs"
+command -v "${CXX:-c++}" >/dev/null || fail "there is no C++ compiler; install g++, or set CXX"
+command -v python3 >/dev/null || fail "python3 is missing; install Python 3.10 or later"
+if [ -f "$config" ] && ! grep -qxF "$marker" "$config"; then
+  fail "$config is your own; move its settings to ~/.cargo/config.toml and remove it"
+fi
+
+if ! "$python" -m pip --version >/dev/null 2>&1; then
+  # Debian's Python cannot put pip into an environment, but the user's pip can.
+  python3 -m venv --clear "$environment" >/dev/null 2>&1 ||
+    { python3 -m venv --clear --without-pip "$environment" && python3 -m pip --python "$python" install pip >&2; } ||
+    fail "Python cannot make an environment; install its venv module (python3-venv on Debian) or pip"
+fi
+environment=$(cd "$environment" && pwd)
+
+# A libtorch chosen earlier stays chosen.
+libtorch=${LIBTORCH:-}
+if [ -z "$libtorch" ] && [ -f "$config" ]; then
+  libtorch=$(sed -n "s/^LIBTORCH = '\(.*\)'$/\1/p" "$config")
+  [ -d "$libtorch" ] || libtorch=
+fi
+
+packages=(cmake "$@")
+# cmake builds HDF5 with make, or else with ninja.
+command -v make >/dev/null || packages+=(ninja)
+if $needs_torch && [ -z "$libtorch" ]; then
+  packages+=(torch==2.15.0)
+  libtorch=$("$python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))')/torch
+  [ -d "$libtorch" ] || echo "Fetching libtorch 2.15.0 with CUDA (5 GB) into $environment ..." >&2
+fi
+"$python" -m pip install --quiet "${packages[@]}" >&2
+if [ -n "$libtorch" ]; then
+  [ -f "$libtorch/include/torch/csrc/api/include/torch/torch.h" ] ||
+    fail "$libtorch is no libtorch; LIBTORCH must be the folder that holds include/ and lib/"
+  libtorch=$(cd "$libtorch" && pwd)
+fi
+
+mkdir -p "$root/.cargo"
+{
+  echo "$marker"
+  echo "[env]"
+  echo "CMAKE = '$environment/bin/cmake'"
+  [ -z "$libtorch" ] || echo "LIBTORCH = '$libtorch'"
+  if ! command -v make >/dev/null; then
+    echo "CMAKE_GENERATOR = 'Ninja'"
+    echo "PATH = { value = '$environment/bin:$PATH', force = true }"
+  fi
+} >"$config.partial"
+mv "$config.partial" "$config"
+echo "$python"

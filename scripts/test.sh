@@ -1,0 +1,30 @@
+#!/usr/bin/env bash
+# Sets up, then runs the formatters, the linters and all tests.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+python=$(scripts/setup.sh --requirement tests/python/requirements.txt)
+
+# With Open MPI and libclang at hand, the MPI build is tested too.
+has_mpi=false
+if command -v mpicc >/dev/null && command -v mpirun >/dev/null &&
+  { [ -n "${LIBCLANG_PATH:-}" ] || PATH=$PATH:/sbin ldconfig -p | grep 'libclang[-.0-9]*\.so' >/dev/null; }; then
+  has_mpi=true
+fi
+
+cargo fmt --all --check
+"$python" -m ruff format --check
+"$python" -m ruff check
+"$python" -m mypy
+
+if $has_mpi; then
+  cargo build --release --features mpi --bin train-fno
+  cp target/release/train-fno target/release/train-fno-mpi
+  cargo clippy --release --all-targets --features mpi -- -D warnings
+else
+  rm -f target/release/train-fno-mpi
+fi
+cargo clippy --release --all-targets -- -D warnings
+RUSTDOCFLAGS="-D warnings" cargo doc --release --no-deps --lib
+cargo build --release
+cargo test --release
+"$python" -m pytest -ra tests/python

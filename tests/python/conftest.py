@@ -1,0 +1,29 @@
+"""Our files against independent readers and writers: h5py, VTK, DAMASK's package and PyTorch."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+@pytest.fixture
+def root():
+    return ROOT
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs a command in a scratch folder. With `refused`, it must fail with those words."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *paths, refused=None):
+        name, *arguments = line.split()
+        words = [ROOT / "target/release" / name, *arguments, *paths]
+        result = subprocess.run(words, capture_output=True, text=True, env={}, check=False)
+        assert result.returncode == (1 if refused else 0), result.stderr
+        assert (refused or "") in result.stderr
+        return result.stdout + result.stderr
+
+    return run

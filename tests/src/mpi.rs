@@ -1,0 +1,92 @@
+//! Data-parallel training. `scripts/test.sh` builds `train-fno-mpi` where MPI is installed.
+
+use std::process::{Command, Stdio};
+
+use crate::sandbox::{
+    Sandbox, TINY, binary, refused, relative_difference, signal, succeeded, wait_until,
+};
+
+fn is_built(test: &str) -> bool {
+    let built = binary("train-fno-mpi").exists();
+    if !built {
+        stress_fields::cli::note(format!(
+            "SKIPPED {test}: there is no MPI build; install Open MPI and libclang, and run scripts/test.sh"
+        ));
+    }
+    built
+}
+
+/// Ranks talk through shared memory only.
+fn mpirun(sandbox: &Sandbox, ranks: usize, flags: &str) -> Command {
+    let mut command = sandbox.command(&format!(
+        "/usr/bin/env mpirun --allow-run-as-root --oversubscribe --bind-to none -n {ranks}"
+    ));
+    command.envs(std::env::vars_os()).env("OMPI_MCA_btl", "self,vader").env("OMPI_MCA_pml", "ob1");
+    command
+        .arg(binary("train-fno-mpi"))
+        .args(format!("--variant pi {TINY} --threads 1 {flags}").split_whitespace());
+    command
+}
+
+fn predictions(sandbox: &Sandbox, run: &str) -> Vec<f64> {
+    sandbox.run(&format!("predict-fno {run} --data data/polycrystals.h5 --out {run}.h5"));
+    sandbox.array(&format!("{run}.h5"), "P")
+}
+
+#[test]
+fn ranks_end_within_rounding_of_one_process() {
+    if !is_built("ranks_end_within_rounding_of_one_process") {
+        return;
+    }
+    let sandbox = Sandbox::with_tiny_data();
+    // The last batch has one sample, so a rank goes empty-handed.
+    let flags = "--n-train 21 --epochs 4 --augment";
+    sandbox.run(&format!("train-fno --variant pi {TINY} {flags} --out alone"));
+    let expected = predictions(&sandbox, "alone");
+    for backend in ["fused", "libtorch"] {
+        let (results, log) =
+            succeeded(mpirun(&sandbox, 2, &format!("{flags} --backend {backend} --out {backend}")));
+        assert!(results.lines().count() == 1 && log.contains("2 MPI ranks"), "{results}{log}");
+        assert!(relative_difference(&predictions(&sandbox, backend), &expected) < 1e-5);
+    }
+}
+
+#[test]
+fn a_dead_rank_ends_the_job_and_another_number_of_ranks_resumes_it() {
+    if !is_built("a_dead_rank_ends_the_job") {
+        return;
+    }
+    let sandbox = Sandbox::with_tiny_data();
+    let mut job =
+        mpirun(&sandbox, 2, "--epochs 1000000 --out run").stderr(Stdio::null()).spawn().unwrap();
+    wait_until(|| sandbox.epochs("run") > 0);
+    let children =
+        std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", job.id())).unwrap();
+    signal(children.split_whitespace().last().unwrap().parse().unwrap(), "KILL");
+    assert!(!job.wait().unwrap().success());
+
+    let epochs = sandbox.epochs("run") + 3;
+    assert!(
+        succeeded(mpirun(&sandbox, 3, &format!("--epochs {epochs} --out run --resume")))
+            .1
+            .contains("resuming")
+    );
+    sandbox.run(&format!("train-fno --variant pi {TINY} --epochs {epochs} --out alone"));
+    assert!(
+        relative_difference(&predictions(&sandbox, "run"), &predictions(&sandbox, "alone")) < 1e-3
+    );
+}
+
+#[test]
+fn a_build_without_mpi_refuses_to_run_as_several_copies() {
+    let sandbox = Sandbox::with_tiny_data();
+    refused(
+        &sandbox
+            .command("train-fno --variant pe")
+            .env("OMPI_COMM_WORLD_SIZE", "2")
+            .output()
+            .unwrap(),
+        "2 copies were started",
+    );
+    assert!(!sandbox.path("runs").exists());
+}
