@@ -101,9 +101,8 @@ fn run(arguments: &Arguments, threads: usize) -> Outcome {
     cli::note(format!("solving {grid} cells on {}", counted(threads, "thread")));
     let stiffness = arguments.stiffness.then(|| solver.stiffness(&microstructure)).transpose()?;
     let started = Instant::now();
-    let sample = solver.solve(microstructure, &load)?;
+    let sample = solver.solve_last(microstructure, &load)?;
     let seconds = started.elapsed().as_secs_f64();
-    drop(solver);
 
     let mut header = Header::new(grid, arguments.solver.derivative, 1);
     arguments.solver.record(&mut header);

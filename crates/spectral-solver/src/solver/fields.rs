@@ -199,6 +199,16 @@ impl Fields {
         layout.grid.indices().nth(offset).map(|index| layout.order.to_grid(index))
     }
 
+    /// The same state, to be read but no longer advanced.
+    pub fn without_direction(self) -> Self {
+        Self { direction: zeros(0), ..self }
+    }
+
+    /// The mean of F in the grid's own axes.
+    pub fn f_mean(&self) -> Matrix {
+        self.layout.order.tensor_to_grid(moved(&IDENTITY, 1.0, &self.mean))
+    }
+
     /// P in the grid's own axes.
     pub fn first_piola(&self) -> TensorField {
         let layout = &self.layout;

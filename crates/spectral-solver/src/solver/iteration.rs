@@ -4,13 +4,14 @@
 //! metric of the reference medium. Conjugate gradients bend that direction by the previous one, and
 //! go to the minimum along it: the energy is a quartic there, so the minimum has a closed form.
 
-use stress_fields::{Derivative, IDENTITY, Law, Matrix, Microstructure, Prescribed, TensorField};
+use stress_fields::{Derivative, Law, Matrix, Microstructure, Prescribed};
 
 use super::fields::{Fields, LineSearch, moved};
 use super::green::GreenOperator;
 use super::layout::{Conditions, Layout};
 use super::reference::{ModulusRange, ReferenceMedium};
 use super::transform::Transform;
+use super::workers::both;
 use super::{Scheme, Settings};
 use crate::Result;
 
@@ -47,11 +48,15 @@ pub struct Iteration {
 
 impl Iteration {
     pub fn new(layout: Layout, derivative: Derivative, workers: usize) -> Self {
-        let transform = Transform::new(layout, workers);
+        let spectral = || {
+            let transform = Transform::new(layout, workers);
+            (GreenOperator::new(layout, derivative, &transform), transform)
+        };
+        let (fields, (green, transform)) = both(workers, || Fields::new(layout), spectral);
         Self {
             layout,
-            fields: Fields::new(layout),
-            green: GreenOperator::new(layout, derivative, &transform),
+            fields,
+            green,
             transform,
             moduli: ModulusRange::EMPTY,
             settings: Settings::default(),
@@ -179,17 +184,12 @@ impl Iteration {
 
     /// The mean of P, in the grid's own axes.
     pub fn mean_stress(&self) -> Matrix {
-        self.in_grid_axes(self.mean_stress)
+        self.layout.order.tensor_to_grid(self.mean_stress)
     }
 
-    /// The mean of F, P, and F if wanted, in the grid's own axes.
-    pub fn result(&self, with_f: bool) -> (Matrix, TensorField, Option<TensorField>) {
-        let f_mean = self.in_grid_axes(moved(&IDENTITY, 1.0, &self.fields.mean));
-        (f_mean, self.fields.first_piola(), with_f.then(|| self.fields.deformation_gradient()))
-    }
-
-    fn in_grid_axes(&self, tensor: Matrix) -> Matrix {
-        self.layout.order.to_grid(tensor.map(|row| self.layout.order.to_grid(row)))
+    /// Frees all that only iterating needs.
+    pub fn into_fields(self) -> Fields {
+        self.fields.without_direction()
     }
 }
 

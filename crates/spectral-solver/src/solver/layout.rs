@@ -32,6 +32,10 @@ impl AxisOrder {
         self.0.map(|i| self.0.map(|j| tensor[i][j]))
     }
 
+    pub fn tensor_to_grid<T: Copy>(self, tensor: [[T; 3]; 3]) -> [[T; 3]; 3] {
+        self.to_grid(tensor.map(|row| self.to_grid(row)))
+    }
+
     pub fn to_grid<T: Copy>(self, vector: [T; 3]) -> [T; 3] {
         let mut restored = vector;
         for (axis, value) in self.0.into_iter().zip(vector) {

@@ -17,11 +17,13 @@ mod workers;
 
 use stress_fields::limits::require_memory;
 use stress_fields::{
-    Derivative, Grid, IDENTITY, Law, Load, Matrix, Microstructure, Prescribed, Sample,
+    Convergence, Derivative, Grid, IDENTITY, Law, Load, Matrix, Microstructure, Prescribed, Sample,
 };
 
+use self::fields::Fields;
 use self::iteration::Iteration;
 use self::layout::{AxisOrder, Layout};
+use self::workers::both;
 use crate::{Error, Result};
 
 /// How the Green operator's correction becomes the next iterate.
@@ -159,13 +161,18 @@ impl Solver {
 
     /// Finds the equilibrium of `microstructure` under `load`.
     pub fn solve(&mut self, microstructure: Microstructure, load: &Load) -> Result<Sample> {
-        let with_f = self.with_deformation_gradient;
         let (iteration, convergence) = self.equilibrate(&microstructure, load, self.settings)?;
-        let (f_mean, first_piola, deformation_gradient) = iteration.result(with_f);
-        let mut sample = Sample::new(microstructure, load.f_mean().unwrap_or(f_mean), first_piola);
-        sample.deformation_gradient = deformation_gradient;
-        sample.convergence = Some(convergence);
+        let sample = self.sample(microstructure, load, &iteration.fields, convergence);
+        self.iteration = Some(iteration);
         Ok(sample)
+    }
+
+    /// The same as the solver's last job. The result takes the place of its buffers, so less memory is needed.
+    #[doc(hidden)]
+    pub fn solve_last(mut self, microstructure: Microstructure, load: &Load) -> Result<Sample> {
+        let (iteration, convergence) = self.equilibrate(&microstructure, load, self.settings)?;
+        let fields = iteration.into_fields();
+        Ok(self.sample(microstructure, load, &fields, convergence))
     }
 
     /// The homogenised small-strain stiffness in Pa, in Voigt's order 11, 22, 33, 23, 13, 12 and for
@@ -183,16 +190,38 @@ impl Solver {
             for (row, (i, j)) in VOIGT.into_iter().enumerate() {
                 stiffness[row][column] = stress[i][j];
             }
+            self.iteration = Some(iteration);
         }
         Ok(stiffness)
     }
 
+    fn sample(
+        &self,
+        microstructure: Microstructure,
+        load: &Load,
+        fields: &Fields,
+        convergence: Convergence,
+    ) -> Sample {
+        let with_f = self.with_deformation_gradient;
+        let (first_piola, deformation_gradient) = both(
+            self.workers,
+            || fields.first_piola(),
+            || with_f.then(|| fields.deformation_gradient()),
+        );
+        let f_mean = load.f_mean().unwrap_or(fields.f_mean());
+        let mut sample = Sample::new(microstructure, f_mean, first_piola);
+        sample.deformation_gradient = deformation_gradient;
+        sample.convergence = Some(convergence);
+        sample
+    }
+
+    /// The caller puts the iteration back, if it is to be used again.
     fn equilibrate(
         &mut self,
         microstructure: &Microstructure,
         load: &Load,
         settings: Settings,
-    ) -> Result<(&mut Iteration, stress_fields::Convergence)> {
+    ) -> Result<(Iteration, Convergence)> {
         let cells = self.grid.cells();
         if microstructure.young.len() != cells || microstructure.poisson.len() != cells {
             return Err(Error::invalid(
@@ -204,12 +233,12 @@ impl Solver {
         let conditions = order.to_solver(load.components());
         let layout = Layout::new(&self.grid, order, &conditions)?;
         let reusable = self.iteration.take().filter(|iteration| iteration.layout() == &layout);
-        let iteration =
+        let mut iteration =
             reusable.unwrap_or_else(|| Iteration::new(layout, settings.derivative, self.workers));
-        let iteration = self.iteration.insert(iteration);
+
         iteration.set_problem(microstructure, settings)?;
         let convergence =
-            stepping::apply_load(iteration, &conditions, &settings, &mut self.observer)?;
+            stepping::apply_load(&mut iteration, &conditions, &settings, &mut self.observer)?;
         Ok((iteration, convergence))
     }
 }

@@ -28,3 +28,12 @@ pub fn for_each<Scratch: Send, Job>(
         std::iter::from_fn(next_run).flatten().flatten().for_each(|job| work(scratch, job));
     });
 }
+
+/// Runs two jobs, side by side if there is more than one worker.
+pub fn both<A: Send, B: Send>(
+    workers: usize,
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if workers > 1 { rayon::join(a, b) } else { (a(), b()) }
+}
