@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Trains every option under one short schedule and prints the tables of docs/options.md.
+"""Trains short runs and prints the tables of docs/options.md, and the remedies of docs/paper.md.
 
-Usage: scripts/compare_options.py [options] [symmetries] [3d] [green]
+Usage: scripts/compare_options.py [options] [symmetries] [3d] [green] [remedies]
 Data and runs go to runs/options. Run it again and it goes on where it stopped.
 """
 
@@ -23,6 +23,7 @@ DATA = {
     "stretched": "--n 150 --res 64 --stretch 1.001,1.008 --seed 1",
     "cube": "--n 300 --res 32 --dim 3 --grain-size 1/2",
     "paper": "--n 1250 --res 128",
+    "solved-at-64": "--n 1250 --res 64",
     "fine-grains": "--n 100 --res 128 --grain-size 1/6 --seed 1",
     "fine-grid": "--n 100 --res 256 --seed 2",
 }
@@ -168,12 +169,43 @@ def green() -> None:
     table(["data", "method", "error", "residual", "ms a sample"], rows)
 
 
+def remedies() -> None:
+    """What keeps the error inside grains above the paper's 1 MPa."""
+    schedule = "--epochs 15 --batch-size 10 --schedule cosine --lr 5e-3"
+    changes = [
+        ("none", "paper", ""),
+        ("`--modes 24`", "paper", "--modes 24"),
+        ("`--sampling spectral`", "paper", "--sampling spectral"),
+        ("data solved at 64 x 64", "solved-at-64", ""),
+    ]
+    results = [
+        (name, evaluate(train(data_name, f"--variant pe {potential} {flags}", schedule))[0])
+        for potential in ("", "--potential coulomb")
+        for name, data_name, flags in changes
+    ]
+    # The Green network is so accurate that it stands for an exact solve of the strided grains.
+    results.append(("none", evaluate(train("paper", "--variant pe --arch green"), "--res", 64)[0]))
+    rows = [
+        [
+            result["model"],
+            name,
+            percent(result["data_distance_from_equilibrium"]),
+            percent(result["error"]),
+            *(f"{result[f'{place}_error_mpa']:#.3g}" for place in ("interior", "boundary")),
+        ]
+        for name, result in results
+    ]
+    header = ["model", "change", "data's distance", "error", "interior [MPa]", "boundary [MPa]"]
+    table(header, rows)
+
+
 def main() -> None:
     parts: dict[str, Callable[[], None]] = {
         "options": options,
         "symmetries": symmetries,
         "3d": three_dimensions,
         "green": green,
+        "remedies": remedies,
     }
     names = sys.argv[1:] or list(parts)
     if any(name not in parts for name in names):

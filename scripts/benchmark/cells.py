@@ -9,7 +9,7 @@ from statistics import median
 import h5py
 import muSpectre
 import numpy as np
-from common import ROUNDS, ratio, report, run, scratch
+from common import ROUNDS, ratio, report, report_speedup, run, scratch
 from numpy_solver import Real
 
 STRETCH = 1.004
@@ -100,7 +100,7 @@ def compare(problem: Problem) -> None:
     report(
         f"{name}, ours, error {error(problem.stress(tolerance)):.1e}", 1e3 * median(ours), unit="ms"
     )
-    report(f"{name}, speed ratio to muspectre", ratio(peer, ours), "at least 10")
+    report_speedup(f"{name}, speed ratio to muspectre", peer, ours, "at least 10")
 
 
 def main() -> None:
@@ -123,5 +123,5 @@ def large() -> None:
     for (res, threads), times in seconds.items():
         report(f"{res}^3, threads {threads}", median(times), unit="s")
     report("128^3, peak memory", peak / 128**3, "at most 500", "bytes a voxel")
-    report("128^3, 2 threads over 1", ratio(seconds[128, 1], seconds[128, 2]), "at least 1.6")
+    report_speedup("128^3, 2 threads over 1", seconds[128, 1], seconds[128, 2], "at least 1.6")
     report("time a voxel, 128^3 over 64^3", ratio(seconds[128, 1], seconds[64, 1]) / 8, "at most 2")

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 
 ROOT = Path(__file__).resolve().parents[2]
-ROUNDS = 3
+ROUNDS = 5
 
 
 @dataclass
@@ -72,3 +72,9 @@ def report(name: str, value: float, target: str = "", unit: str = "") -> None:
     """Prints one measurement."""
     suffix = f"   (target: {target})" if target else ""
     print(f"  {name:<58}{value:>10.4g} {unit}{suffix}", flush=True)
+
+
+def report_speedup(name: str, slow: list[float], fast: list[float], target: str = "") -> None:
+    """Prints `ratio`, and the ratio of the best times, which a shared machine disturbs least."""
+    report(name, ratio(slow, fast), target)
+    report("  the same from each side's best round", min(slow) / min(fast))

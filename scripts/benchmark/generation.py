@@ -5,7 +5,7 @@ from statistics import median
 
 import h5py
 import numpy as np
-from common import ROUNDS, ratio, report, run, scratch
+from common import ROUNDS, report, report_speedup, run, scratch
 from numpy_solver import Cell, Symbols, basic_scheme
 from threadpoolctl import threadpool_limits
 
@@ -18,7 +18,7 @@ def main() -> None:
     print(f"gen-data --n {SAMPLES} --res 128, whole command, median of {ROUNDS} rounds")
     with scratch() as folder:
         data = folder / "data.h5"
-        ours: dict[int, list[float]] = {1: [], 2: []}
+        ours: dict[int, list[float]] = {2: [], 1: []}
         peer, peak = [], 0
         for _ in range(ROUNDS):
             for threads, times in ours.items():
@@ -43,6 +43,6 @@ def main() -> None:
     report("ours, 1 thread", 1e3 * median(ours[1]), unit="ms a sample")
     report("ours, 2 threads", 1e3 * median(ours[2]), unit="ms a sample")
     report("difference in P", float(np.linalg.norm(difference) / np.linalg.norm(stress)))
-    report("speed ratio to NumPy, 1 thread", ratio(peer, ours[1]), "at least 8")
-    report("2 threads over 1", ratio(ours[1], ours[2]), "at least 1.7")
+    report_speedup("speed ratio to NumPy, 1 thread", peer, ours[1], "at least 8")
+    report_speedup("2 threads over 1", ours[1], ours[2], "at least 1.7")
     report("peak memory", peak / 1e6, "under 200", "MB")
