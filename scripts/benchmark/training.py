@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 import torch
-from common import ROUNDS, epoch_seconds, ratio, report, report_speedup, run, scratch
+from common import epoch_seconds, ratio, report, run, scratch
 from neuralop.models import FNO
 from threadpoolctl import threadpool_limits
 
+ROUNDS = 3
 THREADS = 2
 BATCH = 20
 SAMPLES = 200
@@ -123,8 +124,8 @@ def main() -> None:
             report(f"{task}, {name}", 1e3 * median(seconds), unit="ms a sample")
         for backend in ("libtorch", "fused"):
             target = f"at least {targets[task, backend]}" if (task, backend) in targets else ""
-            name = f"{task} speed ratio to neuraloperator, {backend}"
-            report_speedup(name, measured["neuraloperator"], measured[backend], target)
+            speed = ratio(measured["neuraloperator"], measured[backend])
+            report(f"{task} speed ratio to neuraloperator, {backend}", speed, target)
     report("sgemm", median(rates) / 1e9, unit="GFLOP/s")
     report(
         "fused training, share of that rate",
