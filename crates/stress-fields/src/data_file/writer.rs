@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use hdf5::H5Type;
+use hdf5::plist::file_access::MetadataCacheConfig;
 use ndarray::ArrayView;
 
 use super::hdf5_support::{builder, slab, write_attribute, write_failure};
@@ -14,6 +15,8 @@ use crate::{Error, Result, Sample, TensorField};
 
 /// The most work that a killed process loses.
 const FLUSH_INTERVAL: Duration = Duration::from_secs(1);
+/// The library would keep the index of every chunk written, so that memory grew with the samples.
+const INDEX_CACHE_BYTES: usize = 384 << 10;
 
 /// Writes a data file sample by sample. The file gets its name only from [`finish`](Self::finish).
 pub struct DataWriter {
@@ -50,7 +53,14 @@ impl DataWriter {
     pub fn new(pending: PendingFile, header: &Header) -> Result<Self> {
         let create = || {
             let mut options = builder();
+            let cache = MetadataCacheConfig {
+                initial_size: INDEX_CACHE_BYTES,
+                min_size: INDEX_CACHE_BYTES,
+                max_size: INDEX_CACHE_BYTES,
+                ..MetadataCacheConfig::default()
+            };
             let file = options
+                .with_fapl(|access| access.mdc_config(&cache))
                 .with_fcpl(|create| create.obj_track_times(false))
                 .create(pending.partial())?;
             for (name, value) in header.attributes() {
