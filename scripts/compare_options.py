@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Trains short runs and prints the tables of docs/options.md, and the remedies of docs/paper.md.
 
-Usage: scripts/compare_options.py [options] [symmetries] [3d] [green] [remedies]
+Usage: scripts/compare_options.py [options] [symmetries] [3d] [green] [remedies] [c-div]
 Data and runs go to runs/options. Run it again and it goes on where it stopped.
 """
 
@@ -199,6 +199,15 @@ def remedies() -> None:
     table(header, rows)
 
 
+def cost_of_c_div() -> None:
+    """What raising c_div from 0.01 to 0.1 costs on data in equilibrium, and with more modes."""
+    rows = []
+    for modes, flags in [("12", ""), ("24", "--modes 24")]:
+        runs = [train("finite", f"--variant pi {c} {flags}", SCHEDULE) for c in ("", "--c-div 0.1")]
+        rows.append([modes, *(percent(result["error"]) for result in evaluate(*runs))])
+    table(["modes", "error at c_div 0.01", "error at c_div 0.1"], rows)
+
+
 def main() -> None:
     parts: dict[str, Callable[[], None]] = {
         "options": options,
@@ -206,6 +215,7 @@ def main() -> None:
         "3d": three_dimensions,
         "green": green,
         "remedies": remedies,
+        "c-div": cost_of_c_div,
     }
     names = sys.argv[1:] or list(parts)
     if any(name not in parts for name in names):
