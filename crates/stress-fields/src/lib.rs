@@ -31,11 +31,17 @@ pub mod limits;
 #[doc(hidden)]
 pub mod output;
 #[doc(hidden)]
+pub mod plane;
+#[doc(hidden)]
+pub mod plausibility;
+#[doc(hidden)]
 pub mod resample;
 #[doc(hidden)]
 pub mod units;
 #[doc(hidden)]
 pub mod vti_writer;
+#[doc(hidden)]
+pub mod yaml;
 
 mod derivative;
 mod error;

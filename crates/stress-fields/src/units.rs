@@ -31,6 +31,19 @@ pub fn split_stress_unit(text: &str) -> (&str, Option<f64>) {
         .unwrap_or((text, None))
 }
 
+/// The largest of GPa, MPa, kPa and Pa that is not above `size`, and at most `largest`.
+pub fn fitting_stress_unit(size: f64, largest: f64) -> (f64, &'static str) {
+    let fits = |&(unit, _): &(f64, &str)| unit <= largest && (size >= unit || size == 0.0);
+    [(GPA, "GPa"), (MPA, "MPa"), (1e3, "kPa")].into_iter().find(fits).unwrap_or((1.0, "Pa"))
+}
+
+/// A stress in a unit that suits it, to four digits.
+pub fn format_stress(stress: f64) -> String {
+    let (unit, name) = fitting_stress_unit(stress.abs(), GPA);
+    let rounded: f64 = format!("{:.3e}", stress / unit).parse().unwrap_or(f64::NAN);
+    format!("{rounded} {name}")
+}
+
 pub fn format_bytes(bytes: f64) -> String {
     let units = [(1e12, "TB"), (1e9, "GB"), (1e6, "MB")];
     let (scale, unit) = units.into_iter().find(|&(scale, _)| bytes >= scale).unwrap_or((1e3, "kB"));

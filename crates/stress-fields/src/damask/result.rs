@@ -13,6 +13,8 @@ use crate::geometry::embedded_grains;
 use crate::limits::require_memory;
 use crate::{Derivative, Error, Grid, IDENTITY, Microstructure, Result, Sample, TensorField};
 
+/// The group that holds the input files.
+const SETUP: &str = "setup";
 /// Cells whose labels are read at once.
 const BLOCK: usize = 1 << 14;
 /// A strain this small is rounding.
@@ -51,7 +53,9 @@ impl DamaskResult {
             "use a larger machine",
         )?;
         let phases = read_phases(&file, &grid, path)?;
-        let setup = Setup::parse(|kind| stored_file(&file, kind)).map_err(wrong)?;
+        let setup = Setup::parse(|kind| stored_file(&file, SETUP, kind)).map_err(wrong)?;
+        let materials = stored_grains(&file, SETUP, &grid);
+        check_restarts(&file, &grid, &setup, &materials).map_err(wrong)?;
 
         let mut microstructure =
             Microstructure::new(vec![0.0; grid.cells()], vec![0.0; grid.cells()]);
@@ -63,8 +67,7 @@ impl DamaskResult {
                 phase_numbers[cell] = number as i64;
             }
         }
-        let materials =
-            stored_file(&file, "geometry").and_then(|vti| embedded_grains(&vti, grid.shape()));
+
         microstructure.grain = Some(materials.unwrap_or(phase_numbers));
         Ok(Self {
             path: path.into(),
@@ -218,11 +221,39 @@ fn read_phases(file: &hdf5::File, grid: &Grid, path: &Path) -> Result<Vec<Phase>
     Ok(phases)
 }
 
+/// Each restart moves the input files one level down, into `previous`. All increments are described
+/// by the last ones, so only the load may have changed.
+fn check_restarts(
+    file: &hdf5::File,
+    grid: &Grid,
+    setup: &Setup,
+    materials: &Option<Vec<i64>>,
+) -> Result<(), String> {
+    let levels = (1..1000).map(|restarts| format!("{SETUP}{}", "/previous".repeat(restarts)));
+    for group in levels.take_while(|group| file.link_exists(group)) {
+        let earlier = Setup::parse(|kind| stored_file(file, &group, kind))
+            .map_err(|problem| format!("before a restart, {problem}"))?;
+        let geometry =
+            (stored_grains(file, &group, grid) != *materials).then(|| "the geometry".into());
+        if let Some(change) = setup.change_from(&earlier)?.or(geometry) {
+            return Err(format!(
+                "it was restarted with other inputs, so no one set describes all its increments. \
+                 What changed: {change}. Run it again without that change"
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn stored_grains(file: &hdf5::File, group: &str, grid: &Grid) -> Option<Vec<i64>> {
+    embedded_grains(&stored_file(file, group, "geometry")?, grid.shape())
+}
+
 /// The input file whose description starts with `kind`; users name the files as they like.
-fn stored_file(file: &hdf5::File, kind: &str) -> Option<String> {
+fn stored_file(file: &hdf5::File, group: &str, kind: &str) -> Option<String> {
     let is_kind = |array: &hdf5::Dataset| {
         read_attribute(array, "description").is_some_and(|text| text.to_string().starts_with(kind))
     };
-    let array = file.group("setup").ok()?.datasets().ok()?.into_iter().find(is_kind)?;
+    let array = file.group(group).ok()?.datasets().ok()?.into_iter().find(is_kind)?;
     Some(read_strings(&array).ok()??.join("\n"))
 }

@@ -1,0 +1,275 @@
+//! YAML as a tree that knows each value's path. Scalars stay text until someone asks for a number,
+//! so a key such as `009` keeps its spelling; anchors and `<<` are resolved.
+
+use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
+
+use yaml_rust2::parser::{Event, Parser};
+use yaml_rust2::scanner::TScalarStyle;
+
+use crate::error::excerpt;
+
+const MAX_DEPTH: usize = 64;
+/// Aliases may make a document this many values long, and this many more for each of its bytes.
+const MAX_VALUES: [usize; 2] = [1_000_000, 20];
+
+#[derive(Debug)]
+enum Node {
+    Null,
+    Scalar(String),
+    List(Vec<Rc<Node>>),
+    Map(Vec<(String, Rc<Node>)>),
+}
+
+/// A value, and the keys that lead to it.
+#[derive(Clone, Debug)]
+pub struct Yaml {
+    node: Rc<Node>,
+    path: String,
+}
+
+impl Default for Yaml {
+    fn default() -> Self {
+        Self { node: Rc::new(Node::Null), path: String::new() }
+    }
+}
+
+impl Yaml {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ");
+        let text = text.replace(['\u{feff}', '\u{200b}', '\u{1a}'], "");
+        let mut loader = Loader {
+            parser: Parser::new_from_str(&text),
+            anchors: HashMap::new(),
+            values: 0,
+            limit: MAX_VALUES[0] + MAX_VALUES[1] * text.len(),
+            line: 1,
+        };
+        let mut document = Self::default();
+        loop {
+            match loader.event()? {
+                Event::StreamEnd => return Ok(document),
+                Event::StreamStart | Event::DocumentStart | Event::DocumentEnd => {}
+                event => match loader.node(event, 0)? {
+                    node if matches!(*node, Node::Null) => {}
+                    node if !document.is_set() => document.node = node,
+                    _ => return Err("it holds several YAML documents; keep one".into()),
+                },
+            }
+        }
+    }
+
+    pub fn is_set(&self) -> bool {
+        !matches!(*self.node, Node::Null)
+    }
+
+    /// The value under `key`, in any letter case; unset if there is none.
+    pub fn get(&self, key: &str) -> Self {
+        let entries = if let Node::Map(entries) = &*self.node { &entries[..] } else { &[] };
+        let exact = entries.iter().find(|(name, _)| name == key);
+        match exact.or_else(|| entries.iter().find(|(name, _)| name.eq_ignore_ascii_case(key))) {
+            Some((name, node)) => self.child(name, node),
+            None => self.child(key, &Rc::new(Node::Null)),
+        }
+    }
+
+    /// The keys and values of a mapping; none if this is unset.
+    pub fn entries(&self) -> Result<Vec<(&str, Self)>, String> {
+        match &*self.node {
+            Node::Null => Ok(Vec::new()),
+            Node::Map(entries) => {
+                Ok(entries.iter().map(|(key, node)| (&key[..], self.child(key, node))).collect())
+            }
+            _ => Err(self.wrong("should be a mapping of `key: value`; check its indentation")),
+        }
+    }
+
+    /// The items of a list; none if this is unset.
+    pub fn items(&self) -> Result<Vec<Self>, String> {
+        let item = |(index, node): (usize, &Rc<Node>)| Self {
+            node: node.clone(),
+            path: format!("{}[{index}]", self.path),
+        };
+        match &*self.node {
+            Node::Null => Ok(Vec::new()),
+            Node::List(items) => Ok(items.iter().enumerate().map(item).collect()),
+            _ => Err(self.wrong("should be a list")),
+        }
+    }
+
+    pub fn as_text(&self) -> Option<&str> {
+        if let Node::Scalar(text) = &*self.node { Some(text.trim()) } else { None }
+    }
+
+    pub fn as_number(&self) -> Option<f64> {
+        let text = self.as_text()?.replace('_', "").replace('\u{2212}', "-");
+        text.parse().ok().filter(|number: &f64| number.is_finite())
+    }
+
+    pub fn number(&self) -> Result<f64, String> {
+        self.as_number().ok_or_else(|| match self.as_text() {
+            Some(text) => self.wrong(format!(
+                "is {}, but should be a number with a decimal point and no unit",
+                excerpt(text)
+            )),
+            None if self.is_set() => self.wrong("should be one number"),
+            None => self.wrong("is missing; give it a number"),
+        })
+    }
+
+    /// A message about this value.
+    pub fn wrong(&self, problem: impl AsRef<str>) -> String {
+        let place = if self.path.is_empty() { "its top level".into() } else { self.shown_path() };
+        format!("{place} {}", problem.as_ref())
+    }
+
+    fn shown_path(&self) -> String {
+        self.path.chars().filter(|c| !c.is_control()).take(200).collect()
+    }
+
+    /// The path of the first value that differs from `other`'s, apart from the `ignored` keys.
+    pub fn difference(&self, other: &Self, ignored: &[&str]) -> Option<String> {
+        match (&*self.node, &*other.node) {
+            (Node::Map(ours), Node::Map(theirs)) => (ours.iter().chain(theirs))
+                .filter(|(key, _)| !ignored.contains(&key.as_str()))
+                .find_map(|(key, _)| self.get(key).difference(&other.get(key), ignored)),
+            (Node::List(ours), Node::List(theirs)) if ours.len() == theirs.len() => {
+                let mut pairs = self.items().ok()?.into_iter().zip(other.items().ok()?);
+                pairs.find_map(|(ours, theirs)| ours.difference(&theirs, ignored))
+            }
+            (Node::Null, Node::Null) => None,
+            (Node::Scalar(ours), Node::Scalar(theirs)) if ours == theirs => None,
+            _ if self.as_number().is_some() && self.as_number() == other.as_number() => None,
+            _ => Some(self.shown_path()),
+        }
+    }
+
+    fn child(&self, key: &str, node: &Rc<Node>) -> Self {
+        let separator = if self.path.is_empty() { "" } else { "." };
+        Self { node: node.clone(), path: format!("{}{separator}{key}", self.path) }
+    }
+}
+
+struct Loader<'a> {
+    parser: Parser<std::str::Chars<'a>>,
+    /// Each anchored value, and how many values it stands for.
+    anchors: HashMap<usize, (Rc<Node>, usize)>,
+    values: usize,
+    limit: usize,
+    line: usize,
+}
+
+impl Loader<'_> {
+    fn event(&mut self) -> Result<Event, String> {
+        let (event, mark) = self.parser.next_token().map_err(|cause| {
+            format!("it is no valid YAML ({cause}); check that line, and indent with spaces")
+        })?;
+        self.line = mark.line();
+        Ok(event)
+    }
+
+    fn wrong<T>(&self, problem: &str) -> Result<T, String> {
+        Err(format!("line {}: {problem}", self.line))
+    }
+
+    /// The value that starts with `event`.
+    fn node(&mut self, event: Event, depth: usize) -> Result<Rc<Node>, String> {
+        let before = self.values;
+        self.values += 1;
+        let (anchor, node) = match event {
+            _ if depth > MAX_DEPTH => return self.wrong("it is nested too deeply; flatten it"),
+            Event::Alias(anchor) => {
+                let Some((node, values)) = self.anchors.get(&anchor) else {
+                    return self.wrong("an alias refers to itself; write the value out");
+                };
+                self.values += values;
+                if self.values > self.limit {
+                    let limit = self.limit;
+                    return self.wrong(&format!(
+                        "its aliases expand to more than {limit} values; use fewer levels of them"
+                    ));
+                }
+                return Ok(node.clone());
+            }
+            Event::Scalar(text, style, anchor, _) => {
+                let is_null = style == TScalarStyle::Plain && matches!(&*text, "" | "~" | "null");
+                (anchor, if is_null { Node::Null } else { Node::Scalar(text) })
+            }
+            Event::SequenceStart(anchor, _) => (anchor, self.list(depth + 1)?),
+            Event::MappingStart(anchor, _) => (anchor, self.map(depth + 1)?),
+            _ => return self.wrong("it ends too early; save it again"),
+        };
+        let node = Rc::new(node);
+        if anchor > 0 {
+            self.anchors.insert(anchor, (node.clone(), self.values - before));
+        }
+        Ok(node)
+    }
+
+    fn list(&mut self, depth: usize) -> Result<Node, String> {
+        let mut items = Vec::new();
+        loop {
+            match self.event()? {
+                Event::SequenceEnd => return Ok(Node::List(items)),
+                event => items.push(self.node(event, depth)?),
+            }
+        }
+    }
+
+    fn map(&mut self, depth: usize) -> Result<Node, String> {
+        let (mut entries, mut parents, mut keys) = (Vec::new(), Vec::new(), HashSet::new());
+        loop {
+            let key = match self.event()? {
+                Event::MappingEnd => break,
+                event => self.node(event, depth)?,
+            };
+            let Node::Scalar(key) = &*key else { return self.wrong("a key should be a word") };
+            if key != "<<" && !keys.insert(key.clone()) {
+                return self.wrong(&format!("the key {} is given twice; keep one", excerpt(key)));
+            }
+            let event = self.event()?;
+            let value = self.node(event, depth)?;
+            match &*value {
+                _ if key != "<<" => entries.push((key.clone(), value)),
+                Node::List(several) => parents.extend(several.iter().cloned()),
+                _ => parents.push(value),
+            }
+        }
+        // A mapping's own keys win over inherited ones, and an earlier parent over a later.
+        for parent in parents {
+            let Node::Map(inherited) = &*parent else {
+                return self.wrong("<< should name a mapping, as in `<<: *steel`");
+            };
+            entries.extend(inherited.iter().filter(|(key, _)| keys.insert(key.clone())).cloned());
+        }
+        Ok(Node::Map(entries))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_stay_text_and_mappings_inherit() {
+        let text = "a: &a {x: 1, y: 2}\nb: &b {y: 3, z: 1e9}\n009: {<<: [*a, *b], x: 4}\n9: {x: 5}";
+        let heir = Yaml::parse(text).unwrap().get("009");
+        assert_eq!(["x", "y", "z"].map(|key| heir.get(key).number()), [4.0, 2.0, 1e9].map(Ok));
+        assert_eq!(heir.get("w").number().unwrap_err(), "009.w is missing; give it a number");
+    }
+
+    #[test]
+    fn what_is_ambiguous_or_endless_is_refused() {
+        let level = |n: usize| format!("a{}: &a{0} [{}]\n", n + 1, format!("*a{n},").repeat(9));
+        let bomb = "a0: &a0 1\n".to_owned() + &(0..30).map(level).collect::<String>();
+        for (text, expected) in [
+            (&bomb[..], "aliases expand"),
+            ("a: 1\na: 2", "line 2: the key 'a' is given twice"),
+            ("a: 1\n---\nb: 2", "several YAML documents"),
+            ("a: &a [*a]", "refers to itself"),
+            (&"- ".repeat(10_000), "too deeply"),
+        ] {
+            assert!(Yaml::parse(text).unwrap_err().contains(expected), "{expected}");
+        }
+    }
+}
