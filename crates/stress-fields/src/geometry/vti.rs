@@ -12,7 +12,13 @@ use crate::Grid;
 use crate::error::excerpt;
 
 const FOREIGN: &str = "this is neither VTK image data (.vti) nor a NumPy array (.npy); \
-                       in ParaView, use Resample To Image and save as .vti";
+                       in ParaView, use Resample To Image, save as .vti, and name the grain numbers with --array";
+
+/// VTK's filters add arrays of their own, whose names start like this. They are never the grains.
+const BOOKKEEPING: &str = "vtk";
+/// For each of VTK's masks, the bits that mark a cell or point, and whether marked ones hold data.
+const MASKS: [(&str, i64, bool); 2] =
+    [("vtkGhostType", 2 | 32, false), ("vtkValidPointMask", 1, true)];
 
 /// An element's attributes, and its own text.
 #[derive(Default)]
@@ -24,6 +30,25 @@ struct Element {
 struct Piece {
     element: Element,
     cell_arrays: Vec<Element>,
+    point_arrays: Vec<Element>,
+}
+
+impl Piece {
+    fn arrays(&self, on_points: bool) -> &[Element] {
+        if on_points { &self.point_arrays } else { &self.cell_arrays }
+    }
+
+    /// The list that the innermost of the `open` elements belongs to, if it is an array.
+    fn list_of(&mut self, open: &[String]) -> Option<&mut Vec<Element>> {
+        match open {
+            [.., parent, child] if child == "DataArray" => match parent.as_str() {
+                "CellData" => Some(&mut self.cell_arrays),
+                "PointData" => Some(&mut self.point_arrays),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -37,7 +62,9 @@ struct Document<'a> {
 
 pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<Geometry, String> {
     let document = Document::parse(bytes)?;
-    let (start, shape) = document.image.extent("WholeExtent")?;
+    let first = document.pieces.first().ok_or("it has no Piece; save the file again")?;
+    let (name, on_points) = choose(first, array)?;
+    let (start, shape) = document.image.extent("WholeExtent", on_points)?;
     let spacing: [f64; 3] = document.image.numbers("Spacing")?.unwrap_or([1.0; 3]);
     let corner: [f64; 3] = document.image.numbers("Origin")?.unwrap_or_default();
     let direction: Option<[f64; 9]> = document.image.numbers("Direction")?;
@@ -58,7 +85,7 @@ pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<G
     let mut blocks = Vec::new();
     let mut cells = 0;
     for piece in &document.pieces {
-        let (piece_start, piece_shape) = piece.element.extent("Extent")?;
+        let (piece_start, piece_shape) = piece.element.extent("Extent", on_points)?;
         let offset = [0, 1, 2].map(|axis| i64::from(piece_start[axis]) - i64::from(start[axis]));
         if (0..3).any(|a| offset[a] < 0 || offset[a] as usize + piece_shape[a] > shape[a]) {
             return Err("a Piece reaches beyond the WholeExtent; save the file again".into());
@@ -66,7 +93,7 @@ pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<G
         let piece_cells: usize = piece_shape.iter().product();
         cells += piece_cells;
         if cells <= grid.cells() {
-            let values = document.values(choose(&piece.cell_arrays, array)?, piece_cells)?;
+            let values = document.grains(piece.arrays(on_points), name, piece_cells)?;
             blocks.push((offset.map(|offset| offset as usize), piece_shape, values));
         }
     }
@@ -78,25 +105,40 @@ pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<G
     if grain.is_empty() || grain.contains(&UNSET) {
         return Err("its pieces do not tile the WholeExtent; save it as one piece".into());
     }
-    let origin = [0, 1, 2].map(|axis| corner[axis] + spacing[axis] * f64::from(start[axis]));
+    let first_corner = |axis: usize| f64::from(start[axis]) - if on_points { 0.5 } else { 0.0 };
+    let origin = [0, 1, 2].map(|axis| corner[axis] + spacing[axis] * first_corner(axis));
     Ok(Geometry { grid, origin, grain })
 }
 
-fn choose<'a>(arrays: &'a [Element], wanted: Option<&str>) -> Result<&'a Element, String> {
-    let named = arrays.iter().find(|array| array.get("Name") == wanted.unwrap_or("material"));
-    let names =
-        || arrays.iter().map(|array| excerpt(array.get("Name"))).collect::<Vec<_>>().join(", ");
-    match (named, wanted, arrays) {
-        (Some(array), ..) | (None, None, [array]) => Ok(array),
-        (None, _, []) => Err("it has no cell array; if the grain numbers are point data, convert \
-                              them to cell data first"
-            .into()),
-        (None, None, _) => {
-            Err(format!("its cell arrays are {}; name the grain numbers with --array", names()))
-        }
-        (None, Some(name), _) => {
-            Err(format!("it has no cell array {}; --array can be {}", excerpt(name), names()))
-        }
+/// The name of the grain numbers, and whether they are point data. Points are taken only on request:
+/// the outermost ones lie on the box's faces, so as cells they make it larger.
+fn choose<'a>(piece: &'a Piece, wanted: Option<&'a str>) -> Result<(&'a str, bool), String> {
+    let [cells, points] = [false, true].map(|on_points| {
+        let names = piece.arrays(on_points).iter().map(|array| array.get("Name"));
+        names.filter(|name| !name.starts_with(BOOKKEEPING)).collect::<Vec<_>>()
+    });
+    let listed =
+        |names: &[&str]| names.iter().map(|name| excerpt(name)).collect::<Vec<_>>().join(", ");
+    match (wanted, &cells[..]) {
+        (Some(name), _) if cells.contains(&name) => Ok((name, false)),
+        (Some(name), _) if points.contains(&name) => Ok((name, true)),
+        (Some(name), _) => Err(format!(
+            "it has no cell array {}; --array can be {}",
+            excerpt(name),
+            listed(&[cells, points].concat())
+        )),
+        (None, _) if cells.contains(&"material") => Ok(("material", false)),
+        (None, [only]) if points.is_empty() => Ok((only, false)),
+        (None, []) if points.is_empty() => Err("it has no array of grain numbers; add one".into()),
+        (None, _) if points.is_empty() => Err(format!(
+            "its cell arrays are {}; name the grain numbers with --array",
+            listed(&cells)
+        )),
+        (None, _) => Err(format!(
+            "it has no cell array 'material', and {} is point data, as Resample To Image leaves it; \
+             name the grain numbers with --array, which takes each point of such an array as a cell",
+            listed(&points)
+        )),
     }
 }
 
@@ -129,8 +171,8 @@ impl<'a> Document<'a> {
                     continue;
                 }
                 Event::Text(text) => {
-                    let piece = document.pieces.last_mut().filter(|_| is_cell_array(&open));
-                    if let Some(array) = piece.and_then(|piece| piece.cell_arrays.last_mut()) {
+                    let list = document.pieces.last_mut().and_then(|piece| piece.list_of(&open));
+                    if let Some(array) = list.and_then(|list| list.last_mut()) {
                         array.text.push_str(&text);
                     }
                     continue;
@@ -143,11 +185,19 @@ impl<'a> Document<'a> {
             match (tag.name().as_ref(), document.pieces.last_mut()) {
                 ("VTKFile", _) => document.root = element,
                 ("ImageData", _) => document.image = element,
-                ("Piece", _) => document.pieces.push(Piece { element, cell_arrays: Vec::new() }),
+                ("Piece", _) => document.pieces.push(Piece {
+                    element,
+                    cell_arrays: Vec::new(),
+                    point_arrays: Vec::new(),
+                }),
                 ("AppendedData", _) => {
                     document.appended = underscore.map(|at| (element, &bytes[at + 1..]))
                 }
-                (_, Some(piece)) if is_cell_array(&open) => piece.cell_arrays.push(element),
+                (_, Some(piece)) => {
+                    if let Some(list) = piece.list_of(&open) {
+                        list.push(element);
+                    }
+                }
                 _ => {}
             }
             if !has_content {
@@ -161,6 +211,24 @@ impl<'a> Document<'a> {
             return Err(damaged(&"it ends before its last closing tag"));
         }
         Ok(document)
+    }
+
+    /// The array `name`, unless a mask beside it says that some of its values mean nothing.
+    fn grains(&self, arrays: &[Element], name: &str, cells: usize) -> Result<Vec<i64>, String> {
+        let named = |name: &str| arrays.iter().find(|array| array.get("Name") == name);
+        for (mask, bits, marks_data) in MASKS {
+            let marks = named(mask).map(|array| self.values(array, cells)).transpose()?;
+            let blank =
+                marks.iter().flatten().filter(|&mark| (mark & bits != 0) != marks_data).count();
+            if blank > 0 {
+                return Err(format!(
+                    "by its array {mask}, {blank} cells lie outside the data and have no grain; \
+                     resample within the data's bounds"
+                ));
+            }
+        }
+        let array = named(name).ok_or("its pieces have different arrays; save it as one piece")?;
+        self.values(array, cells)
     }
 
     fn values(&self, array: &Element, cells: usize) -> Result<Vec<i64>, String> {
@@ -199,6 +267,7 @@ impl<'a> Document<'a> {
     }
 
     fn number_type(&self, name: &str) -> Result<NumberType, String> {
+        let name = if name == "Char" { "Int8" } else { name };
         let kinds = [("Int", Kind::Signed), ("UInt", Kind::Unsigned), ("Float", Kind::Real)];
         let big_endian = self.root.get("byte_order") == "BigEndian";
         let known = kinds.into_iter().find_map(|(prefix, kind)| {
@@ -229,10 +298,6 @@ impl<'a> Document<'a> {
     }
 }
 
-fn is_cell_array(open: &[String]) -> bool {
-    matches!(open, [.., parent, child] if parent == "CellData" && child == "DataArray")
-}
-
 impl Element {
     fn new(tag: &BytesStart) -> Result<Self, quick_xml::Error> {
         let mut element = Self::default();
@@ -259,15 +324,18 @@ impl Element {
             .ok_or_else(|| format!("{name} is {} but must be {N} numbers", excerpt(text)))
     }
 
-    /// The first point and the number of cells along each axis.
-    fn extent(&self, name: &str) -> Result<([i32; 3], [usize; 3]), String> {
+    /// The first point, and the number of cells or points along each axis.
+    fn extent(&self, name: &str, of_points: bool) -> Result<([i32; 3], [usize; 3]), String> {
         let bounds: [i32; 6] =
             self.numbers(name)?.ok_or_else(|| format!("it has no {name}; save the file again"))?;
         if bounds.chunks(2).any(|pair| pair[1] < pair[0]) {
             return Err(format!("its {name} {bounds:?} is empty; save the file again"));
         }
         // A single layer of points counts as one layer of cells.
-        let cells = |axis: usize| bounds[2 * axis + 1].abs_diff(bounds[2 * axis]).max(1) as usize;
+        let cells = |axis: usize| {
+            (bounds[2 * axis + 1].abs_diff(bounds[2 * axis]) as usize + usize::from(of_points))
+                .max(1)
+        };
         Ok(([bounds[0], bounds[2], bounds[4]], [0, 1, 2].map(cells)))
     }
 }
