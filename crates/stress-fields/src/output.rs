@@ -2,6 +2,7 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::units::format_bytes;
@@ -12,8 +13,8 @@ use crate::{Error, Result};
 pub struct PendingFile {
     path: PathBuf,
     partial: PathBuf,
-    /// Locked, so that two processes cannot write one output.
     file: File,
+    _claim: Claim,
     remove_on_drop: bool,
     /// Bytes that the system has been asked to write out.
     handed_over: u64,
@@ -31,12 +32,9 @@ impl PendingFile {
         }
         fs::create_dir_all(folder_of(path)).map_err(failed)?;
         let partial = partial_path(path);
-        let file = lock(&partial).map_err(|error| match error {
-            Error::Write { source, .. } => failed(source),
-            _ => Error::Busy { path: path.into() },
-        })?;
-        file.set_len(0).map_err(failed)?;
-        Ok(Self { path: path.into(), partial, file, remove_on_drop: true, handed_over: 0 })
+        let _claim = Claim::on(path)?;
+        let file = File::create(&partial).map_err(failed)?;
+        Ok(Self { path: path.into(), partial, file, _claim, remove_on_drop: true, handed_over: 0 })
     }
 
     /// The final name.
@@ -115,14 +113,46 @@ pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
     PendingFile::new(path, true)?.write(|writer| writer.write_all(bytes))
 }
 
-/// Opens or creates `path` and holds it against other processes until the handle is dropped.
-pub fn lock(path: &Path) -> Result<File> {
-    let opened = File::options().write(true).create(true).truncate(false).open(path);
-    let file = opened.map_err(|source| Error::write(path, source))?;
-    match file.try_lock() {
-        Err(TryLockError::WouldBlock) => Err(Error::Busy { path: path.into() }),
-        // Some cluster file systems have no locks; working there matters more than the guard.
-        Ok(()) | Err(TryLockError::Error(_)) => Ok(file),
+/// Holds an output against other processes until it is dropped.
+///
+/// The lock is on a file of its own. HDF5 may lock the output itself, and on SMB shares a lock also
+/// stops its holder's other handles from writing.
+#[derive(Debug)]
+pub struct Claim {
+    lock: PathBuf,
+    _file: File,
+    /// False on the cluster file systems that have no locks, where working matters more than the guard.
+    pub is_enforced: bool,
+}
+
+impl Claim {
+    pub fn on(output: &Path) -> Result<Self> {
+        Self::through(with_suffix(output, ".lock"), output)
+    }
+
+    /// Claims `output` by locking the file `lock`.
+    pub fn through(lock: PathBuf, output: &Path) -> Result<Self> {
+        let failed = |source| Error::write(output, source);
+        loop {
+            let opened = File::options().write(true).create(true).truncate(false).open(&lock);
+            let file = opened.map_err(failed)?;
+            let is_enforced = match file.try_lock() {
+                Err(TryLockError::WouldBlock) => return Err(Error::Busy { path: output.into() }),
+                locked => locked.is_ok(),
+            };
+            // The last holder may have removed the file between our opening and our locking it.
+            let ours = file.metadata().map_err(failed)?.ino();
+            if !is_enforced || fs::metadata(&lock).is_ok_and(|named| named.ino() == ours) {
+                return Ok(Self { lock, _file: file, is_enforced });
+            }
+        }
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        // A file that stays holds nothing, and the next claim takes it over.
+        let _ = fs::remove_file(&self.lock);
     }
 }
 

@@ -42,6 +42,7 @@ impl Resampler {
             first_piola: self.tensor(&sample.first_piola),
             deformation_gradient: sample.deformation_gradient.as_ref().map(|f| self.tensor(f)),
             convergence: None,
+            estimated_error: None,
         }
     }
 

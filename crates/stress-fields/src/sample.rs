@@ -87,11 +87,20 @@ pub struct Sample {
     pub deformation_gradient: Option<TensorField>,
     /// Present for samples from our solver.
     pub convergence: Option<Convergence>,
+    /// For a prediction, an estimate of the relative L2 error of P.
+    pub estimated_error: Option<f64>,
 }
 
 impl Sample {
     /// A sample without the optional parts.
     pub fn new(microstructure: Microstructure, f_mean: Matrix, first_piola: TensorField) -> Self {
-        Self { microstructure, f_mean, first_piola, deformation_gradient: None, convergence: None }
+        Self {
+            microstructure,
+            f_mean,
+            first_piola,
+            deformation_gradient: None,
+            convergence: None,
+            estimated_error: None,
+        }
     }
 }

@@ -37,7 +37,7 @@ pub fn write(file: PendingFile, header: &Header, origin: [f64; 3], sample: &Samp
     let byte_count = |array: &CellArray| (8 * array.components * grid.cells()) as u64;
     file.require_space(arrays.iter().map(byte_count).sum::<u64>() as f64)?;
     file.write(|out| {
-        write_description(out, header, origin, &arrays)?;
+        write_description(out, header, origin, &arrays, sample.estimated_error)?;
         let ([n1, n2, n3], mut line) = (grid.shape(), Vec::new());
         for array in &arrays {
             out.write_all(&byte_count(array).to_le_bytes())?;
@@ -85,6 +85,7 @@ fn write_description(
     header: &Header,
     origin: [f64; 3],
     arrays: &[CellArray],
+    estimated_error: Option<f64>,
 ) -> io::Result<()> {
     let grid = &header.grid;
     let extent = grid.shape().map(|side| format!("0 {side}")).join(" ");
@@ -96,7 +97,13 @@ fn write_description(
         r#"<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">"#
     )?;
     writeln!(out, r#"  <ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}">"#)?;
+    writeln!(out, "    <FieldData>")?;
     write_comments(out, header)?;
+    if let Some(error) = estimated_error {
+        let tag = r#"<DataArray type="Float64" Name="estimated_error" NumberOfTuples="1" format="ascii">"#;
+        writeln!(out, "      {tag}{error:e}</DataArray>")?;
+    }
+    writeln!(out, "    </FieldData>")?;
     writeln!(out, "    <Piece Extent=\"{extent}\">\n      <CellData Scalars=\"von_mises\">")?;
     let mut offset = 0;
     for CellArray { name, kind, components, .. } in arrays {
@@ -121,7 +128,6 @@ fn write_comments(out: &mut dyn Write, header: &Header) -> io::Result<()> {
     let mut comments = vec!["stresses and young are in Pa".to_owned()];
     comments.extend(header.attributes().iter().map(|(name, value)| format!("{name}: {value}")));
     let count = comments.len();
-    writeln!(out, "    <FieldData>")?;
     writeln!(
         out,
         r#"      <Array type="String" Name="comments" NumberOfTuples="{count}" format="ascii">"#
@@ -130,7 +136,7 @@ fn write_comments(out: &mut dyn Write, header: &Header) -> io::Result<()> {
         let codes: Vec<String> = comment.bytes().map(|byte| (byte as i8).to_string()).collect();
         writeln!(out, "        {} 0", codes.join(" "))?;
     }
-    writeln!(out, "      </Array>\n    </FieldData>")
+    writeln!(out, "      </Array>")
 }
 
 /// `sigma = P F^T / det F`. A pore has no stress, whatever its F.

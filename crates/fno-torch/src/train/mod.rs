@@ -6,9 +6,9 @@ mod run_folder;
 mod schedule;
 mod setup;
 
-use std::fs::File;
 use std::time::{Duration, Instant};
 
+use stress_fields::output::Claim;
 use tch::Tensor;
 
 use self::run_folder::Checkpoint;
@@ -54,7 +54,7 @@ pub struct Trainer<'a> {
     plan: &'a Plan,
     cluster: &'a Cluster,
     folder: RunFolder,
-    _claim: Option<File>,
+    _claim: Option<Claim>,
     /// Its weights are the engine's, shared.
     state: Checkpoint,
     engine: Engine,

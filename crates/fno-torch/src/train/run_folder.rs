@@ -3,14 +3,17 @@
 //! Each file is replaced atomically. The checkpoint holds all that the model and the metrics do and is
 //! written first, so a resumed run can restore the other two wherever it was cut off.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 use stress_fields::cli::name_of;
-use stress_fields::output;
+use stress_fields::output::{self, Claim};
 
+use super::Existing;
 use super::adam::Adam;
+use crate::cluster::Cluster;
 use crate::config::Options;
 use crate::model::Description;
 use crate::model_file::{self, MODEL_FILE, TensorFile};
@@ -108,16 +111,44 @@ impl RunFolder {
         })
     }
 
-    /// Creates the folder, and holds it against other runs for as long as the handle lives.
-    pub(super) fn claim(&self) -> Result<File> {
+    /// The model that training would go on with, if any.
+    pub fn model_to_resume(&self, existing: Existing) -> Result<Option<Model>> {
+        let resumes = existing == Existing::Resume && self.has_checkpoint();
+        resumes.then(|| Ok(self.load()?.model)).transpose()
+    }
+
+    /// When the checkpoint was written, if there is one.
+    pub(super) fn last_saved(&self) -> Option<SystemTime> {
+        fs::metadata(self.0.join(CHECKPOINT_FILE)).and_then(|file| file.modified()).ok()
+    }
+
+    /// Creates the folder, and holds it against other runs for as long as the claim lives. Another
+    /// run may also have come and gone since the folder was found `last_saved`.
+    pub(super) fn claim(&self, last_saved: Option<SystemTime>, cluster: &Cluster) -> Result<Claim> {
         fs::create_dir_all(&self.0)
             .map_err(|source| stress_fields::Error::write(&self.0, source))?;
-        output::lock(&self.0.join(".lock")).map_err(|error| match error {
-            stress_fields::Error::Busy { .. } => {
-                stress_fields::Error::Busy { path: self.0.clone() }.into()
+        let copies = Cluster::copies();
+        let has_twins = copies > cluster.ranks;
+        let busy = || match has_twins {
+            false => stress_fields::Error::Busy { path: self.0.clone() }.into(),
+            true => Error::content(
+                &self.0,
+                format!(
+                    "{copies} copies were started outside an MPI job, and would overwrite this run; give \
+                     each its own --out, or build with `--features mpi` and start them with mpirun"
+                ),
+            ),
+        };
+        match Claim::through(self.0.join(".lock"), &self.0) {
+            Err(stress_fields::Error::Busy { .. }) => Err(busy()),
+            Ok(claim)
+                if self.last_saved() != last_saved
+                    || (has_twins && !claim.is_enforced && !Cluster::is_first_copy()) =>
+            {
+                Err(busy())
             }
-            other => other.into(),
-        })
+            claimed => Ok(claimed?),
+        }
     }
 
     /// Removes the results of an earlier run, and nothing else.
@@ -156,12 +187,7 @@ impl RunFolder {
             (MOMENTS[0], &adam.first_moment),
             (MOMENTS[1], &adam.second_moment),
         ];
-        model_file::write(
-            &self.0.join(CHECKPOINT_FILE),
-            &description,
-            &model.weights.parts,
-            &arrays,
-        )?;
+        model_file::write(&self.0.join(CHECKPOINT_FILE), &description, model, &arrays)?;
         model.save(&self.0.join(MODEL_FILE))?;
         let file = output::PendingFile::new(&self.0.join(METRICS_FILE), true)?;
         Ok(file.write(|out| {

@@ -29,6 +29,7 @@ pub struct DataReader {
     grain: Option<Array>,
     deformation_gradient: Option<Array>,
     convergence: Option<(Array, Array)>,
+    estimated_error: Option<Array>,
 }
 
 struct Array {
@@ -77,6 +78,7 @@ impl DataReader {
             grain,
             deformation_gradient: optional("F", &tensor)?,
             convergence: optional("iterations", &[n])?.zip(optional("residual", &[n])?),
+            estimated_error: optional("estimated_error", &[n])?,
             path: path.into(),
             header,
             file,
@@ -135,6 +137,9 @@ impl DataReader {
                 .map(|array| self.tensor(array, index))
                 .transpose()?,
             convergence: self.convergence.as_ref().map(convergence).transpose()?,
+            estimated_error: (self.estimated_error.as_ref())
+                .map(|array| self.read(array, &[index]).map(|values| values[0]))
+                .transpose()?,
         })
     }
 

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::{DataReader, DataWriter, Header, Precision};
-use crate::output::{lock, partial_path, with_suffix};
+use crate::output::{Claim, partial_path, with_suffix};
 use crate::{Error, Result, Sample};
 
 /// The array of checksums, which only an unfinished file has.
@@ -37,7 +37,7 @@ impl Recovery {
     /// Sets the unfinished form of `path` aside. One made with other settings is refused.
     pub fn start(path: &Path, header: &Header) -> Result<Self> {
         let (partial, set_aside) = (partial_path(path), set_aside_path(path));
-        let _guard = partial.exists().then(|| lock(&partial)).transpose()?;
+        let _guard = partial.exists().then(|| Claim::on(path)).transpose()?;
         // If a recovery was itself interrupted, what it set aside is the longer of the two.
         let source = if set_aside.exists() { &set_aside } else { &partial };
         let reader = DataReader::open(source).ok();
@@ -105,5 +105,6 @@ pub(super) fn checksum(sample: &Sample, precision: Precision) -> u64 {
         hasher
             .update(bytemuck::bytes_of(&[f64::from(convergence.iterations), convergence.residual]));
     }
+    hasher.update(bytemuck::cast_slice(sample.estimated_error.as_slice()));
     hasher.digest()
 }

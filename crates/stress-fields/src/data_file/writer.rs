@@ -39,6 +39,7 @@ struct Arrays {
     grain: Option<hdf5::Dataset>,
     deformation_gradient: Option<hdf5::Dataset>,
     convergence: Option<[hdf5::Dataset; 2]>,
+    estimated_error: Option<hdf5::Dataset>,
     checksums: Option<hdf5::Dataset>,
 }
 
@@ -151,6 +152,7 @@ impl DataWriter {
             arrays.grain.is_some() == microstructure.grain.is_some()
                 && arrays.deformation_gradient.is_some() == deformation_gradient.is_some()
                 && arrays.convergence.is_some() == convergence.is_some()
+                && arrays.estimated_error.is_some() == sample.estimated_error.is_some()
         });
         let problem =
             if lengths.into_iter().flatten().any(|cells| cells != self.header.grid.cells()) {
@@ -220,6 +222,9 @@ impl DataWriter {
             iterations.write_slice(&[convergence.iterations], index..index + 1)?;
             residual.write_slice(&[convergence.residual], index..index + 1)?;
         }
+        if let (Some(array), Some(error)) = (&arrays.estimated_error, sample.estimated_error) {
+            array.write_slice(&[error], index..index + 1)?;
+        }
         if let Some(checksums) = &arrays.checksums {
             checksums.write_slice(&[checksum(sample, header.precision)], index..index + 1)?;
         }
@@ -268,6 +273,18 @@ impl Arrays {
                 .map(|_| field(real, "F", &[n, 3, 3], "1", "deformation gradient"))
                 .transpose()?,
             convergence: first.convergence.map(|_| convergence()).transpose()?,
+            estimated_error: (first.estimated_error)
+                .map(|_| {
+                    array::<f64>(
+                        file,
+                        "estimated_error",
+                        &[n],
+                        None,
+                        "1",
+                        "estimated relative L2 error of P",
+                    )
+                })
+                .transpose()?,
             checksums: recoverable
                 .then(|| array::<u64>(file, CHECKSUMS, &[n], None, "1", "marks whole samples"))
                 .transpose()?,
