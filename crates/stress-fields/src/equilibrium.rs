@@ -27,7 +27,12 @@ impl Imbalance {
 }
 
 /// Differentiates `stress` with the given scheme, in f64.
+///
+/// # Panics
+/// If the stress is not a field on `grid`.
 pub fn measure(grid: &Grid, derivative: Derivative, stress: &TensorField) -> Imbalance {
+    let (given, cells) = (stress.cells(), grid.cells());
+    assert!(given == cells, "the stress has {given} cells, but the {grid} grid has {cells}");
     let symbols = Symbols::new(grid, derivative);
     let nabla: Vec<[Complex64; 3]> = grid.indices().map(|index| symbols.nabla(index)).collect();
     let mut squares = vec![0.0; grid.cells()];
@@ -59,7 +64,12 @@ pub fn measure(grid: &Grid, derivative: Derivative, stress: &TensorField) -> Imb
 }
 
 /// The volume average of `|F P^T - P F^T|^2`, in Pa^2.
+///
+/// # Panics
+/// If the fields differ in size.
 pub fn moment_square(deformation_gradient: &TensorField, stress: &TensorField) -> f64 {
+    let (given, cells) = (stress.cells(), deformation_gradient.cells());
+    assert!(given == cells, "the stress has {given} cells, but F has {cells}");
     let in_cell = |cell| {
         let (f, p) = (deformation_gradient.at(cell), stress.at(cell));
         let moment =

@@ -82,7 +82,16 @@ impl TensorField {
     }
 
     /// This field minus another on the same cells.
+    ///
+    /// # Panics
+    /// If the fields differ in size.
     pub fn minus(&self, other: &Self) -> Self {
+        assert!(
+            self.cells == other.cells,
+            "the fields have {} and {} cells",
+            self.cells,
+            other.cells
+        );
         let mut difference = self.clone();
         for (i, j, subtracted) in other.components() {
             let values = difference.components[i][j].get_or_insert_with(|| vec![0.0; self.cells]);

@@ -12,7 +12,7 @@ use crate::{Error, Grid, Microstructure, Result, Sample, vti_writer};
 /// Options for reading a geometry and its table of materials.
 #[derive(Clone, Debug, clap::Args)]
 pub struct CellOptions {
-    /// The cell array that holds the grain numbers [default: `material`, or the only one]
+    /// The array that holds the grain numbers [default: the cell array `material`, or the only one]
     #[arg(long, value_name = "NAME")]
     array: Option<String>,
 

@@ -79,3 +79,13 @@ fn loads_that_do_not_determine_the_solution_are_refused() {
         assert_refused(Load::parse(f_mean, p_mean).map_err(|error| error.to_string()), expected);
     }
 }
+
+#[test]
+#[should_panic(expected = "the stress has 9 cells, but the 4 x 4 grid has 16")]
+fn a_field_of_another_size_is_named() {
+    equilibrium::measure(
+        &Grid::unit([4, 4, 1]).unwrap(),
+        Derivative::Willot,
+        &TensorField::zero(9),
+    );
+}
