@@ -65,6 +65,7 @@ pub fn write_samples(
         for mut solver in solvers {
             let queue = &queue;
             scope.spawn(move || {
+                let _guard = StopOnPanic(queue);
                 while let Some(index) = queue.claim() {
                     let solved = recipe
                         .draw(&grid, index)
@@ -84,6 +85,18 @@ struct Queue<'a> {
     lead: usize,
     turn_changed: Condvar,
     state: Mutex<State<'a>>,
+}
+
+/// Without it the other threads would wait for ever for the sample of a thread that has panicked.
+struct StopOnPanic<'a, 'b>(&'a Queue<'b>);
+
+impl Drop for StopOnPanic<'_, '_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.0.lock().unclaimed = 0..0;
+            self.0.turn_changed.notify_all();
+        }
+    }
 }
 
 struct State<'a> {
@@ -144,5 +157,29 @@ impl Output<'_> {
         }
         let written = self.writer.written();
         if (self.proceed)(written) { Ok(summary) } else { Err(Error::Interrupted { written }) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::{RecvTimeoutError, channel};
+    use std::time::Duration;
+
+    use clap::Parser;
+
+    use super::*;
+
+    #[test]
+    fn a_panic_in_one_thread_ends_the_run() {
+        let (alive, ended) = channel::<()>();
+        let run = std::thread::spawn(move || {
+            let (_alive, folder) = (alive, tempfile::tempdir().unwrap());
+            let recipe = Recipe::parse_from(["gen-data", "--n", "50", "--res", "8"]);
+            let path = folder.path().join("a.h5");
+            let mut writer = DataWriter::create(&path, &recipe.header().unwrap(), false).unwrap();
+            write_samples(&recipe, 0..50, 3, &mut writer, &mut |_| panic!("on purpose"))
+        });
+        let outcome = ended.recv_timeout(Duration::from_secs(120));
+        assert!(outcome == Err(RecvTimeoutError::Disconnected) && run.join().is_err());
     }
 }
