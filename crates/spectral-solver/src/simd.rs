@@ -2,8 +2,35 @@
 
 use std::ops::{Add, Div, Mul, Sub};
 
+use std::sync::LazyLock;
+
 use aligned_vec::AVec;
-use pulp::Simd;
+use pulp::{Arch, Simd};
+
+/// Names an instruction set to use in place of the machine's best.
+pub const INSTRUCTIONS_VARIABLE: &str = "EQUILIBRIUM_FNO_INSTRUCTIONS";
+
+static CHOSEN: LazyLock<Option<Arch>> =
+    LazyLock::new(|| match std::env::var(INSTRUCTIONS_VARIABLE).unwrap_or_default().as_str() {
+        "" => Some(Arch::new()),
+        "scalar" => Some(Arch::Scalar),
+        #[cfg(target_arch = "x86_64")]
+        "avx2" => pulp::x86::V3::try_new().map(Arch::V3),
+        #[cfg(target_arch = "x86_64")]
+        "avx512" => pulp::x86::V4::try_new().map(Arch::V4),
+        _ => None,
+    });
+
+/// Whether the instruction set asked for, if any, is one that this machine has.
+pub fn choice_is_valid() -> bool {
+    CHOSEN.is_some()
+}
+
+/// The instruction set of all the solver's kernels.
+#[inline]
+pub fn machine() -> Arch {
+    CHOSEN.unwrap_or(Arch::Scalar)
+}
 
 /// Numbers that lie side by side in memory: the widest vector. Narrower ones take a block in parts.
 pub const LANES: usize = 8;

@@ -49,7 +49,7 @@ impl Voronoi {
                     let across: f64 =
                         (0..last).map(|a| tables[a][seed * shape[a] + position[a]]).sum();
                     if across <= reach {
-                        pulp::Arch::new()
+                        crate::simd::machine()
                             .dispatch(|| claim(seed as i64, across, along, &mut nearest, labels));
                     }
                 }

@@ -12,7 +12,7 @@ mod transpose;
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 use rustfft::FftDirection;
 use rustfft::num_complex::Complex64;
 
@@ -112,7 +112,7 @@ impl Fft {
     fn run<const REVERSED: bool>(&self, data: &mut [Block], line: Line, workspace: &mut Workspace) {
         let length = self.places.len();
         let Some(plan) = &self.fallback else {
-            return Arch::new().dispatch(Passes::<REVERSED> {
+            return crate::simd::machine().dispatch(Passes::<REVERSED> {
                 stages: &self.stages,
                 length,
                 data,
@@ -255,7 +255,7 @@ mod tests {
             }
             if fft.fallback.is_none() {
                 let mut scalar = original.clone();
-                Arch::Scalar.dispatch(Passes::<false> {
+                pulp::Arch::Scalar.dispatch(Passes::<false> {
                     stages: &fft.stages,
                     length,
                     data: &mut scalar,

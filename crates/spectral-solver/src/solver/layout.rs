@@ -185,7 +185,7 @@ pub trait Kernel {
 impl Layout {
     /// Runs the version of `kernel` for this layout and the machine's best instruction set.
     pub fn run<K: Kernel>(&self, kernel: K) -> K::Output {
-        let machine = pulp::Arch::new();
+        let machine = crate::simd::machine();
         match (self.rows, self.columns) {
             (2, _) => machine.dispatch(Shaped::<K, 2, 2>(kernel)),
             (_, 2) => machine.dispatch(Shaped::<K, 3, 2>(kernel)),

@@ -9,7 +9,7 @@
 //! ```
 
 use ndarray::{ArrayView3, ArrayViewMut3, Axis};
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use super::layout::Layout;
 use crate::fft::{Fft, Line, Square, Workspace, transposed};
@@ -58,7 +58,7 @@ impl StripFft {
         strip[self.layout.strip_length() / LANES..].fill(Block::default());
         for (pair, z) in strip.chunks_exact_mut(2 * self.line().imaginary).enumerate() {
             self.fft.forward(z, self.line(), workspace);
-            Arch::new().dispatch(Separate {
+            crate::simd::machine().dispatch(Separate {
                 groups: &self.groups,
                 pair,
                 z,
@@ -74,7 +74,7 @@ impl StripFft {
         workspace: &mut Workspace,
     ) {
         for (pair, z) in strip.chunks_exact_mut(2 * self.line().imaginary).enumerate() {
-            Arch::new().dispatch(Combine {
+            crate::simd::machine().dispatch(Combine {
                 groups: &self.groups,
                 pair,
                 spectra: spectra.view(),
@@ -212,7 +212,7 @@ impl WithSimd for Combine<'_> {
 pub fn append_lines(layout: &Layout, number: usize, component: &[f64], field: &mut Vec<f64>) {
     let cells = layout.cells_of(number);
     field.resize(cells.end, 0.0);
-    Arch::new().dispatch(ToLines {
+    crate::simd::machine().dispatch(ToLines {
         blocks: &component.as_chunks().0[..layout.last],
         lines: &mut field[cells],
     });

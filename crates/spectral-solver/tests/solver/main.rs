@@ -45,3 +45,23 @@ fn metal(grain: usize) -> (f64, f64) {
 fn relative_difference(found: &TensorField, expected: &TensorField) -> f64 {
     (found.minus(expected).mean_square() / expected.mean_square()).sqrt()
 }
+
+/// The choice is made once for a process, so the other tests run again in processes of their own.
+#[test]
+fn all_of_this_holds_with_every_instruction_set() {
+    const VARIABLE: &str = "EQUILIBRIUM_FNO_INSTRUCTIONS";
+    #[cfg(target_arch = "x86_64")]
+    let lesser = [Some("scalar"), pulp::x86::V3::try_new().map(|_| "avx2")];
+    #[cfg(not(target_arch = "x86_64"))]
+    let lesser = [Some("scalar")];
+    for name in lesser.into_iter().flatten() {
+        let mut tests = std::process::Command::new(std::env::current_exe().unwrap());
+        let output =
+            tests.args(["--skip", "every_instruction_set"]).env(VARIABLE, name).output().unwrap();
+        assert!(
+            output.status.success(),
+            "with {name}: {}",
+            String::from_utf8_lossy(&output.stdout)
+        );
+    }
+}
