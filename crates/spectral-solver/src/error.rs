@@ -21,7 +21,7 @@ pub enum Error {
     #[error(
         "the Saint-Venant-Kirchhoff law loses stability (strong ellipticity) in cell {cell:?} at \
          about {:.0} % of the load, so there is no trustworthy solution; the law cannot bear \
-         strong compression: reduce the load, or use --law linear (at a high contrast, \
+         strong compression, nor tension that narrows a cell to nothing: reduce the load, or use --law linear (at a high contrast, \
          --derivative willot may be enough)",
         100.0 * load_fraction
     )]

@@ -7,10 +7,17 @@
 use nalgebra::Matrix3;
 use stress_fields::Matrix;
 
+/// Under enough tension the law narrows a cell to nothing, and only rounding keeps `det F` positive.
+const COLLAPSED_STRETCH: f64 = 0.02;
+
 /// Whether a point with displacement gradient `h` is stable. A pore always is.
 pub fn is_stable(lambda: f64, mu: f64, h: &Matrix) -> bool {
     let f = Matrix3::from_fn(|i, j| h[i][j]) + Matrix3::identity();
-    mu == 0.0 || (f.determinant() > 0.0 && least_acoustic_modulus(lambda, mu, &f) > 0.0)
+    let is_whole = || {
+        f.determinant() > 0.0
+            && (f.transpose() * f).symmetric_eigenvalues().min() > COLLAPSED_STRETCH.powi(2)
+    };
+    mu == 0.0 || (is_whole() && least_acoustic_modulus(lambda, mu, &f) > 0.0)
 }
 
 /// The least value of the left side. It is taken with `m` and `n` in a principal plane, either

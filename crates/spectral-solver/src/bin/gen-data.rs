@@ -60,6 +60,7 @@ fn main() -> ExitCode {
 fn run(arguments: Arguments) -> Outcome {
     let Arguments { recipe, out, .. } = &arguments;
     let mut header = recipe.header()?;
+    recipe.doubts()?.iter().for_each(|doubt| cli::note(format!("warning: {doubt}")));
     let mut indices = 0..recipe.n;
     if let Some(shard) = arguments.shard {
         if shard.count > recipe.n {

@@ -6,7 +6,7 @@ use stress_fields::cli::name_of;
 use stress_fields::data_file::{Attribute, Header, Precision};
 use stress_fields::limits::MAX_SAMPLES;
 use stress_fields::units::GPA;
-use stress_fields::{Grid, IDENTITY, Load, Microstructure};
+use stress_fields::{Grid, IDENTITY, Load, Microstructure, plausibility};
 
 use super::arguments::{Interval, parse_fraction};
 use crate::{Error, Result, Settings, Voronoi};
@@ -136,6 +136,17 @@ impl Recipe {
         )?;
         self.solver.check()?;
         Ok(grid)
+    }
+
+    /// Warnings about settings that are probably not meant.
+    pub fn doubts(&self) -> Result<Vec<String>> {
+        let mut doubts = Vec::new();
+        for &stretch in &self.stretch {
+            let load = Load::deformation([IDENTITY[0], [0.0, stretch, 0.0], IDENTITY[2]])?;
+            doubts.extend(plausibility::doubts(&load, self.solver.law, self.young.high * GPA)?);
+        }
+        doubts.dedup();
+        Ok(doubts)
     }
 
     pub fn grains(&self) -> usize {
