@@ -20,7 +20,11 @@
 //! Modules hidden from this documentation serve the workspace's commands and are not public API.
 
 #[doc(hidden)]
+pub mod estimate;
+#[doc(hidden)]
 pub mod generate;
+#[doc(hidden)]
+pub mod pores;
 
 mod error;
 mod fft;

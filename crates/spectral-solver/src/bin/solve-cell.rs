@@ -12,8 +12,8 @@ use stress_fields::cli::{
 };
 use stress_fields::data_file::Header;
 use stress_fields::output::refuse_input_as_output;
-use stress_fields::units::{GPA, MPA};
-use stress_fields::{Load, Sample};
+use stress_fields::units::{GPA, MPA, fitting_stress_unit};
+use stress_fields::{IDENTITY, Load, Sample, plausibility};
 
 /// It asks for huge pages, which spares a solve most of its page faults and address-translation misses.
 #[global_allocator]
@@ -91,6 +91,11 @@ fn run(arguments: &Arguments, threads: usize) -> Outcome {
     let Cell { grid, origin, microstructure } =
         arguments.cell.read(&arguments.geometry, &arguments.materials, Solver::BYTES_PER_CELL)?;
     refuse_input_as_output(&arguments.out, [&*arguments.geometry, &*arguments.materials])?;
+    let stiffest = microstructure.young.iter().copied().fold(0.0, f64::max);
+    let doubts = plausibility::doubts(&load, arguments.solver.law, stiffest)?;
+    let pores =
+        spectral_solver::pores::remarks(&grid, &microstructure, arguments.solver.derivative);
+    doubts.iter().chain(&pores).for_each(|doubt| cli::note(format!("warning: {doubt}")));
     let output = FieldOutput::new(&arguments.out, arguments.force)?;
     let plot =
         arguments.plot.as_deref().map(|path| PlotOutput::new(path, arguments.force)).transpose()?;
@@ -137,17 +142,37 @@ fn summary(sample: &Sample, seconds: f64, stiffness: Option<[[f64; 6]; 6]>, json
         });
         return format!("{summary:#}");
     }
+    let strain =
+        (sample.f_mean.as_flattened().iter().zip(IDENTITY.as_flattened())).map(|(f, i)| f - i);
     let mut parts = vec![
-        table("mean deformation gradient F", &sample.f_mean, 1.0, 8),
-        table("mean stress P [MPa]", &p_mean, MPA, 4),
+        table("mean deformation gradient F", &sample.f_mean, 1.0, decimals(largest(strain), 8)),
+        stress_table("mean stress P", &p_mean, MPA),
     ];
-    let title = "small-strain stiffness [GPa], in the order 11 22 33 23 13 12";
-    parts.extend(stiffness.map(|stiffness| table(title, &stiffness, GPA, 4)));
+    if let Some(stiffness) = stiffness {
+        parts.push(stress_table("small-strain stiffness", &stiffness, GPA));
+        parts.push("in Voigt's order 11 22 33 23 13 12, for engineering shear strains (2 e23, 2 e13, 2 e12)".into());
+    }
     parts.push(format!(
         "iterations {iterations}, residual {residual:.2e}, time {}",
         format_duration(seconds)
     ));
     parts.join("\n")
+}
+
+fn largest(values: impl Iterator<Item = f64>) -> f64 {
+    values.map(f64::abs).fold(0.0, f64::max)
+}
+
+/// The `usual` number of decimals, or as many as show four digits of `size`.
+fn decimals(size: f64, usual: usize) -> usize {
+    if size == 0.0 { usual } else { ((3.0 - size.log10().floor()) as usize).clamp(usual, 16) }
+}
+
+/// In the `usual` unit, unless every entry is below it.
+fn stress_table<const N: usize>(title: &str, rows: &[[f64; N]; N], usual: f64) -> String {
+    let size = largest(rows.as_flattened().iter().copied());
+    let (unit, name) = fitting_stress_unit(size, usual);
+    table(&format!("{title} [{name}]"), rows, unit, decimals(size / unit, 4))
 }
 
 fn table<const N: usize>(title: &str, rows: &[[f64; N]; N], unit: f64, decimals: usize) -> String {

@@ -26,6 +26,8 @@ pub enum LineSearch {
 pub struct Fields {
     layout: Layout,
     pub finite_strain: bool,
+    /// Whether the solid has given way to the load, so that what is left of its stress is no result.
+    pub is_unstressed: bool,
     /// `[strip, lambda or mu, x, line]`
     moduli: AVec<f64>,
     pub mean: Matrix,
@@ -57,6 +59,7 @@ impl Fields {
         let strips = layout.strips();
         Self {
             finite_strain: true,
+            is_unstressed: false,
             moduli: zeros(strips * 2 * layout.strip_stride()),
             mean: Matrix::default(),
             fluctuation: zeros(strips * layout.strip_length()),
@@ -212,6 +215,9 @@ impl Fields {
     /// P in the grid's own axes.
     pub fn first_piola(&self) -> TensorField {
         let layout = &self.layout;
+        if self.is_unstressed {
+            return TensorField::zero(layout.grid.cells());
+        }
         let is_present = |n: &usize| *n == 8 || (n / 3 < layout.rows && n % 3 < layout.rows);
         let mut components: Vec<(usize, Vec<f64>)> = (0..9)
             .filter(is_present)

@@ -21,11 +21,18 @@ const STABILITY_INTERVAL: u32 = 100;
 const PATIENCE: u32 = 1000;
 /// Strain of this size, relative to the load, is rounding noise.
 const NOISE: f64 = 1e-14;
+/// A residual this small is near what rounding allows.
+pub const NEAR_ROUNDING: f64 = 1e-9;
+/// A porous cell whose stress has fallen to this share of that of a uniform strain carries none.
+const NO_STRESS: f64 = 1e-6;
+/// Beyond this contrast a phase behaves like a pore.
+const PORE_LIKE: f64 = 1e3;
 
 /// How an attempt at one load ended.
 #[derive(Clone, Copy, Debug)]
 pub enum Ending {
     Converged,
+
     Unstable { cell: [usize; 3] },
     Diverged,
     Stalled,
@@ -83,6 +90,7 @@ impl Iteration {
 
     /// Iterates from the present fields until they are in equilibrium under `conditions`.
     pub fn run(&mut self, conditions: &Conditions, observer: &mut dyn FnMut(u32, f64)) -> Ending {
+        self.fields.is_unstressed = false;
         let conjugate = self.settings.scheme == Scheme::ConjugateGradient;
         let about = if self.fields.finite_strain { self.fields.mean } else { Matrix::default() };
         let medium = ReferenceMedium::new(&self.moduli, self.settings.scheme, &about, conditions);
@@ -103,6 +111,11 @@ impl Iteration {
             let residual =
                 self.relative(products.force_force + dot(&excess, &excess), averages.square);
             observer(self.count, residual);
+            if self.is_unstressed(averages.square + dot(&excess, &excess), &mut watch) {
+                (self.residual, self.mean_stress) = (0.0, Matrix::default());
+                self.fields.is_unstressed = true;
+                return Ending::Converged;
+            }
             if let Some(ending) = self.judge(residual, &mut watch) {
                 return ending;
             }
@@ -153,6 +166,33 @@ impl Iteration {
         (imbalance_square / stress_square.max(1e-200)).sqrt()
     }
 
+    /// Loose or hinged pieces lose all their stress, while the residual, a ratio, stays large.
+    fn is_unstressed(&self, stress_square: f64, watch: &mut Watch) -> bool {
+        let first = *watch.first_stress_square.get_or_insert(stress_square);
+        let share = self.settings.tolerance.clamp(NEAR_ROUNDING, NO_STRESS);
+        self.moduli.has_pores && stress_square < share * share * first
+    }
+
+    /// Whether the attempt is a lost cause.
+    fn has_stalled(&self, watch: &Watch) -> bool {
+        let age = self.count - watch.started_at;
+        let Settings { derivative, scheme, tolerance, .. } = self.settings;
+        if self.moduli.has_pores && derivative == Derivative::Continuous {
+            // Ringing crosses the pores, and the residual falls no faster than this power of the age.
+            let reachable = watch.best * (f64::from(age) / 20_000.0).powf(1.5);
+            if age >= STABILITY_INTERVAL && reachable > tolerance {
+                return true;
+            }
+        }
+        // Conjugate gradients lower the energy in every step. While they work on the soft modes of a
+        // porous solid, its residual may yet stand still for thousands of them.
+        let [softest, stiffest] = self.moduli.shear;
+        let has_soft_modes = self.moduli.has_pores || stiffest > PORE_LIKE * softest;
+        let is_patient =
+            scheme == Scheme::ConjugateGradient && has_soft_modes && watch.best > NEAR_ROUNDING;
+        !is_patient && self.count - watch.best_at > PATIENCE.max(age / 2)
+    }
+
     fn judge(&mut self, residual: f64, watch: &mut Watch) -> Option<Ending> {
         if residual < watch.best {
             (watch.best, watch.best_at) = (residual, self.count);
@@ -166,7 +206,13 @@ impl Iteration {
                     .map_or(Ending::Converged, |cell| Ending::Unstable { cell }),
             );
         }
-        if !residual.is_finite() {
+        // Under a stress that the solid cannot carry, the strain grows without bound.
+        let strain_square = dot(&self.fields.mean, &self.fields.mean);
+        let yields = watch.first_stress_square.is_some_and(|stress_square| {
+            self.moduli.has_pores
+                && strain_square * (NEAR_ROUNDING * self.moduli.shear[0]).powi(2) > stress_square
+        });
+        if !residual.is_finite() || yields {
             return Some(Ending::Diverged);
         }
         if age > 0 && age.is_multiple_of(STABILITY_INTERVAL) {
@@ -176,7 +222,7 @@ impl Iteration {
                 (_, cell) => watch.was_unstable = cell.is_some(),
             }
         }
-        if self.count - watch.best_at > PATIENCE.max(age / 2) {
+        if self.has_stalled(watch) {
             return Some(Ending::Stalled);
         }
         (self.count >= self.settings.max_iterations).then_some(Ending::OutOfIterations)
@@ -199,11 +245,18 @@ struct Watch {
     best: f64,
     best_at: u32,
     was_unstable: bool,
+    first_stress_square: Option<f64>,
 }
 
 impl Watch {
     fn new(count: u32) -> Self {
-        Self { started_at: count, best: f64::INFINITY, best_at: count, was_unstable: false }
+        Self {
+            started_at: count,
+            best: f64::INFINITY,
+            best_at: count,
+            was_unstable: false,
+            first_stress_square: None,
+        }
     }
 }
 

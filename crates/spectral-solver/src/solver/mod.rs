@@ -9,6 +9,7 @@ mod green;
 mod iteration;
 mod layout;
 mod pointwise;
+mod projector;
 mod reference;
 mod stepping;
 mod strip;
@@ -23,8 +24,9 @@ use stress_fields::{
 use self::fields::Fields;
 use self::iteration::Iteration;
 use self::layout::{AxisOrder, Layout};
+pub(crate) use self::projector::Projector;
 use self::workers::both;
-use crate::{Error, Result};
+use crate::{Error, Result, pores, simd};
 
 /// How the Green operator's correction becomes the next iterate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -70,7 +72,7 @@ impl Default for Settings {
             derivative: Derivative::default(),
             tolerance: 1e-5,
             scheme: Scheme::default(),
-            max_iterations: 20_000,
+            max_iterations: 500_000,
         }
     }
 }
@@ -86,6 +88,11 @@ impl Settings {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
+        if !simd::choice_is_valid() {
+            let problem =
+                "this machine lacks that instruction set; use avx512, avx2 or scalar, or unset it";
+            return Err(Error::invalid(simd::INSTRUCTIONS_VARIABLE, problem));
+        }
         if self.tolerance > 0.0 && self.tolerance.is_finite() {
             return Ok(());
         }
@@ -237,6 +244,9 @@ impl Solver {
             reusable.unwrap_or_else(|| Iteration::new(layout, settings.derivative, self.workers));
 
         iteration.set_problem(microstructure, settings)?;
+        if iteration.moduli.has_pores {
+            pores::check_load(&self.grid, microstructure, load)?;
+        }
         let convergence =
             stepping::apply_load(&mut iteration, &conditions, &settings, &mut self.observer)?;
         Ok((iteration, convergence))

@@ -3,7 +3,7 @@
 use nalgebra::Matrix3;
 use stress_fields::{Convergence, Derivative, IDENTITY, Matrix, Prescribed};
 
-use super::iteration::{Ending, Iteration};
+use super::iteration::{Ending, Iteration, NEAR_ROUNDING};
 use super::layout::Conditions;
 use super::{Scheme, Settings};
 use crate::{Error, Result};
@@ -34,6 +34,7 @@ pub fn apply_load(
         let ending = iteration.run(&partial, observer);
         // Near the tolerance a stall is rounding, which smaller steps do not cure.
         let is_nonlinear_trouble = iteration.fields.finite_strain
+            && !rings_in_pores(iteration, settings)
             && match ending {
                 Ending::Unstable { .. } | Ending::Diverged => true,
                 Ending::Stalled => iteration.residual > 1e-3,
@@ -51,7 +52,7 @@ pub fn apply_load(
                 foothold = Some(Foothold { fraction, mean, fluctuation });
             }
             _ if is_nonlinear_trouble && step > SMALLEST_STEP => step /= 2.0,
-            Ending::Unstable { cell } => {
+            Ending::Unstable { cell } if !rings_in_pores(iteration, settings) => {
                 return Err(Error::Unstable { cell, load_fraction: fraction });
             }
             _ => {
@@ -59,7 +60,7 @@ pub fn apply_load(
                     iterations: iteration.count,
                     residual: iteration.residual,
                     tolerance: settings.tolerance,
-                    remedy: remedy(ending, iteration, settings),
+                    remedy: remedy(ending, iteration, conditions, settings),
                 });
             }
         }
@@ -118,14 +119,33 @@ fn partial_load(conditions: &Conditions, fraction: f64) -> Conditions {
     })
 }
 
-fn remedy(ending: Ending, iteration: &Iteration, settings: &Settings) -> &'static str {
+fn rings_in_pores(iteration: &Iteration, settings: &Settings) -> bool {
+    iteration.moduli.has_pores && settings.derivative == Derivative::Continuous
+}
+
+fn remedy(
+    ending: Ending,
+    iteration: &Iteration,
+    conditions: &Conditions,
+    settings: &Settings,
+) -> &'static str {
+    let is_stress =
+        |entry: &Prescribed| matches!(entry, Prescribed::Stress(value) if *value != 0.0);
     match ending {
-        _ if iteration.residual < 1e-9 => "rounding allows no less on this grid, so raise --tol",
-        _ if iteration.moduli.has_pores && settings.derivative == Derivative::Continuous => {
-            "pores need --derivative willot"
+        _ if iteration.residual < NEAR_ROUNDING => {
+            "rounding allows no less on this grid, so raise --tol"
         }
+        _ if rings_in_pores(iteration, settings) => "pores need --derivative willot",
         Ending::OutOfIterations => "raise --max-iterations or --tol",
         _ if settings.scheme == Scheme::Basic => "use --scheme cg",
-        _ => "check that the cell can bear the load, or reduce it",
+        _ if iteration.moduli.has_pores && conditions.as_flattened().iter().any(is_stress) => {
+            "the porous solid gives way under the prescribed stress; prescribe the deformation instead"
+        }
+        _ if iteration.fields.finite_strain => {
+            "check that the cell can bear the load, or reduce it"
+        }
+        _ => {
+            "the contrast in stiffness is too high for this tolerance; raise --tol, or use --derivative willot"
+        }
     }
 }

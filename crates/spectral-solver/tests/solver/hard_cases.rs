@@ -147,3 +147,22 @@ fn a_failed_solve_is_an_error_and_leaves_no_trace_in_the_solver() {
     let after = solver.solve(cell.clone(), &Load::parse(TENSION, None).unwrap()).unwrap();
     assert_eq!(after, solve(grid, &cell, TENSION, None, Settings::default()).unwrap());
 }
+
+#[test]
+fn speckled_pores_solve_under_both_laws_up_to_60_percent() {
+    for (shape, percent) in
+        [[24, 24, 1], [8, 9, 10]].into_iter().flat_map(|s| [30, 45, 60].map(|p| (s, p)))
+    {
+        let grid = Grid::unit(shape).unwrap();
+        let is_pore =
+            |n: usize| (n as f64 * n as f64 * 0.754_877).fract() * 100.0 < f64::from(percent);
+        let young = (0..grid.cells()).map(|n| if is_pore(n) { 0.0 } else { 2e11 }).collect();
+        let cell = Microstructure::new(young, vec![0.3; grid.cells()]);
+        for law in [stress_fields::Law::Linear, stress_fields::Law::SaintVenantKirchhoff] {
+            let mut settings = settings(WILLOT, 1e-5);
+            settings.law = law;
+            let solved = solve(grid, &cell, TENSION, None, settings).unwrap();
+            assert!(equilibrium::measure(&grid, WILLOT, &solved.first_piola).residual() < 1.001e-5);
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! The error of a stress field in an elastic cell, estimated without its solution.
+//!
+//! The law gives the displacement gradient `H` that the stress implies. The stress is right just when it
+//! is in equilibrium and `H` is compatible, and one sweep of Eyre and Milton's scheme turns both defects
+//! into a change of stress:
+//!
+//! ```text
+//! H_c = mean H - Gamma0 (P - C0 H)        H += 2 (C + C0)^-1 C0 (H_c - H)
+//! ```
+//!
+//! The size of that change is the estimate. At a high contrast one sweep weighs the soft and the stiff
+//! cells wrongly, so the number of sweeps grows with the root of the contrast.
+
+use nalgebra::Matrix3;
+use stress_fields::{Derivative, Grid, Law, Matrix, Microstructure, TensorField};
+
+use crate::Result;
+use crate::law::lame;
+use crate::solver::Projector;
+
+type Tensor = Matrix3<f64>;
+
+/// A cell that is softer than the stiffest by more than this counts as a pore.
+const LARGEST_CONTRAST: f64 = 1e3;
+/// A full sweep only reflects the error in a pore.
+const DAMPING: f64 = 0.9;
+
+/// An isotropic stiffness by its two eigenvalues, `3 K` and `2 mu`.
+#[derive(Clone, Copy)]
+struct Isotropic([f64; 2]);
+
+impl Isotropic {
+    /// Acts on the symmetric part.
+    fn times(self, tensor: &Tensor) -> Tensor {
+        let [volumetric, deviatoric] = self.0;
+        let pressure = (volumetric - deviatoric) * tensor.trace() / 3.0;
+        tensor.symmetric_part() * deviatoric + Tensor::from_diagonal_element(pressure)
+    }
+
+    fn lame(self) -> (f64, f64) {
+        ((self.0[0] - self.0[1]) / 3.0, self.0[1] / 2.0)
+    }
+}
+
+pub struct ErrorEstimator {
+    projector: Projector,
+    finite_strain: bool,
+}
+
+impl ErrorEstimator {
+    /// Its own memory, and that of the fields that it works on.
+    pub const BYTES_PER_CELL: f64 = 650.0;
+
+    pub fn new(grid: &Grid, law: Law, derivative: Derivative) -> Result<Self> {
+        let finite_strain = law == Law::SaintVenantKirchhoff;
+        Ok(Self { projector: Projector::new(grid, derivative)?, finite_strain })
+    }
+
+    /// The relative L2 error of `stress` as the solution for this cell and mean F.
+    pub fn estimate(
+        &mut self,
+        cell: &Microstructure,
+        f_mean: &Matrix,
+        stress: &TensorField,
+    ) -> f64 {
+        let stiffness: Vec<Isotropic> = (cell.young.iter().zip(&cell.poisson))
+            .map(|(&young, &poisson)| lame(young, poisson))
+            .map(|(lambda, mu)| Isotropic([3.0 * lambda + 2.0 * mu, 2.0 * mu]))
+            .collect();
+        let (reference, contrast) = reference_medium(&stiffness);
+        // The mean rotation is taken out, since the reference medium knows only small ones.
+        let f_mean = tensor(f_mean);
+        let svd = f_mean.try_svd(true, true, f64::EPSILON, 1000).filter(|_| self.finite_strain);
+        let back =
+            svd.and_then(|svd| Some((svd.u? * svd.v_t?).transpose())).unwrap_or(Tensor::identity());
+        let given: Vec<Tensor> =
+            (0..stress.cells()).map(|n| back * tensor(&stress.at(n))).collect();
+        let h_mean = back * f_mean - Tensor::identity();
+
+        let mut compatible = vec![matrix(&h_mean); given.len()];
+        let mut h = vec![h_mean; given.len()];
+        let mut polarisation = compatible.clone();
+        // At finite strain the implied H depends on each cell's rotation, which only H_c knows.
+        let turns =
+            if self.finite_strain { (2.0 + 50.0 * h_mean.norm()).min(6.0) as usize } else { 1 };
+        let sweeps = (contrast.sqrt() * contrast.ln() / 2.5).ceil().max(1.0) as usize;
+        for round in 0..turns - 1 + sweeps {
+            for (n, h) in h.iter_mut().enumerate() {
+                let nearest = tensor(&compatible[n]);
+                if round < turns && stiffness[n].0[1] > 0.0 {
+                    *h = self.implied_gradient(stiffness[n], &given[n], &nearest);
+                }
+                polarisation[n] =
+                    matrix(&(self.first_piola(stiffness[n], h) - reference.times(&(*h - nearest))));
+            }
+            self.projector.correct(reference.lame(), &polarisation, &mut compatible);
+            for (n, h) in h.iter_mut().enumerate().filter(|_| round + 1 >= turns) {
+                let gain = |k: usize| {
+                    2.0 * DAMPING * reference.0[k] / (reference.0[k] + stiffness[n].0[k])
+                };
+                let gap = tensor(&compatible[n]) - *h;
+                *h += Isotropic([gain(0), gain(1)]).times(&gap) + (gap - gap.symmetric_part());
+            }
+        }
+        let (mut change, mut size) = (0.0, 0.0);
+        for (n, given) in given.iter().enumerate() {
+            let improved = self.first_piola(stiffness[n], &h[n]);
+            change += (improved - given).norm_squared();
+            size += improved.norm_squared();
+        }
+        // Far outside what the law can bear, the sweeps may run away.
+        let estimate = (change / size).sqrt();
+        if change == 0.0 {
+            0.0
+        } else if estimate.is_finite() {
+            estimate
+        } else {
+            1.0
+        }
+    }
+
+    fn strain(&self, h: &Tensor) -> Tensor {
+        h.symmetric_part() + h.tr_mul(h) * if self.finite_strain { 0.5 } else { 0.0 }
+    }
+
+    fn first_piola(&self, stiffness: Isotropic, h: &Tensor) -> Tensor {
+        let second_piola = stiffness.times(&self.strain(h));
+        if self.finite_strain { second_piola + h * second_piola } else { second_piola }
+    }
+
+    /// The `H` near `nearest`, and with its rotation, that has the strain of this stress.
+    fn implied_gradient(&self, stiffness: Isotropic, stress: &Tensor, nearest: &Tensor) -> Tensor {
+        let inverse = (Tensor::identity() + nearest).try_inverse().filter(|_| self.finite_strain);
+        let inverse = inverse.unwrap_or(Tensor::identity());
+        let strain = Isotropic(stiffness.0.map(f64::recip)).times(&(inverse * stress));
+        nearest + inverse.tr_mul(&(strain - self.strain(nearest)))
+    }
+}
+
+/// The geometric mean of the extreme moduli, and the larger of their ratios.
+fn reference_medium(stiffness: &[Isotropic]) -> (Isotropic, f64) {
+    let ranges = [0, 1].map(|k| {
+        let moduli = stiffness.iter().map(|stiffness| stiffness.0[k]);
+        let greatest = moduli.clone().fold(1e-100, f64::max);
+        (moduli.fold(greatest, f64::min).max(greatest / LARGEST_CONTRAST), greatest)
+    });
+    let contrast = ranges.iter().map(|(least, greatest)| greatest / least).fold(1.0, f64::max);
+    (Isotropic(ranges.map(|(least, greatest)| (least * greatest).sqrt())), contrast)
+}
+
+fn tensor(matrix: &Matrix) -> Tensor {
+    Tensor::from(*matrix).transpose()
+}
+
+fn matrix(tensor: &Tensor) -> Matrix {
+    tensor.transpose().into()
+}
