@@ -5,31 +5,42 @@
     reason = "the fused kernels work in place on tensors; a copy would cost a tenth of a step"
 )]
 
+use tch::kind::Element;
 use tch::{Device, Kind, Tensor};
 
 /// The numbers of a tensor on any device, as f32.
 pub fn to_vec(tensor: &Tensor) -> Vec<f32> {
-    slice(&tensor.detach().to_device(Device::Cpu).to_kind(Kind::Float).contiguous()).to_vec()
+    copied(tensor)
 }
 
 /// The same in f64.
 pub fn to_f64(tensor: &Tensor) -> Vec<f64> {
-    let tensor = tensor.detach().to_device(Device::Cpu).to_kind(Kind::Double).contiguous();
-    let mut values = vec![0.0; tensor.numel()];
+    copied(tensor)
+}
+
+fn copied<T: Element + Copy>(tensor: &Tensor) -> Vec<T> {
+    let tensor = tensor.detach().to_device(Device::Cpu).to_kind(T::KIND).contiguous();
+    let mut values = vec![T::ZERO; tensor.numel()];
     tensor.copy_data(&mut values, tensor.numel());
     values
 }
 
-/// The memory of a contiguous f32 tensor on the CPU. The caller must not run an in-place operation on
-/// a tensor that shares its storage while the slice lives.
-pub fn slice(tensor: &Tensor) -> &[f32] {
-    // SAFETY: `start` checks that the tensor owns this many aligned f32, and the borrow keeps them alive.
+/// The memory of a contiguous f32 tensor on the CPU.
+///
+/// # Safety
+/// Tensors share storage unknown to the borrow checker. While the slice lives, nothing may write to
+/// this memory or resize its storage.
+pub unsafe fn slice(tensor: &Tensor) -> &[f32] {
+    // SAFETY: `start` checks that the tensor has this many aligned f32, and the borrow keeps them alive.
     unsafe { std::slice::from_raw_parts(start(tensor), tensor.numel()) }
 }
 
-/// The same for writing. The caller must not use a tensor that shares its storage meanwhile.
-pub fn slice_mut(tensor: &mut Tensor) -> &mut [f32] {
-    // SAFETY: as in `slice`; the borrow is exclusive, and views are the caller's concern as stated.
+/// The same for writing.
+///
+/// # Safety
+/// While the slice lives, nothing else may read or write this memory, or resize its storage.
+pub unsafe fn slice_mut(tensor: &mut Tensor) -> &mut [f32] {
+    // SAFETY: as in `slice`.
     unsafe { std::slice::from_raw_parts_mut(start(tensor), tensor.numel()) }
 }
 
@@ -53,4 +64,19 @@ pub fn keep_freed_memory() {
         libc::mallopt(libc::M_TRIM_THRESHOLD, 1 << 30);
         libc::mallopt(libc::M_TOP_PAD, 64 << 20);
     }
+}
+
+/// Has libtorch log only errors. Autograd asks for the number of GPUs even on the CPU, and under an
+/// old driver that prints a warning, for which tch has no switch.
+pub fn silence_warnings() {
+    const ERRORS_ONLY: i32 = 2;
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    // SAFETY: the symbol is libtorch's `int` for its log level. It is written once, with an atomic store.
+    ONCE.call_once(|| unsafe {
+        let level = libc::dlsym(libc::RTLD_DEFAULT, c"FLAGS_caffe2_log_level".as_ptr());
+        if !level.is_null() {
+            std::sync::atomic::AtomicI32::from_ptr(level.cast())
+                .store(ERRORS_ONLY, std::sync::atomic::Ordering::Relaxed);
+        }
+    });
 }

@@ -3,6 +3,8 @@
 //! libtorch is held to one thread, so that its pool cannot fight rayon's. Instead rayon's threads each
 //! run it on a piece of the batch. Pieces have a fixed size, so threads cannot change the bits.
 
+#![allow(unsafe_code, reason = "the kernels work in place on the tensors' memory")]
+
 use fno_kernels::{Network, Purpose, Shape};
 use rayon::prelude::*;
 use tch::{Device, Kind, Tensor};
@@ -108,12 +110,15 @@ impl FusedPath {
 
         let [input, emitted] =
             [&self.input, &self.emitted].map(|field| field.narrow(0, 0, batch.len() as i64));
-        self.network.backward(
-            slice(&weights.flat),
-            slice(&input),
-            slice(&emitted),
-            slice_mut(gradient),
-        );
+        // SAFETY: these are four separate buffers, and no tensor operation runs until the kernels return.
+        unsafe {
+            self.network.backward(
+                slice(&weights.flat),
+                slice(&input),
+                slice(&emitted),
+                slice_mut(gradient),
+            );
+        }
         totals
     }
 
@@ -129,7 +134,10 @@ impl FusedPath {
         pieces.par_iter_mut().for_each(|piece| piece.input.copy_(&piece.ends.input(&piece.batch)));
         let [input, mut emitted] =
             [&self.input, &self.emitted].map(|field| field.narrow(0, 0, batch.len() as i64));
-        self.network.forward(slice(&weights.flat), slice(&input), slice_mut(&mut emitted));
+        // SAFETY: these are three separate buffers, and the pieces' views of them rest meanwhile.
+        unsafe {
+            self.network.forward(slice(&weights.flat), slice(&input), slice_mut(&mut emitted))
+        };
         pieces
     }
 }

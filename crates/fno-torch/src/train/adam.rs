@@ -29,12 +29,11 @@ impl Adam {
         let step = AdamStep::new(learning_rate, self.steps);
         let (first, second) = (&mut self.first_moment, &mut self.second_moment);
         if fused {
-            return step.apply(
-                slice_mut(weights),
-                slice(gradient),
-                slice_mut(first),
-                slice_mut(second),
-            );
+            #[allow(unsafe_code, reason = "the kernel works in place on the tensors' memory")]
+            // SAFETY: the trainer keeps these four in separate buffers, and runs nothing else meanwhile.
+            return unsafe {
+                step.apply(slice_mut(weights), slice(gradient), slice_mut(first), slice_mut(second))
+            };
         }
         let _ = first.lerp_(gradient, step.first_rate);
         let _ = second.lerp_(&gradient.square_(), step.second_rate);
