@@ -1,13 +1,14 @@
 //! A model: its weights, and all else that it needs in order to predict on its own.
 
 use serde::{Deserialize, Serialize};
+use stress_fields::plane::Plane;
 use stress_fields::resample::Sampling;
 use stress_fields::units::GPA;
 use stress_fields::{Derivative, Grid, IDENTITY, Law, Matrix, Microstructure};
 
 use crate::config::Variant;
 use crate::data::{Components, Split};
-use crate::network::{Architecture, Part, Weights};
+use crate::network::{Architecture, Part, Reference, Weights};
 use crate::normalisation::{Normalisation, Range, Scale};
 use crate::output::{self, Potential};
 
@@ -40,6 +41,14 @@ impl Design {
             .iter()
             .map(|part| part.shape.iter().map(|&side| side as f64).product::<f64>())
             .sum()
+    }
+
+    /// The oldest format that can describe it. An older reader would pass over what it does not know.
+    pub fn format_version(&self) -> u64 {
+        match self.network {
+            Architecture::Green { reference: Reference::Extremes, .. } => 2,
+            _ => 1,
+        }
     }
 
     /// The paper's name for it, such as `PeFNO`, with the potential unless it is the paper's.
@@ -119,6 +128,9 @@ impl Model {
         f_mean: &Matrix,
     ) -> Vec<(&'static str, String)> {
         let Description { design, normalisation: ranges, training } = &self.description;
+        let plane = Plane::across_thinnest(grid).filter(|_| design.dimension == 2);
+        let (grid, f_mean) =
+            plane.map_or((*grid, *f_mean), |plane| (plane.grid, plane.tensor(f_mean)));
         // A Green network sees only contrasts, and is as good as linear in the load.
         let divides = |scale| design.network.is_green() || ranges.divides(scale);
         let mut found = Vec::new();

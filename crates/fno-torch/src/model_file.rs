@@ -18,8 +18,8 @@ use crate::model::Description;
 use crate::network::{Part, Weights};
 use crate::{Error, Model, Result};
 
-/// The version of both files that this crate writes, and the newest that it reads.
-pub const FORMAT_VERSION: u64 = 1;
+/// The newest version of both files. Each is written in the oldest that can describe it.
+const FORMAT_VERSION: u64 = 2;
 pub const MODEL_FILE: &str = "model.safetensors";
 
 /// One entry, because safetensors writes several in an order that changes from run to run.
@@ -34,7 +34,7 @@ impl Model {
     }
 
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
-        write(path, &self.description, &self.weights.parts, &[("", &self.weights.flat)])
+        write(path, &self.description, self, &[("", &self.weights.flat)])
     }
 }
 
@@ -42,18 +42,18 @@ impl Model {
 pub fn write(
     path: &Path,
     description: &impl Serialize,
-    parts: &[Part],
+    model: &Model,
     arrays: &[(&str, &Tensor)],
 ) -> Result<()> {
     let failed =
         |cause: &dyn std::error::Error| Error::content(path, format!("cannot be encoded: {cause}"));
     let mut json = serde_json::to_value(description).map_err(|cause| failed(&cause))?;
-    json["format_version"] = FORMAT_VERSION.into();
+    json["format_version"] = model.description.design.format_version().into();
     let values: Vec<Vec<f32>> = arrays.iter().map(|(_, array)| to_vec(array)).collect();
     let mut views = Vec::new();
     for ((prefix, _), values) in arrays.iter().zip(&values) {
         let mut rest = &values[..];
-        for part in parts {
+        for part in &model.weights.parts {
             let own;
             (own, rest) = rest.split_at(part.len());
             let view = TensorView::new(Dtype::F32, part.shape.clone(), bytemuck::cast_slice(own));
@@ -94,9 +94,9 @@ impl TensorFile {
         let json: serde_json::Value =
             serde_json::from_str(text).map_err(|cause| self.damaged(&cause))?;
         let version = &json["format_version"];
-        if version.as_u64() != Some(FORMAT_VERSION) {
+        if !version.as_u64().is_some_and(|version| (1..=FORMAT_VERSION).contains(&version)) {
             let problem = format!(
-                "its format version is {version} and this program reads {FORMAT_VERSION}; use a newer release"
+                "its format version is {version} and this program reads up to {FORMAT_VERSION}; use a newer release"
             );
             return Err(Error::content(&self.path, problem));
         }

@@ -11,8 +11,17 @@ const STORED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/format-1");
 
 #[test]
 fn a_format_1_model_predicts_what_it_did() {
-    let model = Model::load(STORED.as_ref()).unwrap();
-    let then = DataReader::open(&Path::new(STORED).join("predicted.h5")).unwrap();
+    predicts_what_it_did(STORED.as_ref());
+}
+
+#[test]
+fn a_format_1_green_model_predicts_what_it_did() {
+    predicts_what_it_did(&Path::new(STORED).join("green"));
+}
+
+fn predicts_what_it_did(folder: &Path) {
+    let model = Model::load(folder).unwrap();
+    let then = DataReader::open(&folder.join("predicted.h5")).unwrap();
     let mut predictor =
         Predictor::new(&model, then.header().grid, model.derivative(), &Compute::default())
             .unwrap();
@@ -26,18 +35,35 @@ fn a_format_1_model_predicts_what_it_did() {
 
 #[test]
 fn a_format_1_run_resumes_on_its_format_1_data() {
+    resumes(STORED.as_ref(), Path::new(STORED), 20);
+}
+
+#[test]
+fn a_format_1_green_run_resumes() {
+    resumes(&Path::new(STORED).join("green-run"), Path::new(STORED), 2);
+}
+
+fn resumes(run: &Path, data_folder: &Path, epochs: usize) {
     let folder = tempfile::tempdir().unwrap();
-    for name in ["config.toml", "checkpoint.safetensors", "data.h5"] {
-        fs::copy(Path::new(STORED).join(name), folder.path().join(name)).unwrap();
+    for (source, name) in
+        [(run, "config.toml"), (run, "checkpoint.safetensors"), (data_folder, "data.h5")]
+    {
+        fs::copy(source.join(name), folder.path().join(name)).unwrap();
     }
     let mut command = Command::new(env!("CARGO_BIN_EXE_train-fno"));
-    let output = command
-        .current_dir(&folder)
-        .args(["--out", ".", "--resume", "--epochs", "21"])
-        .output()
-        .unwrap();
+    command.current_dir(&folder).args([
+        "--out",
+        ".",
+        "--resume",
+        "--epochs",
+        &(epochs + 1).to_string(),
+    ]);
+    let output = command.output().unwrap();
     let log = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success() && log.contains("resuming after epoch 20"), "{log}");
-    let stored = fs::read_to_string(Path::new(STORED).join("metrics.csv")).unwrap();
+    assert!(
+        output.status.success() && log.contains(&format!("resuming after epoch {epochs}")),
+        "{log}"
+    );
+    let stored = fs::read_to_string(run.join("metrics.csv")).unwrap();
     assert!(fs::read_to_string(folder.path().join("metrics.csv")).unwrap().starts_with(&stored));
 }

@@ -122,7 +122,7 @@ pub(super) fn check_values(options: &Options) -> Result<()> {
 pub fn check_size(network: Architecture) -> Result<()> {
     let (width, layers, modes) = match network {
         Architecture::Fno { width, layers, modes, .. } => (width, layers, modes),
-        Architecture::Nn { width, layers } | Architecture::Green { width, layers } => {
+        Architecture::Nn { width, layers } | Architecture::Green { width, layers, .. } => {
             (width, layers, 1)
         }
     };

@@ -6,7 +6,7 @@ use super::Ends;
 use crate::data::Batch;
 use crate::loss::Loss;
 use crate::model::Description;
-use crate::network::{Fno, GreenNetwork, Weights};
+use crate::network::{Architecture, Fno, GreenNetwork, Weights};
 
 enum Network {
     Fno(Fno),
@@ -22,14 +22,17 @@ impl LibtorchPath {
     pub fn new(ends: &Ends, weights: &Weights) -> Self {
         tch::set_num_threads(rayon::current_num_threads() as i32);
         let Description { design, normalisation, .. } = &ends.description;
-        let network = match design.network.is_green() {
-            true => Network::Green(GreenNetwork::new(
+        let network = match design.network {
+            Architecture::Green { reference, .. } => Network::Green(GreenNetwork::new(
+                reference,
                 design.components,
                 design.law,
                 normalisation.stress,
                 &ends.domain,
             )),
-            false => Network::Fno(Fno::new(design.network, &ends.domain)),
+            Architecture::Fno { .. } | Architecture::Nn { .. } => {
+                Network::Fno(Fno::new(design.network, &ends.domain))
+            }
         };
         Self { network, leaves: weights.leaves() }
     }

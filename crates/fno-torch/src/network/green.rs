@@ -8,10 +8,12 @@
 //! H_c -= Gamma0 (P(H) - C0 (H - H_c))      H += g (H_c - H)
 //! ```
 //!
-//! and the output is `P(H)`. The reference medium `C0` is the geometric mean of the sample's moduli.
-//! The volumetric and the remaining part have separate gains `g`: `2 mu0 / (mu0 + mu)` plus the output
+//! and the output is `P(H)`. The reference medium `C0` is the geometric mean of the sample's extreme
+//! moduli. The volumetric, deviatoric and skew parts have separate gains `g`: Eyre and Milton's
+//! `2 K0 / (K0 + K)`, `2 mu0 / (mu0 + mu)` and 1, which converge for any microstructure, plus the output
 //! of a small pointwise network of the local contrasts. That network starts at zero.
 
+use serde::{Deserialize, Serialize};
 use stress_fields::Law;
 use tch::Tensor;
 
@@ -19,7 +21,24 @@ use super::Part;
 use crate::data::{Batch, Components};
 use crate::spectral::Domain;
 
-/// The logarithms of the two local contrasts, and the spread of the first over the sample.
+/// What the reference medium follows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reference {
+    /// Models of format 1: the mean over cells, with the shear's gain for all three parts. It can
+    /// diverge where a small share of the cell is much stiffer than the rest.
+    #[default]
+    Mean,
+    Extremes,
+}
+
+impl Reference {
+    pub fn is_mean(&self) -> bool {
+        *self == Self::Mean
+    }
+}
+
+/// The logarithms of the two local contrasts, and a measure of their spread over the sample.
 const FEATURES: usize = 3;
 /// Volumetric, deviatoric and skew.
 const GAINS: usize = 3;
@@ -71,6 +90,7 @@ fn symmetric(size: usize, entry: impl Fn(usize, usize) -> Tensor) -> Field {
 }
 
 pub struct GreenNetwork {
+    reference: Reference,
     domain: Domain,
     components: Components,
     law: Law,
@@ -81,7 +101,13 @@ pub struct GreenNetwork {
 }
 
 impl GreenNetwork {
-    pub fn new(components: Components, law: Law, stress_scale: f64, domain: &Domain) -> Self {
+    pub fn new(
+        reference: Reference,
+        components: Components,
+        law: Law,
+        stress_scale: f64,
+        domain: &Domain,
+    ) -> Self {
         let modes = domain.modes();
         let along = |axis: usize| {
             domain
@@ -89,6 +115,7 @@ impl GreenNetwork {
                 .unwrap_or_else(|| domain.constant(&[0.0]))
         };
         Self {
+            reference,
             domain: *domain,
             components,
             law,
@@ -150,13 +177,23 @@ impl GreenNetwork {
     ) -> (Moduli, Vec<Tensor>) {
         // Unlike lambda the bulk modulus is positive for any nu. The floor gives pores a logarithm.
         let bulk = &material.lambda + &material.mu * (2.0 / size as f64);
+        let axes = self.domain.axes();
         let [(mu0, shear_contrast), (bulk0, bulk_contrast)] =
             [&material.mu, &bulk].map(|modulus| {
                 let logarithm = modulus.maximum(&(self.domain.mean(modulus) * 1e-3 + 1e-30)).log();
-                let mean = self.domain.mean(&logarithm);
-                (mean.exp(), logarithm - mean)
+                let middle = match self.reference {
+                    Reference::Mean => self.domain.mean(&logarithm),
+                    Reference::Extremes => {
+                        (logarithm.amax(&axes[..], true) + logarithm.amin(&axes[..], true)) / 2.0
+                    }
+                };
+                (middle.exp(), logarithm - middle)
             });
-        let spread = self.domain.mean(&shear_contrast.square()).sqrt().expand_as(&shear_contrast);
+        let spread = match self.reference {
+            Reference::Mean => self.domain.mean(&shear_contrast.square()).sqrt(),
+            Reference::Extremes => shear_contrast.maximum(&bulk_contrast).amax(&axes[..], true),
+        };
+        let spread = spread.expand_as(&shear_contrast);
         let features = Tensor::cat(&[&shear_contrast, &bulk_contrast, &spread], 1).flatten(2, -1);
         let layer = |input: &Tensor, matrix: &Tensor, bias: &Tensor| {
             bias.unsqueeze(1).baddbmm(
@@ -172,8 +209,18 @@ impl GreenNetwork {
             &weights[3],
         );
         let learned = learned.unflatten(2, self.domain.sides()).split(1, 1);
-        let base = (-shear_contrast).sigmoid() * 2.0;
-        let gains = learned.iter().map(|learned| learned + &base).collect();
+        let [volumetric, deviatoric] =
+            [bulk_contrast, shear_contrast].map(|contrast| (-contrast).sigmoid() * 2.0);
+        let skew = deviatoric.ones_like();
+        let base = match self.reference {
+            Reference::Mean => [&deviatoric; GAINS],
+            Reference::Extremes => [&volumetric, &deviatoric, &skew],
+        };
+        let gains = learned
+            .iter()
+            .zip(base.iter().cycle())
+            .map(|(learned, &base)| learned + base)
+            .collect();
         (Moduli { lambda: bulk0 - &mu0 * (2.0 / size as f64), mu: mu0 }, gains)
     }
 

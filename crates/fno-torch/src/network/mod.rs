@@ -10,7 +10,7 @@ mod weights;
 use serde::{Deserialize, Serialize};
 
 pub use self::fno::Fno;
-pub use self::green::GreenNetwork;
+pub use self::green::{GreenNetwork, Reference};
 pub use self::weights::{Part, Weights};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,7 +21,12 @@ pub enum Architecture {
     /// The same without the operator part.
     Nn { width: usize, layers: usize },
     /// Layers whose kernel is the elastic Green operator; `width` is that of the network of gains.
-    Green { width: usize, layers: usize },
+    Green {
+        width: usize,
+        layers: usize,
+        #[serde(default, skip_serializing_if = "Reference::is_mean")]
+        reference: Reference,
+    },
 }
 
 impl Architecture {
@@ -34,7 +39,7 @@ impl Architecture {
             Self::Nn { width, layers } => {
                 fno::parts(dimension, outputs, width, layers, None, false)
             }
-            Self::Green { width, layers } => green::parts(width, layers),
+            Self::Green { width, layers, .. } => green::parts(width, layers),
         }
     }
 
@@ -46,7 +51,7 @@ impl Architecture {
     pub fn numbers_per_cell(self, components: usize, training: bool) -> f64 {
         let (per_layer, layers) = match self {
             Self::Fno { width, layers, .. } | Self::Nn { width, layers } => (3 * width, layers),
-            Self::Green { width, layers } => (14 * components + width, layers),
+            Self::Green { width, layers, .. } => (14 * components + width, layers),
         };
         (per_layer * if training { layers + 1 } else { 2 } + 60) as f64
     }

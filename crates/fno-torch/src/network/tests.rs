@@ -111,11 +111,15 @@ fn untrained_green_layers_converge_to_the_solvers_stress() {
                 components,
                 &domain,
             );
-            let weights =
-                Weights::random(Architecture::Green { width: 2, layers: 24 }.parts(0, 0), 0);
+            let weights = Weights::random(
+                Architecture::Green { width: 2, layers: 24, reference: Reference::Extremes }
+                    .parts(0, 0),
+                0,
+            );
             let views = weights.views_of(&weights.flat.to_kind(Kind::Double));
-            let stress =
-                GreenNetwork::new(components, law, 1e9, &domain).forward(&views, &batch) * 1e9;
+            let stress = GreenNetwork::new(Reference::Extremes, components, law, 1e9, &domain)
+                .forward(&views, &batch)
+                * 1e9;
             let difference = relative_difference(&stress, batch.stress.as_ref().unwrap());
             assert!(difference < 1e-6, "{law:?} on {domain:?}: {difference}");
         }
