@@ -1,12 +1,13 @@
 //! A model, made ready to predict on one grid.
 
+use stress_fields::plane::Plane;
 use stress_fields::{Derivative, Grid, Matrix, Microstructure, Sample, TensorField, is_plane};
 use tch::Kind;
 
 use crate::data::{BatchBuilder, Components};
 use crate::engine::{Engine, Workload};
 use crate::error::require;
-use crate::host::slice;
+use crate::host::to_vec;
 use crate::spectral::Domain;
 use crate::{Compute, Model, Result};
 
@@ -14,6 +15,9 @@ use crate::{Compute, Model, Result};
 pub struct Predictor {
     engine: Engine,
     domain: Domain,
+    /// The cells of the grid, and its section if the model is two-dimensional and the grid is not.
+    cells: usize,
+    plane: Option<Plane>,
     components: Components,
     local_f: bool,
     capacity: usize,
@@ -23,7 +27,8 @@ pub struct Predictor {
 type Problem<'a> = (&'a Microstructure, &'a Matrix, Option<&'a TensorField>);
 
 impl Predictor {
-    /// A physics-encoded model's stress will be divergence-free under `derivative`.
+    /// A physics-encoded model's stress will be divergence-free under `derivative`. A 2D model also
+    /// takes a 3D grid with a thinnest axis, for microstructures that do not vary along it.
     pub fn new(
         model: &Model,
         grid: Grid,
@@ -31,6 +36,9 @@ impl Predictor {
         compute: &Compute,
     ) -> Result<Self> {
         let design = &model.description.design;
+        let (cells, plane) =
+            (grid.cells(), Plane::across_thinnest(&grid).filter(|_| design.dimension == 2));
+        let grid = plane.map_or(grid, |plane| plane.grid);
         let problem = format!(
             "it is {}D and the {grid} grid is {}D; use a model trained in that dimension",
             design.dimension,
@@ -45,11 +53,17 @@ impl Predictor {
             1 << 19
         };
         let capacity = (cells_at_once / grid.cells()).clamp(1, 20);
-        let engine =
-            Engine::new(model, &domain, compute.backend, Workload { capacity, training: false })?;
+        let engine = Engine::new(
+            model,
+            &domain,
+            compute.backend,
+            Workload { capacity, training: false, neighbours: 1 },
+        )?;
         Ok(Self {
             engine,
             domain,
+            cells,
+            plane,
             components: design.components,
             local_f: design.local_f,
             capacity,
@@ -89,12 +103,34 @@ impl Predictor {
     }
 
     fn predict_batch(&mut self, problems: &[Problem]) -> Result<Vec<TensorField>> {
+        for (cell, _, f) in problems {
+            let lengths =
+                [cell.young.len(), cell.poisson.len(), f.map_or(self.cells, TensorField::cells)];
+            require(
+                lengths == [self.cells; 3],
+                "microstructure",
+                "it does not fit the predictor's grid",
+            )?;
+        }
+        let Some(plane) = self.plane else { return self.predict_on_domain(problems) };
+        let problem = format!(
+            "it is 2D and the microstructure varies along x{} too; use a model trained in 3D",
+            plane.normal() + 1
+        );
+        require(problems.iter().all(|(cell, ..)| plane.describes(cell)), "model", problem)?;
+        let section = |&(cell, f_mean, f): &Problem| {
+            (plane.cell(cell), plane.tensor(f_mean), f.map(|f| plane.tensor_section(f)))
+        };
+        let sections: Vec<_> = problems.iter().map(section).collect();
+        let problems: Vec<Problem> =
+            sections.iter().map(|(cell, f_mean, f)| (cell, f_mean, f.as_ref())).collect();
+        Ok(self.predict_on_domain(&problems)?.iter().map(|stress| plane.extrude(stress)).collect())
+    }
+
+    fn predict_on_domain(&mut self, problems: &[Problem]) -> Result<Vec<TensorField>> {
         let cells = self.domain.grid.cells();
         let mut builder = BatchBuilder::new(self.components);
         for &(cell, f_mean, f) in problems {
-            let fits = [cell.young.len(), cell.poisson.len(), f.map_or(cells, TensorField::cells)]
-                == [cells; 3];
-            require(fits, "microstructure", "it does not fit the predictor's grid")?;
             require(
                 self.components == Components::Full || is_plane(f_mean),
                 "load",
@@ -107,12 +143,7 @@ impl Predictor {
             )?;
             builder.push(cell, f_mean, f.filter(|_| self.local_f), None);
         }
-        let predicted = self
-            .engine
-            .predict(&builder.finish(&self.domain))
-            .to_device(tch::Device::Cpu)
-            .contiguous();
-        let values = slice(&predicted);
+        let values = to_vec(&self.engine.predict(&builder.finish(&self.domain)));
         let finite = values.iter().fold(true, |finite, value| finite & value.is_finite());
         require(
             finite,

@@ -7,9 +7,10 @@ use stress_fields::cli::parse_threads;
 use toml::Table;
 
 use super::Options;
-use crate::model_file::FORMAT_VERSION;
+
 use crate::{Error, Result};
 
+const FORMAT_VERSION: u64 = 1;
 const VERSION_KEY: &str = "format-version";
 const MAX_BYTES: u64 = 1 << 20;
 

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use stress_fields::data_file::DataReader;
+use stress_fields::plane::Plane;
 use stress_fields::resample::Resampler;
-use stress_fields::{Law, is_plane};
+use stress_fields::{Grid, Law, is_plane};
 
 use super::rules::{check_combination, check_size, check_values};
 use super::{Arch, Options, Variant};
@@ -12,11 +13,11 @@ use crate::data::{Components, Split};
 use crate::error::require;
 use crate::loss::{Term, Terms};
 use crate::model::Design;
-use crate::network::Architecture;
+use crate::network::{Architecture, Reference};
 use crate::normalisation::Scale;
 use crate::output::Potential;
 use crate::train::{LearningRate, Schedule};
-use crate::{Compute, Error, Result};
+use crate::{Compute, Error, Model, Result};
 
 /// A run as it will be carried out.
 pub struct Plan {
@@ -26,6 +27,8 @@ pub struct Plan {
     pub(crate) terms: Terms,
     pub(crate) split: Split,
     pub(crate) resampler: Resampler,
+    /// Of the resampled grid, if every sample is a plane problem on it.
+    pub(crate) plane: Option<Plane>,
     pub(crate) with_f: bool,
     pub(crate) divide_out: Vec<Scale>,
     pub(crate) augment: bool,
@@ -39,6 +42,13 @@ pub struct Plan {
 impl Options {
     pub fn required_variant(&self) -> Result<Variant> {
         self.variant.ok_or_else(|| Error::invalid("--variant", "it is missing; give pg, pi or pe"))
+    }
+
+    pub fn compute(&self) -> Compute {
+        Compute {
+            device: self.device.unwrap_or_default(),
+            backend: self.backend.unwrap_or_default(),
+        }
     }
 
     /// Opens the data file.
@@ -55,7 +65,9 @@ impl Options {
 }
 
 impl Plan {
-    pub fn new(mut options: Options, data: &DataReader) -> Result<Self> {
+    /// What no flag decides is taken from the `resumed` model, which an earlier release may have begun.
+    pub fn new(mut options: Options, data: &DataReader, resumed: Option<&Model>) -> Result<Self> {
+        let resumed = resumed.map(|model| &model.description.design);
         let variant = options.required_variant()?;
         check_values(&options)?;
         check_combination(&options, variant, data)?;
@@ -77,13 +89,16 @@ impl Plan {
         let potential = (variant == Variant::Pe).then(|| {
             *o.potential.get_or_insert(if green { Potential::Coulomb } else { Potential::Curl })
         });
+        let may_flatten = resumed.is_none_or(|design| design.dimension == 2);
+        let plane = if may_flatten { plane_of(data, split, &resampler.to)? } else { None };
+        let grid = plane.map_or(resampler.to, |plane| plane.grid);
         let design = Design {
             variant,
-            network: network(o, resampler.to.axes())?,
+            network: network(o, grid.axes(), resumed)?,
             potential,
             local_f: *o.local_f.get_or_insert(false),
-            dimension: header.grid.dimension(),
-            components: components(data, split)?,
+            dimension: grid.dimension(),
+            components: components(data, split, plane)?,
             law: header.law,
             derivative: header.derivative,
         };
@@ -109,6 +124,7 @@ impl Plan {
             terms,
             split,
             resampler,
+            plane,
             divide_out: o.divide_out.clone().unwrap_or_default(),
             augment: *o.augment.get_or_insert(false),
             epochs,
@@ -122,25 +138,52 @@ impl Plan {
             resolved: options,
         })
     }
+
+    /// The grid that the network sees.
+    pub(crate) fn grid(&self) -> Grid {
+        self.plane.map_or(self.resampler.to, |plane| plane.grid)
+    }
 }
 
-fn network(options: &mut Options, sides: &[usize]) -> Result<Architecture> {
+/// The section of the `resampled` grid, if no sample varies across it.
+fn plane_of(data: &DataReader, split: Split, resampled: &Grid) -> Result<Option<Plane>> {
+    let grid = &data.header().grid;
+    let Some(stored) = Plane::across_thinnest(grid) else { return Ok(None) };
+    for index in (0..split.train + split.test).filter(|_| grid.shape()[stored.normal()] > 1) {
+        if !stored.describes_sample(&data.sample(index)?) {
+            return Ok(None);
+        }
+    }
+    Ok(Plane::across_thinnest(resampled))
+}
+
+fn network(
+    options: &mut Options,
+    sides: &[usize],
+    resumed: Option<&Design>,
+) -> Result<Architecture> {
     let green = options.arch == Some(Arch::Green);
     let width = *options.width.get_or_insert(if green { 16 } else { 32 });
     let layers = *options.layers.get_or_insert(if green { 6 } else { 4 });
     let network = match options.arch {
-        Some(Arch::Green) => Architecture::Green { width, layers },
+        Some(Arch::Green) => match resumed.map(|design| design.network) {
+            Some(Architecture::Green { reference, .. }) => {
+                Architecture::Green { width, layers, reference }
+            }
+            _ => Architecture::Green { width, layers, reference: Reference::Extremes },
+        },
         Some(Arch::Nn) => Architecture::Nn { width, layers },
         _ => {
-            let shortest = sides.iter().copied().filter(|&side| side > 1).min().unwrap_or(2);
-            let most = shortest / 2;
+            // A shorter side just goes without the modes that it lacks.
+            let longest = sides.iter().copied().fold(2, usize::max);
+            let most = longest / 2;
             let modes =
                 *options.modes.get_or_insert(most.min(if sides.len() == 2 { 12 } else { 8 }));
             require(
                 modes <= most,
                 "--modes",
                 format!(
-                    "a side of {shortest} cells has {most} modes, not {modes}; lower --modes or raise --res"
+                    "a side of {longest} cells has {most} modes, not {modes}; lower --modes or raise --res"
                 ),
             )?;
             Architecture::Fno {
@@ -155,10 +198,11 @@ fn network(options: &mut Options, sides: &[usize]) -> Result<Architecture> {
     Ok(network)
 }
 
-fn components(data: &DataReader, split: Split) -> Result<Components> {
-    let mut plane = data.header().grid.dimension() == 2;
+fn components(data: &DataReader, split: Split, section: Option<Plane>) -> Result<Components> {
+    let mut plane = data.header().grid.dimension() == 2 || section.is_some();
     for index in 0..split.train + split.test {
-        plane = plane && is_plane(&data.f_mean(index)?);
+        let f_mean = data.f_mean(index)?;
+        plane = plane && is_plane(&section.map_or(f_mean, |section| section.tensor(&f_mean)));
     }
     Ok(if plane { Components::Plane } else { Components::Full })
 }

@@ -2,6 +2,7 @@
 //! same bits.
 
 use stress_fields::data_file::DataReader;
+use stress_fields::plane::Plane;
 use stress_fields::resample::Resampler;
 use stress_fields::{Sample, cli};
 use tch::Tensor;
@@ -15,6 +16,8 @@ use crate::{Error, Result};
 pub struct Source<'a> {
     pub reader: &'a DataReader,
     pub resampler: Resampler,
+    /// Of the resampled grid, if the network sees only a section.
+    pub plane: Option<Plane>,
     pub components: Components,
     pub with_f: bool,
     pub domain: Domain,
@@ -24,6 +27,12 @@ impl Source<'_> {
     pub fn bytes_per_sample(&self) -> f64 {
         (4 * self.domain.grid.cells()
             * (2 + self.components.count() * (1 + usize::from(self.with_f)))) as f64
+    }
+
+    /// A stored sample as the network sees it.
+    fn seen(&self, stored: Sample) -> Sample {
+        let sample = self.resampler.sample(stored);
+        self.plane.map(|plane| plane.sample(&sample)).unwrap_or(sample)
     }
 
     fn batch(&self, samples: impl IntoIterator<Item = Result<Sample>>) -> Result<Batch> {
@@ -65,7 +74,7 @@ impl<'a> Store<'a> {
             }
             let stored = source.reader.sample(index)?;
             let hash = sample_hash(&stored);
-            let sample = source.resampler.sample(stored);
+            let sample = source.seen(stored);
             survey.record(index, hash, &sample);
             if !stream {
                 let single = source.batch([Ok(sample)])?;
@@ -89,9 +98,7 @@ impl<'a> Store<'a> {
         batches.into_iter().map(move |samples| {
             let rows = rows.narrow(0, start, samples.len() as i64);
             start += samples.len() as i64;
-            let read = |&index: &usize| {
-                Ok(self.source.resampler.sample(self.source.reader.sample(index)?))
-            };
+            let read = |&index: &usize| Ok(self.source.seen(self.source.reader.sample(index)?));
             match &self.resident {
                 _ if samples.is_empty() => Ok(None),
                 Some(all) => Ok(Some(all.map(|tensor| tensor.index_select(0, &rows)))),

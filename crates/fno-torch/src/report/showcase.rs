@@ -3,8 +3,11 @@
 use clap::Parser;
 use spectral_solver::Solver;
 use spectral_solver::generate::{Interval, Recipe};
+use stress_fields::plane::Plane;
 use stress_fields::units::{GPA, MPA};
-use stress_fields::{Grid, IDENTITY, Load, Matrix, Sample, TensorField, equilibrium};
+use stress_fields::{
+    Grid, IDENTITY, Load, Matrix, Microstructure, Sample, TensorField, equilibrium,
+};
 
 use crate::evaluate::Trial;
 use crate::{Compute, Result};
@@ -42,7 +45,17 @@ pub fn solve(trial: &Trial, grain_size: Option<f64>) -> Result<Sample> {
         .map(|index| trial.data.f_mean(index))
         .collect::<Result<_, _>>()?;
     let largest = loads.into_iter().max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(IDENTITY);
-    let (microstructure, _) = recipe.draw(&header.grid, UNSEEN_INDEX)?;
+    let plane = Plane::across_thinnest(&header.grid)
+        .filter(|_| trial.model.description.design.dimension == 2);
+    recipe.dim = plane.map_or(recipe.dim, |_| 2);
+    let (mut microstructure, _) =
+        recipe.draw(&plane.map_or(header.grid, |plane| plane.grid), UNSEEN_INDEX)?;
+    if let Some(plane) = plane {
+        microstructure = Microstructure::new(
+            plane.extruded(&microstructure.young),
+            plane.extruded(&microstructure.poisson),
+        );
+    }
     Ok(Solver::new(header.grid, recipe.solver)?
         .parallel()
         .solve(microstructure, &Load::deformation(largest)?)?)
