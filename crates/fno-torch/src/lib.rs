@@ -36,6 +36,8 @@ pub mod report;
 pub mod runtime;
 #[doc(hidden)]
 pub mod train;
+#[doc(hidden)]
+pub mod verdict;
 
 mod compute;
 mod data;

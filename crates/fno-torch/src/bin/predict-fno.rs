@@ -1,21 +1,23 @@
 //! `predict-fno`: a trained model's stress for a data file, or for one cell of the user's own.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
+use fno_kernels::Purpose;
 use fno_torch::evaluate::mismatch;
+use fno_torch::verdict::Verdict;
 use fno_torch::{Compute, Model, Predictor, runtime};
+use spectral_solver::estimate::ErrorEstimator;
 use stress_fields::cli::{self, Cell, CellOptions, FieldOutput, Outcome, Progress, counted};
 use stress_fields::data_file::{DataReader, DataWriter, Header};
 use stress_fields::limits::require_memory;
 use stress_fields::output::refuse_input_as_output;
 use stress_fields::resample::{Resampler, Sampling};
-use stress_fields::{Error, Load, Sample, TensorField};
+use stress_fields::{Error, Load, Sample, TensorField, plausibility};
 
 /// A sample's inputs and fields on the host, in f64.
-const BYTES_PER_CELL: f64 = 250.0;
+const BYTES_PER_CELL: f64 = 250.0 + ErrorEstimator::BYTES_PER_CELL;
 
 #[derive(Parser)]
 #[command(
@@ -59,6 +61,10 @@ struct Arguments {
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
 
+    /// Warn of a prediction whose estimated error is above this fraction
+    #[arg(long, value_name = "ERROR", default_value_t = 0.05)]
+    warn_above: f64,
+
     #[command(flatten)]
     compute: Compute,
 
@@ -78,7 +84,10 @@ enum Input {
 }
 
 fn main() -> ExitCode {
-    cli::main(|arguments: Arguments| runtime::run(arguments.threads, || run(&arguments)))
+    cli::main(|arguments: Arguments| {
+        runtime::prepare(&arguments.compute);
+        runtime::run(arguments.threads, Purpose::Prediction, || run(&arguments))
+    })
 }
 
 fn run(arguments: &Arguments) -> Outcome {
@@ -98,30 +107,24 @@ fn run(arguments: &Arguments) -> Outcome {
     let mut predictor = Predictor::new(&model, to, header.derivative, &arguments.compute)?;
     cli::note(format!("{} on {to} cells; {}", model.name(), predictor.describe()));
 
-    let (batch_size, mut warned) = (predictor.batch_size(), HashSet::new());
+    let (batch_size, mut verdict) =
+        (predictor.batch_size(), Verdict::new(&model, &header, arguments.warn_above));
     let mut predict_from = |start: usize| -> fno_torch::Result<Vec<Sample>> {
-        let mut samples = Vec::new();
-        for index in start..header.samples.min(start + batch_size) {
-            let sample = resampler.sample(match &input {
+        let read = |index: usize| {
+            Ok(resampler.sample(match &input {
                 Input::Data(data) => data.sample(index)?,
                 Input::Cell(sample) => sample.clone(),
-            });
-            for (kind, warning) in model.extrapolations(&to, &sample.microstructure, &sample.f_mean)
-            {
-                if warned.insert(kind) {
-                    cli::note(format!(
-                        "warning: in sample {index}, {warning}; the prediction may be poor"
-                    ));
-                }
-            }
-            samples.push(sample);
-        }
+            }))
+        };
+        let samples: Vec<Sample> = (start..header.samples.min(start + batch_size))
+            .map(read)
+            .collect::<Result<_, Error>>()?;
         let stresses = predictor.predict_samples(&samples)?;
-        Ok(samples
-            .into_iter()
-            .zip(stresses)
+        let mut predicted: Vec<Sample> = (samples.into_iter().zip(stresses))
             .map(|(given, stress)| Sample::new(given.microstructure, given.f_mean, stress))
-            .collect())
+            .collect();
+        verdict.judge(&mut predicted)?;
+        Ok(predicted)
     };
     match output {
         FieldOutput::Hdf5(file) => {
@@ -144,10 +147,12 @@ fn run(arguments: &Arguments) -> Outcome {
             .into());
         }
     }
+    verdict.warning().into_iter().for_each(cli::note);
     cli::print(format!(
-        "wrote {} to {}",
+        "wrote {} to {}; {}",
         counted(header.samples, "predicted sample"),
-        arguments.out.display()
+        arguments.out.display(),
+        verdict.summary()
     ))
 }
 
@@ -171,6 +176,10 @@ fn open_input(arguments: &Arguments, model: &Model) -> Result<(Input, Header, [f
         .map(|path| path.as_deref().unwrap_or(Path::new("")));
     let Cell { grid, origin, microstructure } =
         arguments.cell.read(geometry, materials, BYTES_PER_CELL)?;
+    let stiffest = microstructure.young.iter().copied().fold(0.0, f64::max);
+    for doubt in plausibility::doubts(&Load::deformation(f_mean)?, model.law(), stiffest)? {
+        cli::note(format!("warning: {doubt}"));
+    }
     let mut header = Header::new(grid, model.derivative(), 1);
     header.law = model.law();
     Ok((
