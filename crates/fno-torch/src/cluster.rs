@@ -4,24 +4,22 @@ use std::env;
 
 #[cfg(feature = "mpi")]
 use mpi::{collective::SystemOperation, topology::SimpleCommunicator, traits::*};
-use tch::{Device, Tensor};
+use stress_fields::cli::threads_or_all;
+use tch::Tensor;
 
 use crate::Result;
-use crate::host::slice_mut;
+use crate::host::to_vec;
 
-/// The variables in which launchers give the size of the job. Slurm's counts the tasks of an `srun`.
-const JOB_SIZE: [&str; 4] =
-    ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
-
-/// A process that fails must not call [`finish`](Self::finish): its exit then ends the whole job.
+/// A process that fails must call [`abort`](Self::abort), or the others would wait for it.
+#[derive(Clone, Copy, Debug)]
 pub struct Cluster {
     pub rank: usize,
     pub ranks: usize,
-    /// The rank among those on this machine.
+    /// The rank among those on this machine, and their number.
     pub local_rank: usize,
-    /// Dropping it waits for all ranks, so only `finish` does.
-    #[cfg(feature = "mpi")]
-    universe: Option<std::mem::ManuallyDrop<mpi::environment::Universe>>,
+    pub local_ranks: usize,
+    /// This process's share of the cores that it may use.
+    pub cores: usize,
 }
 
 /// The numbers that ranks exchange.
@@ -34,66 +32,72 @@ impl Number for f64 {}
 
 impl Cluster {
     pub fn alone() -> Self {
-        Self {
-            rank: 0,
-            ranks: 1,
-            local_rank: 0,
-            #[cfg(feature = "mpi")]
-            universe: None,
-        }
+        Self { rank: 0, ranks: 1, local_rank: 0, local_ranks: 1, cores: threads_or_all(None) }
     }
 
-    /// The cores that this process may use, but no more than its share among the ranks on its machine.
-    pub fn default_threads() -> usize {
-        let neighbours = number_in(&[
-            "OMPI_COMM_WORLD_LOCAL_SIZE",
-            "MPI_LOCALNRANKS",
-            "MV2_COMM_WORLD_LOCAL_SIZE",
-        ]);
-        let listed = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-        let machine = listed.lines().filter(|line| line.starts_with("processor")).count();
-        let allowed = stress_fields::cli::threads_or_all(None);
-        allowed.min(machine.max(allowed) / neighbours).max(1)
+    /// How many copies of this command a launcher says that it has started. A shell inherits that too.
+    pub fn copies() -> usize {
+        number_in(&[
+            "OMPI_COMM_WORLD_SIZE",
+            "PMI_SIZE",
+            "MV2_COMM_WORLD_SIZE",
+            "SLURM_STEP_NUM_TASKS",
+        ])
     }
 
-    /// Joins the MPI job that this process was started in, if any.
-    pub fn join() -> Result<Self> {
-        match number_in(&JOB_SIZE) {
-            1 => Ok(Self::alone()),
-            launched => Self::join_job(launched),
-        }
+    /// Whether the launcher, if there is one, numbers this copy 0.
+    pub fn is_first_copy() -> bool {
+        let numbers = ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID"];
+        numbers.iter().find_map(|name| env::var(name).ok()).is_none_or(|number| number == "0")
     }
 
+    /// Runs `body` in the MPI job that this process was started in, if any. Without MPI each copy is
+    /// on its own, and the lock on a run's folder keeps two from writing one.
     #[cfg(not(feature = "mpi"))]
-    fn join_job(launched: usize) -> Result<Self> {
-        let problem = format!(
-            "{launched} copies were started, but this train-fno was built without MPI, so they would \
-             overwrite one run; build it with `cargo build --release --features mpi`"
-        );
-        Err(crate::Error::invalid("launch", problem))
+    pub fn within<T>(body: impl FnOnce(Self) -> T) -> Result<T> {
+        Ok(body(Self::alone()))
     }
 
+    /// Runs `body` in the MPI job that this process was started in, if any.
     #[cfg(feature = "mpi")]
-    fn join_job(launched: usize) -> Result<Self> {
+    pub fn within<T>(body: impl FnOnce(Self) -> T) -> Result<T> {
+        let is_set = |names: &[&str]| names.iter().any(|name| env::var_os(name).is_some());
+        // srun starts an MPI job only with a process manager, and with --pty it starts a shell.
+        let by_mpirun = is_set(&["OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE"]);
+        let by_srun = is_set(&["PMI_SIZE", "PMIX_RANK"]) && !is_set(&["SLURM_PTY_PORT"]);
+        let launched = Self::copies();
+        if launched == 1 || !(by_mpirun || by_srun) {
+            return Ok(body(Self::alone()));
+        }
         let failed = |problem: String| crate::Error::invalid("launch", problem);
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
+        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized)
             .ok_or_else(|| failed("MPI was already started".into()))?;
-        let universe = std::mem::ManuallyDrop::new(universe);
         let world = universe.world();
         if world.size() as usize != launched {
-            let problem = format!(
+            return Err(failed(format!(
                 "{launched} copies were started but MPI sees {}; use the launcher of the MPI that train-fno was built with",
                 world.size()
-            );
-            return Err(failed(problem));
+            )));
         }
         let machine = world.split_shared(world.rank());
-        Ok(Self {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+        let (own, mut users) = (allowed_cores(&status), vec![0.0; MOST_CORES]);
+        machine.all_reduce_into(&own[..], &mut users[..], SystemOperation::sum());
+        Ok(body(Self {
             rank: world.rank() as usize,
             ranks: launched,
             local_rank: machine.rank() as usize,
-            universe: Some(universe),
-        })
+            local_ranks: machine.size() as usize,
+            cores: share_of_cores(&own, &users, threads_or_all(None), machine.size() as usize),
+        }))
+    }
+
+    /// Ends every rank of the job, if there is one.
+    pub fn abort(&self) {
+        #[cfg(feature = "mpi")]
+        if self.ranks > 1 {
+            SimpleCommunicator::world().abort(1);
+        }
     }
 
     /// Whether this is the process that writes and talks.
@@ -129,19 +133,58 @@ impl Cluster {
     /// The same in place. A tensor on a GPU goes through the host, which works with any MPI.
     pub fn total_in_place(&self, tensor: &mut Tensor) {
         if self.ranks > 1 {
-            let mut on_host = tensor.to_device(Device::Cpu);
-            self.add_up(slice_mut(&mut on_host));
-            tensor.copy_(&on_host);
+            let mut values = to_vec(tensor);
+            self.add_up(&mut values);
+            tensor.copy_(&Tensor::from_slice(&values).view_as(tensor));
         }
-    }
-
-    /// Leaves the job after a success.
-    pub fn finish(self) {
-        #[cfg(feature = "mpi")]
-        drop(self.universe.map(std::mem::ManuallyDrop::into_inner));
     }
 }
 
 fn number_in(variables: &[&str]) -> usize {
     variables.iter().find_map(|name| env::var(name).ok()?.parse().ok()).unwrap_or(1).max(1)
+}
+
+#[cfg(any(test, feature = "mpi"))]
+const MOST_CORES: usize = 8192;
+
+/// 1 for each core that a process with this `/proc/self/status` may run on, else 0.
+#[cfg(any(test, feature = "mpi"))]
+fn allowed_cores(status: &str) -> Vec<f64> {
+    let list = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:"));
+    let mut allowed = vec![0.0; MOST_CORES];
+    for range in list.unwrap_or_default().trim().split(',') {
+        let (first, last) = range.split_once('-').unwrap_or((range, range));
+        if let (Ok(first), Ok(last)) = (first.parse(), last.parse::<usize>()) {
+            allowed.iter_mut().take(last + 1).skip(first).for_each(|core| *core = 1.0);
+        }
+    }
+    allowed
+}
+
+/// Each core counts in part, by the number of ranks that may use it. A control group's `quota` that
+/// is below the cores allowed is one for all the `ranks` together.
+#[cfg(any(test, feature = "mpi"))]
+fn share_of_cores(own: &[f64], users: &[f64], quota: usize, ranks: usize) -> usize {
+    let allowed = own.iter().sum::<f64>() as usize;
+    let share: f64 = own.iter().zip(users).map(|(own, users)| own / users.max(1.0)).sum();
+    (if quota == allowed { (share + 1e-6) as usize } else { quota / ranks }).max(1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranks_divide_their_allocation_and_not_the_node() {
+        let cores = |list: &str| allowed_cores(&format!("Name:\tx\nCpus_allowed_list:\t{list}\n"));
+        let share = |lists: [&str; 4], quota: usize| {
+            let users: Vec<f64> = (0..MOST_CORES)
+                .map(|core| lists.iter().filter(|&&list| cores(list)[core] > 0.0).count() as f64)
+                .collect();
+            share_of_cores(&cores(lists[0]), &users, quota, 4)
+        };
+        assert_eq!(share(["32-39,96-103"; 4], 16), 4);
+        assert_eq!(share(["0-2", "3-5", "6-8", "9"], 3), 3);
+        assert_eq!(share(["0-127"; 4], 8), 2);
+    }
 }

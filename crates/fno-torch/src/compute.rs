@@ -5,7 +5,7 @@ use std::path::Path;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
-use tch::{Cuda, Device};
+use tch::{Cuda, Device, Kind, TchError, Tensor};
 
 use crate::{Error, Result};
 
@@ -14,7 +14,7 @@ use crate::{Error, Result};
 #[serde(try_from = "String", into = "String")]
 #[non_exhaustive]
 pub enum DeviceChoice {
-    /// CUDA where there is one, else the CPU.
+    /// CUDA where there is a GPU that works, else the CPU.
     #[default]
     Auto,
     /// The CPU.
@@ -55,33 +55,70 @@ pub struct Compute {
 impl Compute {
     /// The device for the process with this rank on its machine. The fused kernels imply the CPU.
     pub(crate) fn resolve(&self, local_rank: usize) -> Result<Device> {
-        let gpus = Cuda::device_count() as usize;
-        let missing =
-            |reason: String| Err(Error::Device { device: self.device.to_string(), reason });
-        match self.device {
-            DeviceChoice::Auto if gpus == 0 || self.backend == Backend::Fused => Ok(Device::Cpu),
+        let device = match self.device {
             DeviceChoice::Cpu => Ok(Device::Cpu),
-            DeviceChoice::Cuda(_) if gpus == 0 => missing(why_no_gpu().into()),
-            DeviceChoice::Cuda(Some(number)) if number >= gpus => {
-                missing(format!("the GPUs here are numbered 0 to {}", gpus - 1))
-            }
-            DeviceChoice::Cuda(Some(number)) => Ok(Device::Cuda(number)),
-            DeviceChoice::Auto | DeviceChoice::Cuda(None) => Ok(Device::Cuda(local_rank % gpus)),
-            DeviceChoice::Mps if tch::utils::has_mps() => Ok(Device::Mps),
-            DeviceChoice::Mps => {
-                missing("it needs an Apple GPU and a libtorch built for it".into())
-            }
-        }
+            DeviceChoice::Auto if self.backend == Backend::Fused => Ok(Device::Cpu),
+            DeviceChoice::Auto => Ok(working_gpu(None, local_rank).unwrap_or(Device::Cpu)),
+            DeviceChoice::Cuda(number) => working_gpu(number, local_rank),
+            DeviceChoice::Mps if tch::utils::has_mps() => tried(Device::Mps),
+            DeviceChoice::Mps => Err("it needs an Apple GPU and a libtorch built for it".into()),
+        };
+        device.map_err(|reason| Error::Device { device: self.device.to_string(), reason })
+    }
+
+    /// Why the machine's GPU cannot be used, if it has one and one is wanted.
+    pub(crate) fn unusable_gpu(&self) -> Option<String> {
+        let is_wanted = self.device != DeviceChoice::Cpu && self.backend != Backend::Fused;
+        let is_hidden =
+            std::env::var("CUDA_VISIBLE_DEVICES").is_ok_and(|list| matches!(&*list, "" | "-1"));
+        let is_there = is_wanted && !is_hidden && (has_driver() || Cuda::device_count() > 0);
+        is_there.then(|| working_gpu(None, 0).err()).flatten()
     }
 }
 
-fn why_no_gpu() -> &'static str {
+const REQUIREMENT: &str = "the libtorch that scripts/setup.sh fetches needs compute capability 7.5 and a driver for CUDA 13";
+
+/// GPU `number`, or else that of this rank.
+fn working_gpu(number: Option<usize>, local_rank: usize) -> Result<Device, String> {
+    match (Cuda::device_count() as usize, number) {
+        (0, _) => Err(why_no_gpu()),
+        (gpus, Some(number)) if number >= gpus => {
+            Err(format!("the GPUs here are numbered 0 to {}", gpus - 1))
+        }
+        (gpus, _) => tried(Device::Cuda(number.unwrap_or(local_rank % gpus))),
+    }
+}
+
+/// A GPU that libtorch counts may still be one that it has no kernels for.
+fn tried(device: Device) -> Result<Device, String> {
+    let small_kernel = || -> Result<f64, TchError> {
+        let ones = Tensor::f_ones([2, 2], (Kind::Float, device))?;
+        ones.f_mm(&ones)?.f_sum(None)?.f_double_value(&[])
+    };
+    let cause = match small_kernel() {
+        Ok(8.0) => return Ok(device),
+        Ok(sum) => format!("it gave {sum} for 8"),
+        Err(error) => error.to_string().lines().next().unwrap_or_default().to_owned(),
+    };
+    Err(format!("a small kernel failed on {} ({cause}); {REQUIREMENT}", device_name(device)))
+}
+
+/// Whether a GPU can give this many more bytes. libtorch keeps them for the tensors that follow.
+pub(crate) fn has_room(device: Device, bytes: f64) -> bool {
+    Tensor::f_empty([bytes as i64], (Kind::Uint8, device)).is_ok()
+}
+
+fn has_driver() -> bool {
+    Path::new("/proc/driver/nvidia").exists()
+}
+
+fn why_no_gpu() -> String {
     if !tch::utils::has_cudart() {
-        "this libtorch was built without CUDA (point LIBTORCH at one with it and run scripts/setup.sh)"
-    } else if !Path::new("/proc/driver/nvidia").exists() {
-        "libtorch's CUDA library is linked, but this machine has no NVIDIA driver loaded"
+        "this libtorch was built without CUDA (point LIBTORCH at one with it and run scripts/setup.sh)".into()
+    } else if !has_driver() {
+        "libtorch's CUDA library is linked, but this machine has no NVIDIA driver loaded".into()
     } else {
-        "libtorch's CUDA library is linked but sees no GPU (check nvidia-smi, the driver's version and CUDA_VISIBLE_DEVICES)"
+        format!("libtorch sees no GPU (check nvidia-smi and CUDA_VISIBLE_DEVICES); {REQUIREMENT}")
     }
 }
 

@@ -2,11 +2,27 @@
 
 use std::panic::{self, AssertUnwindSafe};
 
-use stress_fields::cli::{Outcome, threads_or_all};
+use fno_kernels::Purpose;
+use stress_fields::cli::{Outcome, note, threads_or_all};
+
+use crate::engine::less_memory;
+use crate::{Compute, DeviceChoice};
+
+/// Says why `--device auto` passes over a GPU, and keeps libtorch's own remarks on CUDA out.
+pub fn prepare(compute: &Compute) {
+    crate::host::silence_warnings();
+    if let (DeviceChoice::Auto, Some(reason)) = (compute.device, compute.unusable_gpu()) {
+        note(format!("using the CPU: {reason}"));
+    }
+}
 
 /// Runs a command's body on a pool of `threads`, and turns a failure inside libtorch, which tch
 /// raises as a panic, into an ordinary error.
-pub fn run(threads: Option<usize>, body: impl FnOnce() -> Outcome + Send) -> Outcome {
+pub fn run(
+    threads: Option<usize>,
+    purpose: Purpose,
+    body: impl FnOnce() -> Outcome + Send,
+) -> Outcome {
     crate::host::keep_freed_memory();
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads_or_all(threads))
@@ -18,16 +34,16 @@ pub fn run(threads: Option<usize>, body: impl FnOnce() -> Outcome + Send) -> Out
             .downcast_ref::<String>()
             .map(String::as_str)
             .or(payload.downcast_ref::<&str>().copied());
-        Err(explain(message.unwrap_or("unknown cause")).into())
+        Err(explain(message.unwrap_or("unknown cause"), purpose).into())
     })
 }
 
-fn explain(message: &str) -> String {
+fn explain(message: &str, purpose: Purpose) -> String {
     // libtorch appends its own backtrace, on lines that the panic shows escaped.
     let cause = message.split_once("Torch(\"").map_or(message, |(_, cause)| cause);
     let cause = cause.split("\\n").next().unwrap_or(cause);
     if cause.contains("out of memory") || cause.contains("allocate") {
-        format!("out of memory ({cause}); lower --batch-size, --res or --width")
+        format!("out of memory ({cause}); {}", less_memory(purpose == Purpose::Training))
     } else {
         format!("internal failure ({cause}); please report it with the command that caused it")
     }

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use field_plots::report::Report;
+use fno_kernels::Purpose;
 use fno_torch::evaluate::{Trial, as_text};
 use fno_torch::{Compute, runtime};
 use stress_fields::cli::{self, Outcome, Progress};
@@ -50,7 +51,10 @@ struct Arguments {
 }
 
 fn main() -> ExitCode {
-    cli::main(|arguments: Arguments| runtime::run(arguments.threads, || run(&arguments)))
+    cli::main(|arguments: Arguments| {
+        runtime::prepare(&arguments.compute);
+        runtime::run(arguments.threads, Purpose::Prediction, || run(&arguments))
+    })
 }
 
 fn run(arguments: &Arguments) -> Outcome {

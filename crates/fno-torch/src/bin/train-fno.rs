@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
+use fno_kernels::Purpose;
 use fno_torch::cluster::Cluster;
 use fno_torch::config::{Options, Plan};
 use fno_torch::evaluate::percent;
@@ -58,22 +59,31 @@ fn main() -> ExitCode {
             (_, true) => Existing::Replace,
             _ => Existing::Refuse,
         };
-        let threads = options.threads.unwrap_or_else(Cluster::default_threads);
-        runtime::run(Some(threads), || train(options, folder, existing))
+        runtime::prepare(&options.compute());
+        Cluster::within(|cluster| {
+            let threads = options.threads.unwrap_or(cluster.cores);
+            let outcome = runtime::run(Some(threads), Purpose::Training, || {
+                train(options, folder, existing, &cluster)
+            });
+            if let (Err(error), 2..) = (&outcome, cluster.ranks) {
+                cli::note(format!("error: on rank {}, {error}", cluster.rank));
+                cluster.abort();
+            }
+            outcome
+        })?
     })
 }
 
-fn train(options: Options, folder: RunFolder, existing: Existing) -> Outcome {
-    let cluster = Cluster::join()?;
+fn train(options: Options, folder: RunFolder, existing: Existing, cluster: &Cluster) -> Outcome {
     let data = options.required_variant().and_then(|_| options.open_data())?;
-    let plan = Plan::new(options, &data)?;
+    let plan = Plan::new(options, &data, folder.model_to_resume(existing)?.as_ref())?;
     if cluster.ranks == 1 {
         // Under MPI a signal simply ends the job: ranks could not agree on a step to stop at.
         cli::catch_stop_signals();
     }
     let mut display = Display { silent: !cluster.is_leader(), ..Display::default() };
     let mut trainer =
-        Trainer::prepare(&plan, &data, folder.clone(), existing, &cluster, &mut |event| {
+        Trainer::prepare(&plan, &data, folder.clone(), existing, cluster, &mut |event| {
             display.show(event)
         })?;
     (display.progress, display.epochs) = (None, trainer.epochs());
@@ -92,8 +102,6 @@ fn train(options: Options, folder: RunFolder, existing: Existing) -> Outcome {
             percent(trainer.data_distance),
         ))?;
     }
-    drop(trainer);
-    cluster.finish();
     Ok(())
 }
 

@@ -10,12 +10,13 @@ mod tests;
 
 use stress_fields::cli::counted;
 use stress_fields::limits::require_memory;
+use stress_fields::units::format_bytes;
 use tch::{Device, Tensor};
 
 use self::fused::FusedPath;
 use self::libtorch::LibtorchPath;
 use crate::cluster::Cluster;
-use crate::compute::device_name;
+use crate::compute::{device_name, has_room};
 use crate::data::Batch;
 use crate::loss::Loss;
 use crate::model::{Description, Design};
@@ -64,6 +65,16 @@ enum Path {
 pub struct Workload {
     pub capacity: usize,
     pub training: bool,
+    /// The processes, this one included, that do as much in this machine's memory.
+    pub neighbours: usize,
+}
+
+/// The flags that make training, or else prediction, need less memory.
+pub fn less_memory(training: bool) -> &'static str {
+    match training {
+        true => "lower --batch-size, --res, --width or --modes",
+        false => "lower --res, or on a GPU try --device cpu",
+    }
 }
 
 pub struct Engine {
@@ -99,13 +110,7 @@ impl Engine {
         };
         let per_cell =
             design.network.numbers_per_cell(design.components.count(), workload.training);
-        let share = if domain.device != Device::Cpu {
-            0.0
-        } else if backend == Backend::Fused {
-            0.45
-        } else {
-            1.0
-        };
+        let share = if backend == Backend::Fused { 0.45 } else { 1.0 };
         let fields = share * per_cell * workload.capacity as f64 * domain.grid.cells() as f64;
         // Weights, gradients, two moments, and two copies of three of them while saving.
         let weights = design.weight_count() * if workload.training { 10.0 } else { 1.0 };
@@ -113,11 +118,15 @@ impl Engine {
             "this network, on batches of {} with {} cells,",
             workload.capacity, domain.grid
         );
-        require_memory(
-            what,
-            4.0 * (fields + weights),
-            "lower --batch-size, --res, --width or --modes",
-        )?;
+        let (needed, remedy) = (4.0 * (fields + weights), less_memory(workload.training));
+        let on_host = if domain.device == Device::Cpu { needed } else { 4.0 * weights };
+        require_memory(&what, on_host * workload.neighbours as f64, remedy)?;
+        if domain.device != Device::Cpu && !has_room(domain.device, needed) {
+            let (device, needed) = (device_name(domain.device), format_bytes(needed));
+            let problem =
+                format!("{what} needs about {needed}, and {device} has less memory free; {remedy}");
+            return Err(Error::invalid("settings", problem));
+        }
         Ok(backend)
     }
 

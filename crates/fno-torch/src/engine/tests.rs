@@ -3,16 +3,17 @@ use stress_fields::{Derivative, Law, equilibrium};
 use tch::{Cuda, Kind};
 
 use super::*;
-use crate::host::{slice, slice_mut, to_f64, to_vec};
+use crate::host::{to_f64, to_vec};
 use crate::loss::{Term, Terms};
-use crate::network::Fno;
+use crate::network::{Fno, Reference};
 use crate::normalisation::Scale;
 use crate::output::Potential;
 use crate::random::Random;
 use crate::testing::*;
 
 const FNO: Architecture = Architecture::Fno { width: 6, layers: 2, modes: 2, output_kernel: false };
-const GREEN: Architecture = Architecture::Green { width: 3, layers: 2 };
+const GREEN: Architecture =
+    Architecture::Green { width: 3, layers: 2, reference: Reference::Extremes };
 
 fn all_terms() -> Terms {
     vec![
@@ -26,7 +27,8 @@ fn all_terms() -> Terms {
 
 fn engine_for(model: &Model, domain: &Domain, backend: Backend, capacity: usize) -> (Engine, Loss) {
     let engine =
-        Engine::new(model, domain, backend, Workload { capacity, training: true }).unwrap();
+        Engine::new(model, domain, backend, Workload { capacity, training: true, neighbours: 1 })
+            .unwrap();
     (engine, Loss::new(all_terms(), components_of(domain), Law::SaintVenantKirchhoff, domain))
 }
 
@@ -149,23 +151,19 @@ fn the_kernels_match_libtorch_on_random_shapes_with_every_instruction_set() {
         );
 
         let shape = Shape::new(11, width, outputs, layers, modes, [n1, n2]).unwrap();
-        let [flat, input, output_gradient] =
-            [&weights.flat, &input, &output_gradient].map(|tensor| tensor.to_kind(Kind::Float));
+        let [flat, input, output_gradient] = [&weights.flat, &input, &output_gradient].map(to_vec);
         for set in InstructionSet::available() {
             let (mut output, mut gradient) =
-                (output_gradient.zeros_like(), flat.full_like(f64::NAN));
+                (vec![0.0; output_gradient.len()], vec![f32::NAN; flat.len()]);
             let mut network =
                 Network::with_instruction_set(shape, samples + 1, Purpose::Training, set);
             // The second round shows that nothing is left over from the first.
             for _ in 0..2 {
-                network.forward(slice(&flat), slice(&input), slice_mut(&mut output));
-                network.backward(
-                    slice(&flat),
-                    slice(&input),
-                    slice(&output_gradient),
-                    slice_mut(&mut gradient),
-                );
+                network.forward(&flat, &input, &mut output);
+                network.backward(&flat, &input, &output_gradient, &mut gradient);
             }
+            let (output, gradient) =
+                (Tensor::from_slice(&output).view_as(&expected), Tensor::from_slice(&gradient));
             assert!(
                 relative_difference(&output, &expected) < 3e-6,
                 "{shape:?} with {}",
@@ -184,8 +182,8 @@ fn the_kernels_match_libtorch_on_random_shapes_with_every_instruction_set() {
             }
             let mut predicted = vec![0.0; output.numel()];
             Network::with_instruction_set(shape, samples, Purpose::Prediction, set).forward(
-                slice(&flat),
-                slice(&input),
+                &flat,
+                &input,
                 &mut predicted,
             );
             assert_eq!(predicted, to_vec(&output));
@@ -246,18 +244,16 @@ fn a_gpu_gives_the_results_of_the_cpu() {
         ] {
             let model = stirred(untrained(network, potential, &domain, &samples), 0.2);
             let expected = pass(&model, &samples, &domain, Backend::Libtorch);
-            let found = pass(
-                &model,
-                &samples,
-                &Domain { device: Device::Cuda(0), ..domain },
-                Backend::Libtorch,
-            );
-            assert!(
-                found
-                    .iter()
-                    .zip(&expected)
-                    .all(|(found, expected)| relative_difference(found, expected) < 1e-9)
-            );
+            for (kind, tolerance) in [(Kind::Double, 1e-9), (Kind::Float, 1e-4)] {
+                let on_gpu = Domain { device: Device::Cuda(0), kind, ..domain };
+                let found = pass(&model, &samples, &on_gpu, Backend::Libtorch);
+                for (found, expected) in found.iter().zip(&expected) {
+                    assert!(
+                        relative_difference(found, expected) < tolerance,
+                        "{network:?} in {kind:?}"
+                    );
+                }
+            }
         }
     }
 }

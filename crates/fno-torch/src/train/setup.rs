@@ -9,6 +9,7 @@ use super::adam::Adam;
 use super::run_folder::Checkpoint;
 use super::{Event, LearningRate, Pass, RunFolder, Trainer};
 use crate::cluster::Cluster;
+use crate::compute::has_room;
 use crate::config::Plan;
 use crate::data::{Order, Reflections, Source, Store, Survey};
 use crate::engine::{Engine, Workload};
@@ -42,30 +43,41 @@ impl<'a> Trainer<'a> {
         require(plan.batch_size >= cluster.ranks, "--batch-size", problem)?;
         let device = plan.compute.resolve(cluster.local_rank)?;
         let domain = Domain {
-            grid: plan.resampler.to,
+            grid: plan.grid(),
             derivative: plan.design.derivative,
             device,
             kind: Kind::Float,
         };
         let orders = [plan.split.train_samples(), plan.split.test_samples()]
             .map(|samples| Order::new(samples, plan.batch_size, cluster.rank, cluster.ranks));
-        let workload = Workload { capacity: orders[0].share(), training: true };
+        let workload = Workload {
+            capacity: orders[0].share(),
+            training: true,
+            neighbours: cluster.local_ranks,
+        };
         Engine::choose(&plan.design, &domain, plan.compute.backend, workload)?;
+        let last_saved = folder.last_saved();
         let resumed = earlier_state(plan, &folder, existing)?;
 
         let source = Source {
             reader: data,
             resampler: plan.resampler,
+            plane: plan.plane,
             components: plan.design.components,
             with_f: plan.with_f,
             domain,
         };
         let [train_samples, test_samples] = orders.each_ref().map(Order::owned);
         let total = train_samples.len() + test_samples.len();
-        let default_budget =
-            if device == Device::Cpu { 1e9_f64.min(available_memory() / 4.0) } else { 4e9 };
-        let stream = total as f64 * source.bytes_per_sample()
-            > plan.resolved.data_memory.map_or(default_budget, |gigabytes| gigabytes * 1e9);
+        let bytes = total as f64 * source.bytes_per_sample();
+        let stream = match plan.resolved.data_memory {
+            Some(gigabytes) => bytes > gigabytes * 1e9,
+            None if device == Device::Cpu => {
+                bytes > 1e9_f64.min(available_memory() / (4 * cluster.local_ranks) as f64)
+            }
+            // The network needs its own room beside the samples.
+            None => bytes > 4e9 || !has_room(device, 4.0 * bytes),
+        };
         let (mut survey, mut done) = (Survey::new(plan.split, domain.grid, domain.derivative), 0);
         let mut tick = || {
             done += 1;
@@ -98,7 +110,7 @@ impl<'a> Trainer<'a> {
         }
 
         let replaces = existing == Existing::Replace && folder.has_results();
-        let claim = cluster.is_leader().then(|| folder.claim()).transpose()?;
+        let claim = cluster.is_leader().then(|| folder.claim(last_saved, cluster)).transpose()?;
         if cluster.is_leader() && !replaces {
             folder.write_options(&plan.resolved)?;
         }
@@ -145,6 +157,9 @@ impl<'a> Trainer<'a> {
         if resampler.from != resampler.to {
             data += &format!(" ({} from {})", name_of(&resampler.sampling), resampler.from);
         }
+        if let Some(plane) = self.plan.plane {
+            data += &format!(", as plane problems across x{}", plane.normal() + 1);
+        }
         if stream {
             data += ", streamed from the file";
         }
@@ -168,8 +183,8 @@ impl<'a> Trainer<'a> {
 fn describe(plan: &Plan, survey: &Survey) -> Result<Description> {
     let Plan { split, resampler, .. } = *plan;
     let training = Training {
-        shape: resampler.to.shape(),
-        size: resampler.to.size(),
+        shape: plan.grid().shape(),
+        size: plan.grid().size(),
         sampling: resampler.sampling,
         split,
         train_fingerprint: survey.fingerprint(split.train_samples()),
