@@ -16,8 +16,9 @@ cargo fmt --all --check
 "$python" -m ruff check
 "$python" -m mypy
 
+checked=(--release --config tests/checked.toml)
 if $has_mpi; then
-  cargo build --release --features mpi --bin train-fno
+  cargo build "${checked[@]}" --features mpi --bin train-fno
   cp target/release/train-fno target/release/train-fno-mpi
   cargo clippy --release --all-targets --features mpi -- -D warnings
 else
@@ -25,6 +26,6 @@ else
 fi
 cargo clippy --release --all-targets -- -D warnings
 RUSTDOCFLAGS="-D warnings" cargo doc --release --no-deps --lib
+cargo test "${checked[@]}"
 cargo build --release
-cargo test --release
 "$python" -m pytest -ra tests/python

@@ -14,7 +14,7 @@ const CASES: [&str; 6] = [
 ];
 
 #[test]
-fn every_reference_case_matches_to_1e_8_at_any_thread_count() {
+fn every_reference_case_matches_to_1e_10_at_any_thread_count() {
     let sandbox = Sandbox::new();
     for case in CASES.map(|case| format!("tests/reference/{case}")) {
         let load: Value =
@@ -35,7 +35,7 @@ fn every_reference_case_matches_to_1e_8_at_any_thread_count() {
                 &sandbox.array(&format!("{case}/expected.h5"), field),
             );
             println!("{case}: {field} differs by {difference:.1e}");
-            assert!(difference < 1e-8);
+            assert!(difference < 1e-10);
             assert_eq!(sandbox.array("1.h5", field), sandbox.array("3.h5", field));
         }
     }
