@@ -1,5 +1,6 @@
 """Our files against independent readers and writers: h5py, VTK, DAMASK's package and PyTorch."""
 
+import os
 import subprocess
 from pathlib import Path
 
@@ -21,7 +22,8 @@ def run(tmp_path, monkeypatch):
     def run(line, *paths, refused=None):
         name, *arguments = line.split()
         words = [ROOT / "target/release" / name, *arguments, *paths]
-        result = subprocess.run(words, capture_output=True, text=True, env={}, check=False)
+        gpus = {key: value for key, value in os.environ.items() if key.startswith("CUDA_")}
+        result = subprocess.run(words, capture_output=True, text=True, env=gpus, check=False)
         assert result.returncode == (1 if refused else 0), result.stderr
         assert (refused or "") in result.stderr
         return result.stdout + result.stderr

@@ -102,3 +102,11 @@ def test_increments_of_one_simulation_stay_on_one_side_of_the_split(run, result)
     run(f"{TRAIN} three.h5 --n-train 9", refused="--n-train 8 --n-test 4")
     run("import-damask 0.hdf5 --out one.h5")
     run(f"{TRAIN} one.h5", refused="at least two simulations")
+
+
+def test_a_restart_that_only_extends_the_load_imports(run, result):
+    with h5py.File(edited(result, "longer.hdf5", "l.yaml", "solver:", "# more\nsolver:"), "r+") as file:
+        with h5py.File(result) as earlier:
+            earlier.copy("setup", file["setup"], "previous")
+            earlier.copy("setup", file["setup/previous"], "previous")
+    run("import-damask longer.hdf5 --out a.h5")

@@ -137,7 +137,7 @@ fn prediction_warns_beyond_the_training_ranges_and_refuses_what_it_cannot_do() {
     let model = sandbox.read("runs/pe/model.safetensors");
     sandbox.write("cut.safetensors", &model[..model.len() - 9]);
     let at = model.windows(18).position(|window| window == b"format_version\\\":1").unwrap() + 17;
-    sandbox.write("newer.safetensors", [&model[..at], b"2", &model[at + 1..]].concat());
+    sandbox.write("newer.safetensors", [&model[..at], b"9", &model[at + 1..]].concat());
     let cell = |case: &str| {
         format!(
             "runs/pe tests/reference/{case}/grains.vti --materials tests/reference/{case}/materials.csv --f-mean"

@@ -1,11 +1,14 @@
-//! Tests that run the built commands as users do: from a folder of their own, with an empty environment.
+//! Tests that run the built commands as users do: from a folder of their own, with a bare environment.
 #![cfg(test)]
 
 mod bad_input;
+mod devices;
+mod faults;
 mod generation;
 mod interruption;
 mod mpi;
 mod options;
 mod reference;
+mod released_flags;
 mod reproducibility;
 mod sandbox;

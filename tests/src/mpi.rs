@@ -78,15 +78,14 @@ fn a_dead_rank_ends_the_job_and_another_number_of_ranks_resumes_it() {
 }
 
 #[test]
-fn a_build_without_mpi_refuses_to_run_as_several_copies() {
+fn a_rank_that_fails_aborts_the_job() {
+    if !is_built("a_rank_that_fails_aborts_the_job") {
+        return;
+    }
     let sandbox = Sandbox::with_tiny_data();
-    refused(
-        &sandbox
-            .command("train-fno --variant pe")
-            .env("OMPI_COMM_WORLD_SIZE", "2")
-            .output()
-            .unwrap(),
-        "2 copies were started",
-    );
-    assert!(!sandbox.path("runs").exists());
+    // Only the leader meets a folder that cannot be made.
+    sandbox.write("file", "");
+    let output = mpirun(&sandbox, 2, "--out file/run").output().unwrap();
+    refused(&output, "on rank 0, cannot write");
+    assert!(String::from_utf8_lossy(&output.stderr).contains("MPI_ABORT"));
 }

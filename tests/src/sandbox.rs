@@ -23,10 +23,12 @@ pub fn binary(name: &str) -> PathBuf {
 }
 
 impl Sandbox {
-    /// A folder in which `tests` and `shipped` lead to the repository's `tests` and `data`.
+    /// A folder with links to the repository's `tests`, its `shipped` data and its `stored` models.
     pub fn new() -> Self {
         let sandbox = Self(tempfile::tempdir().unwrap());
-        for (link, target) in [("tests", "tests"), ("shipped", "data")] {
+        for (link, target) in
+            [("tests", "tests"), ("shipped", "data"), ("stored", "crates/fno-torch/tests")]
+        {
             std::os::unix::fs::symlink(repository().join(target), sandbox.path(link)).unwrap();
         }
         sandbox
@@ -54,6 +56,14 @@ impl Sandbox {
         fs::write(self.path(name), contents).unwrap();
     }
 
+    pub fn write_npy(&self, name: &str, shape: &[usize], values: impl Iterator<Item = u8>) {
+        let shape: String = shape.iter().map(|side| format!("{side},")).collect();
+        let header = format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({shape})}}\n");
+        let start =
+            [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes()];
+        self.write(name, start.concat().into_iter().chain(values).collect::<Vec<u8>>());
+    }
+
     pub fn array(&self, file: &str, name: &str) -> Vec<f64> {
         let file = hdf5::File::with_options()
             .with_fapl(|access| access.file_locking(false))
@@ -67,6 +77,10 @@ impl Sandbox {
         let mut words = line.split_whitespace();
         let mut command = Command::new(binary(words.next().unwrap()));
         command.args(words).current_dir(self.0.path()).env_clear().env("RUST_BACKTRACE", "1");
+        // On a shared machine these say which GPUs are ours.
+        command.envs(
+            std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CUDA_")),
+        );
         command
     }
 

@@ -1,0 +1,43 @@
+//! The flags of release 208a29e and the words that they take. None may be changed or removed.
+
+use crate::sandbox::Sandbox;
+
+const SOLVER: &str = "--law saint-venant-kirchhoff linear --derivative continuous willot --tol --scheme cg basic --max-iterations";
+const CELL: &str = "--materials --f-mean --array --young-unit --size";
+const COMPUTE: &str = "--device auto cpu cuda mps --backend libtorch fused --threads";
+
+#[test]
+fn every_command_has_its_released_flags() {
+    let sandbox = Sandbox::new();
+    for (command, shared, own) in [
+        (
+            "gen-data",
+            &[SOLVER][..],
+            "--n --res --dim --seed --grain-size --lloyd --young --poisson --stretch --load-range \
+            --precision f32 f64 --with-f --out --plot --shard --threads --resume",
+        ),
+        ("solve-cell", &[SOLVER, CELL], "--p-mean --out --plot --stiffness --json --threads"),
+        ("import-damask", &[], "--out"),
+        ("merge-data", &[], "--out"),
+        (
+            "train-fno",
+            &[COMPUTE],
+            "--out --config --resume --variant pg pi pe --data --n-train --n-test --res --sampling stride \
+            spectral --augment --arch fno nn green --potential curl coulomb beltrami riemann riemann-symmetric --width --modes \
+            --layers --output-kernel --local-f --divide-out stiffness load --c-div --c-grad --c-moment --gradient-weight \
+            --epochs --batch-size --lr --schedule step cosine --halve-every --seed --data-memory",
+        ),
+        ("eval-fno", &[COMPUTE], "--data --res --json --report"),
+        ("predict-fno", &[COMPUTE, CELL], "--data --res --out"),
+    ] {
+        let (help, _) = sandbox.run(&format!("{command} --help"));
+        let words: Vec<&str> = help.split(|c: char| !c.is_alphanumeric() && c != '-').collect();
+        for word in shared
+            .iter()
+            .chain([&own, &"--force --completions --version"])
+            .flat_map(|list| list.split(' '))
+        {
+            assert!(words.contains(&word), "{command} lacks {word}");
+        }
+    }
+}
