@@ -19,8 +19,8 @@ THREADS = 2
 BATCH = 20
 SAMPLES = 200
 PEERS: dict[str, dict[str, Any]] = {
-    "neuraloperator": {},
-    "neuraloperator, thinnest lift and projection": {
+    "neuraloperator, default lift and projection": {},
+    "neuraloperator": {
         "lifting_channel_ratio": 0,
         "projection_channel_ratio": 1,
         "positional_embedding": None,
