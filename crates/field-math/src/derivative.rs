@@ -3,7 +3,7 @@
 //! With `theta_j = 2 pi m_j / n_j` and cell size `h_j` (in units of [`Grid::length`]), the gradient
 //! has the symbol `i k(theta) exp(i shift)` and the divergence `i k(theta) exp(-i shift)`:
 //!
-//! | scheme | `k_j` | `shift` |
+//! | derivative | `k_j` | `shift` |
 //! | --- | --- | --- |
 //! | continuous | `theta_j / h_j`, zero at the Nyquist frequency | 0 |
 //! | Willot | `2 sin(theta_j / 2) / h_j` times `cos(theta_m / 2)` for each other axis | half the sum of the `theta` |
@@ -16,9 +16,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::Grid;
 use crate::fourier::signed_frequency;
+use crate::words::Choice;
 
-/// How fields are differentiated. A stress in equilibrium under one scheme is not under the other.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+/// How fields are differentiated. A stress in equilibrium under one derivative is not under the other.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Derivative {
@@ -29,9 +31,13 @@ pub enum Derivative {
     Willot,
 }
 
+impl Choice for Derivative {
+    const NAMES: &[(Self, &str)] = &[(Self::Continuous, "continuous"), (Self::Willot, "willot")];
+}
+
 impl fmt::Display for Derivative {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&crate::cli::name_of(self))
+        f.write_str(self.name())
     }
 }
 
@@ -43,7 +49,7 @@ struct AxisFactors {
     shift: f64,
 }
 
-/// The symbols of one scheme on one grid, indexed by frequency in FFT order.
+/// The symbols of one derivative on one grid, indexed by frequency in FFT order.
 #[derive(Clone, Debug)]
 pub struct Symbols([Vec<AxisFactors>; 3]);
 

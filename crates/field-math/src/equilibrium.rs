@@ -26,7 +26,7 @@ impl Imbalance {
     }
 }
 
-/// Differentiates `stress` with the given scheme, in f64.
+/// Differentiates `stress` in f64.
 ///
 /// # Panics
 /// If the stress is not a field on `grid`.

@@ -8,7 +8,8 @@ use crate::units::format_bytes;
 /// The result type of this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// A failure, with the value or file that caused it.
+/// A failure, with the value or file that caused it. A message names a setting in backticks, and a
+/// command puts its flag for that setting in their place.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message documents its fields")]
@@ -19,7 +20,7 @@ pub enum Error {
     #[error("cannot write {path}: {source}; {}", write_remedy(source))]
     Write { path: PathBuf, source: io::Error },
 
-    #[error("{path} already exists; pass --force to replace it, or choose another name")]
+    #[error("{path} already exists; pass `force` to replace it, or choose another name")]
     Exists { path: PathBuf },
 
     #[error("another process is writing {path}; wait for it, or choose another name")]
@@ -63,10 +64,4 @@ fn write_remedy(source: &io::Error) -> &'static str {
         StorageFull | QuotaExceeded | FileTooLarge => "free some disk space, or write elsewhere",
         _ => "choose a place that can be written to",
     }
-}
-
-/// The start of a user's text, short and printable enough to quote in a message.
-pub(crate) fn excerpt(text: &str) -> String {
-    let shown: String = text.chars().filter(|c| !c.is_control()).take(60).collect();
-    if text.chars().count() > 60 { format!("'{shown}...'") } else { format!("'{shown}'") }
 }

@@ -14,6 +14,11 @@ pub const MAX_SAMPLES: usize = 10_000_000;
 /// The most threads that a command starts.
 pub const MAX_THREADS: usize = 1024;
 
+/// The number of threads asked for, or else one for each core that this process may use.
+pub fn threads_or_all(threads: Option<usize>) -> usize {
+    threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+}
+
 /// Refuses work that needs more bytes than this process can get.
 pub fn require_memory(what: impl Into<String>, needed: f64, remedy: &'static str) -> Result<()> {
     let available = available_memory();

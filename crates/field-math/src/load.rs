@@ -1,7 +1,7 @@
 //! Mean boundary conditions: each component prescribes the deformation gradient or the stress.
 
-use crate::error::excerpt;
 use crate::units::{MPA, STRESS_UNITS, split_stress_unit};
+use crate::words::excerpt;
 use crate::{Error, Matrix, Result, determinant};
 
 /// What is known of one component of the load.
@@ -30,13 +30,13 @@ impl Load {
             if i < j && load.stress(i, j).is_some() && load.stress(j, i).is_some() {
                 return Err(invalid(format!(
                     "F{row}{column} and F{column}{row} are both free, which leaves a rotation free; \
-                     prescribe one of them in --f-mean (0, usually)"
+                     prescribe one of them in `f_mean` (0, usually)"
                 )));
             }
         }
         match load.f_mean().map(|f_mean| determinant(&f_mean)) {
             Some(volume) if volume <= 0.0 => Err(invalid(format!(
-                "det F is {volume}, but must be positive; --f-mean is the deformation gradient, \
+                "det F is {volume}, but must be positive; `f_mean` is the deformation gradient, \
                  not a strain, so the unloaded cell has \"1,0,0;0,1,0;0,0,1\""
             ))),
             _ => Ok(load),
@@ -52,14 +52,14 @@ impl Load {
     /// Stresses are in MPa unless they carry a unit.
     pub fn parse(f_mean: &str, p_mean: Option<&str>) -> Result<Self> {
         let deformation =
-            parse_matrix("--f-mean", f_mean, "a number or x", |text| text.parse().ok())?;
+            parse_matrix("`f_mean`", f_mean, "a number or x", |text| text.parse().ok())?;
         let stress_entry = |text: &str| {
             let (number, unit) = split_stress_unit(text);
             Some(number.parse::<f64>().ok()? * unit.unwrap_or(MPA))
         };
         let expected = format!("x, or a number with an optional unit ({STRESS_UNITS})");
         let stress = match p_mean {
-            Some(text) => parse_matrix("--p-mean", text, &expected, stress_entry)?,
+            Some(text) => parse_matrix("`p_mean`", text, &expected, stress_entry)?,
             None => [None; 9],
         };
         let mut components = [[Prescribed::Stress(0.0); 3]; 3];
@@ -70,12 +70,12 @@ impl Load {
                 (None, Some(value)) => Prescribed::Stress(value),
                 (Some(_), Some(_)) => {
                     return Err(invalid(format!(
-                        "F{name} and P{name} are both prescribed; put x in --f-mean or in --p-mean"
+                        "F{name} and P{name} are both prescribed; put x in `f_mean` or in `p_mean`"
                     )));
                 }
                 (None, None) => {
                     return Err(invalid(format!(
-                        "neither F{name} nor P{name} is prescribed; give it in --f-mean or --p-mean"
+                        "neither F{name} nor P{name} is prescribed; give it in `f_mean` or `p_mean`"
                     )));
                 }
             };

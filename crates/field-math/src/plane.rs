@@ -1,6 +1,7 @@
 //! A plane problem on a grid with three axes: one cell thick along any of them, or extruded.
 
-use crate::{Grid, Matrix, Microstructure, Sample, TensorField};
+use crate::field::Nature;
+use crate::{Grid, IDENTITY, Microstructure, Sample, TensorField, transpose};
 
 /// Stress fields that differ by less than this along an axis were solved as constant along it.
 const EXTRUSION_TOLERANCE: f64 = 1e-3;
@@ -35,9 +36,7 @@ impl Plane {
 
     /// Whether the material is the same in every section.
     pub fn describes(&self, cell: &Microstructure) -> bool {
-        [&cell.young, &cell.poisson]
-            .iter()
-            .all(|field| self.extruded(&self.section(field)) == **field)
+        cell.components().all(|field| self.extruded(&self.section(field)) == field)
     }
 
     /// Whether the stress is so too.
@@ -49,14 +48,23 @@ impl Plane {
     }
 
     pub fn cell(&self, cell: &Microstructure) -> Microstructure {
-        Microstructure {
-            young: self.section(&cell.young),
-            poisson: self.section(&cell.poisson),
-            grain: cell.grain.as_deref().map(|grain| self.section(grain)),
-        }
+        let permutation = self.axes.map(|axis| IDENTITY[axis]);
+        let carry = |nature: Nature, values: &[f64]| {
+            nature.turned(nature.regridded(values, |part| self.section(part)), &permutation)
+        };
+        cell.mapped(carry, |grain| self.section(grain))
     }
 
-    pub fn tensor(&self, tensor: &Matrix) -> Matrix {
+    /// The material on the whole grid that has this section everywhere.
+    pub fn extrude_cell(&self, section: &Microstructure) -> Microstructure {
+        let back = transpose(&self.axes.map(|axis| IDENTITY[axis]));
+        let carry = |nature: Nature, values: &[f64]| {
+            nature.turned(nature.regridded(values, |part| self.extruded(part)), &back)
+        };
+        section.mapped(carry, |grain| self.extruded(grain))
+    }
+
+    pub fn tensor<T: Copy>(&self, tensor: &[[T; 3]; 3]) -> [[T; 3]; 3] {
         self.axes.map(|i| self.axes.map(|j| tensor[i][j]))
     }
 
@@ -92,7 +100,7 @@ impl Plane {
         in_first.map(|index| field[self.whole.offset(index)]).collect()
     }
 
-    pub fn extruded<T: Copy>(&self, section: &[T]) -> Vec<T> {
+    fn extruded<T: Copy>(&self, section: &[T]) -> Vec<T> {
         let [first, second, _] = self.axes;
         self.whole
             .indices()

@@ -51,7 +51,7 @@ pub fn doubts(load: &Load, law: Law, stiffness: f64) -> Result<Vec<String>> {
             f_mean[j][j],
             1.0 + f_mean[j][j]
         ));
-    } else if law == Law::Linear && (0..9).any(|n| departure(n) > SMALL_STRAIN) {
+    } else if !law.is_finite_strain() && (0..9).any(|n| departure(n) > SMALL_STRAIN) {
         doubts
             .push("the mean F is far from the identity, where the linear law does not hold".into());
     }

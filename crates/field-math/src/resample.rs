@@ -3,11 +3,13 @@
 use rustfft::num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use crate::field::Nature;
 use crate::fourier::{signed_frequency, spectrum, synthesis};
-use crate::{Grid, Microstructure, Sample, TensorField};
+use crate::{Grid, Sample, TensorField};
 
 /// How fields reach a coarser grid.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Sampling {
@@ -31,18 +33,18 @@ impl Resampler {
         if self.from.shape() == self.to.shape() {
             return sample;
         }
-        let Microstructure { young, poisson, grain } = &sample.microstructure;
+        let carry = |nature: Nature, values: &[f64]| {
+            nature.regridded(values, |part| {
+                if nature.is_smooth() { self.scalar(part) } else { self.pick(part) }
+            })
+        };
         Sample {
-            microstructure: Microstructure {
-                young: self.scalar(young),
-                poisson: self.scalar(poisson),
-                grain: grain.as_deref().map(|grain| self.pick(grain)),
-            },
-            f_mean: sample.f_mean,
+            microstructure: sample.microstructure.mapped(carry, |grain| self.pick(grain)),
             first_piola: self.tensor(&sample.first_piola),
             deformation_gradient: sample.deformation_gradient.as_ref().map(|f| self.tensor(f)),
             convergence: None,
             estimated_error: None,
+            ..sample
         }
     }
 

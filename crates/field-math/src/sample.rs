@@ -4,55 +4,45 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Matrix, TensorField};
+use crate::words::Choice;
+use crate::{Matrix, Microstructure, TensorField};
 
-/// The isotropic elastic law that relates stress and deformation.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+/// The elastic law that relates stress and deformation.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Law {
     /// Finite strain: Hooke's law on the Green strain
     #[default]
-    #[value(alias = "svk")]
+    #[cfg_attr(feature = "clap", value(alias = "svk"))]
     SaintVenantKirchhoff,
     /// Small strain: Hooke's law on sym(F - I), with a symmetric stress
     Linear,
 }
 
+impl Law {
+    /// Whether the law tells the deformed cell from the undeformed one. Otherwise P is symmetric, and
+    /// proportional to the load.
+    pub fn is_finite_strain(self) -> bool {
+        match self {
+            Self::SaintVenantKirchhoff => true,
+            Self::Linear => false,
+        }
+    }
+}
+
+impl Choice for Law {
+    const NAMES: &[(Self, &str)] = &[
+        (Self::SaintVenantKirchhoff, "saint-venant-kirchhoff"),
+        (Self::SaintVenantKirchhoff, "svk"),
+        (Self::Linear, "linear"),
+    ];
+}
+
 impl fmt::Display for Law {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&crate::cli::name_of(self))
-    }
-}
-
-/// The elastic constants of every cell.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Microstructure {
-    /// Young's modulus in Pa; 0 in a pore.
-    pub young: Vec<f64>,
-    /// Poisson's ratio.
-    pub poisson: Vec<f64>,
-    /// The grain that the cell belongs to, where known.
-    pub grain: Option<Vec<i64>>,
-}
-
-impl Microstructure {
-    /// Cells with these constants and no grain numbers.
-    pub fn new(young: Vec<f64>, poisson: Vec<f64>) -> Self {
-        Self { young, poisson, grain: None }
-    }
-
-    /// Says what is wrong with a pair of elastic constants, if anything.
-    #[doc(hidden)]
-    pub fn check_constants(young: f64, poisson: f64) -> Result<(), String> {
-        if !(0.0..=1e30).contains(&young) {
-            Err(format!("Young's modulus is {young:e} Pa, but must be finite and not negative"))
-        } else if poisson > -1.0 && poisson < 0.5 {
-            Ok(())
-        } else {
-            Err(format!("Poisson's ratio is {poisson}, but must lie above -1 and below 0.5"))
-        }
+        f.write_str(self.name())
     }
 }
 

@@ -16,6 +16,31 @@ pub fn determinant(m: &Matrix) -> f64 {
         .sum()
 }
 
+/// `a b`
+pub fn product(a: &Matrix, b: &Matrix) -> Matrix {
+    a.map(|row| [0, 1, 2].map(|j| row[0] * b[0][j] + row[1] * b[1][j] + row[2] * b[2][j]))
+}
+
+/// `a + factor * b`
+pub fn moved(a: &Matrix, factor: f64, b: &Matrix) -> Matrix {
+    [0, 1, 2].map(|i| [0, 1, 2].map(|j| a[i][j] + factor * b[i][j]))
+}
+
+/// The transpose.
+pub fn transpose(m: &Matrix) -> Matrix {
+    [0, 1, 2].map(|i| m.map(|row| row[i]))
+}
+
+/// The inverse, which is not finite if there is none.
+pub fn inverse(m: &Matrix) -> Matrix {
+    let scale = determinant(m).recip();
+    let at = |i: usize, j: usize| m[i % 3][j % 3];
+    let cofactor = |i: usize, j: usize| {
+        at(i + 1, j + 1) * at(i + 2, j + 2) - at(i + 1, j + 2) * at(i + 2, j + 1)
+    };
+    [0, 1, 2].map(|i| [0, 1, 2].map(|j| scale * cofactor(j, i)))
+}
+
 /// Whether the tensor has no shear out of the (x1, x2) plane.
 pub fn is_plane(m: &Matrix) -> bool {
     [m[0][2], m[1][2], m[2][0], m[2][1]] == [0.0; 4]

@@ -1,0 +1,58 @@
+//! Periodic grids, tensor fields on them, their spectral derivatives, loads and materials.
+//!
+//! This crate knows no file format and no command line. `stress-fields` adds the formats, and
+//! re-exports all that is documented here.
+//!
+//! ```
+//! use field_math::{Grid, Load};
+//!
+//! let grid = Grid::unit([4, 8, 1])?;
+//! let uniaxial = Load::parse("x,0,0;0,1.004,0;0,0,x", Some("0,x,x;x,x,x;x,x,0"))?;
+//! assert_eq!((grid.dimension(), uniaxial.stress(0, 0)), (2, Some(0.0)));
+//! # Ok::<(), field_math::Error>(())
+//! ```
+//!
+//! Modules hidden from this documentation serve the workspace and are not public API.
+
+pub mod equilibrium;
+
+#[doc(hidden)]
+pub mod field;
+#[doc(hidden)]
+pub mod fourier;
+#[doc(hidden)]
+pub mod limits;
+#[doc(hidden)]
+pub mod plane;
+#[doc(hidden)]
+pub mod plausibility;
+#[doc(hidden)]
+pub mod resample;
+#[doc(hidden)]
+pub mod rotation;
+#[doc(hidden)]
+pub mod units;
+#[doc(hidden)]
+pub mod words;
+
+mod cancel;
+mod derivative;
+mod error;
+mod grid;
+mod load;
+mod microstructure;
+mod sample;
+mod tensor;
+
+pub use cancel::Cancel;
+pub use derivative::Derivative;
+#[doc(hidden)]
+pub use derivative::Symbols;
+pub use error::{Error, Result};
+pub use grid::Grid;
+pub use load::{Load, Prescribed};
+pub use microstructure::Microstructure;
+pub use sample::{Convergence, Law, Sample};
+pub use tensor::{IDENTITY, Matrix, TensorField};
+#[doc(hidden)]
+pub use tensor::{determinant, inverse, is_plane, moved, product, transpose};
