@@ -1,6 +1,10 @@
 //! What all the commands share: start-up, error reporting, progress, signals and common arguments.
+//!
+//! This crate serves the workspace's commands, and is not public API.
 
-mod cell;
+#![allow(missing_docs, reason = "there is no public API")]
+
+mod advice;
 mod progress;
 
 use std::io::Write;
@@ -8,15 +12,18 @@ use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use clap::{Arg, Parser, ValueEnum};
+use clap::{Arg, Parser};
 use clap_complete::Shell;
+use field_math::Cancel;
+pub use field_math::limits::threads_or_all;
+pub use field_math::words::counted;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::flag;
 
-pub use cell::{Cell, CellOptions, FieldOutput};
+use self::advice::with_flags;
 pub use progress::{Progress, format_duration};
 
-use crate::limits::MAX_THREADS;
+use field_math::limits::MAX_THREADS;
 
 /// How a command's body ends.
 pub type Outcome = Result<(), Box<dyn std::error::Error + Send + Sync>>;
@@ -34,6 +41,7 @@ pub fn main<Arguments: Parser>(body: impl FnOnce(Arguments) -> Outcome) -> ExitC
         .help("Print the completion script for a shell");
     let mut command = Arguments::command().arg(completions).max_term_width(110);
     let matches = command.get_matches_mut();
+    advice::learn_flags(&command);
     if let Some(&shell) = matches.get_one::<Shell>("completions") {
         let (name, mut script) = (command.get_name().to_owned(), Vec::new());
         clap_complete::generate(shell, &mut command, name, &mut script);
@@ -54,19 +62,17 @@ fn report(outcome: Outcome) -> ExitCode {
 }
 
 /// From now on Ctrl-C and SIGTERM ask the command to stop; a second Ctrl-C ends it at once.
-pub fn catch_stop_signals() {
+pub fn catch_stop_signals() -> Cancel {
+    let requested = Arc::new(AtomicBool::new(false));
     let pressed = Arc::new(AtomicBool::new(false));
     // Without these handlers a signal just ends the process, which every output survives.
     let _ = flag::register_conditional_default(SIGINT, Arc::clone(&pressed));
     let _ = flag::register(SIGINT, pressed);
     for signal in [SIGINT, SIGTERM] {
         let _ = flag::register_usize(signal, Arc::clone(&STOP_SIGNAL), signal as usize);
+        let _ = flag::register(signal, Arc::clone(&requested));
     }
-}
-
-/// Whether a signal has asked the command to stop.
-pub fn stop_requested() -> bool {
-    STOP_SIGNAL.load(Ordering::Relaxed) != 0
+    requested.into()
 }
 
 /// Writes a result to standard output. A reader that has gone away (`| head`) is no failure.
@@ -79,29 +85,18 @@ pub fn print(text: impl AsRef<str>) -> Outcome {
     }
 }
 
-/// Writes a remark to standard error.
+/// Writes a remark to standard error, with this command's flags for the settings that it names.
 pub fn note(text: impl AsRef<str>) {
     // There is nowhere left to report a failure to.
-    let _ = writeln!(std::io::stderr(), "{}", text.as_ref());
+    let _ = writeln!(std::io::stderr(), "{}", with_flags(text.as_ref()));
 }
 
-/// The spelling of an option's value on the command line and in files.
-pub fn name_of(value: &impl ValueEnum) -> String {
-    value.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+pub fn warn(doubt: impl AsRef<str>) {
+    note(format!("warning: {}", doubt.as_ref()));
 }
 
 /// Parses the value of `--threads`.
 pub fn parse_threads(text: &str) -> Result<usize, String> {
     let threads = text.parse().ok().filter(|threads| (1..=MAX_THREADS).contains(threads));
     threads.ok_or_else(|| format!("give a whole number from 1 to {MAX_THREADS}"))
-}
-
-/// The number of threads asked for, or else one for each core that this process may use.
-pub fn threads_or_all(threads: Option<usize>) -> usize {
-    threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
-}
-
-/// `1 thread`, `2 threads`.
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
