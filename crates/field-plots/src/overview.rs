@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
+use field_math::units::{GPA, MPA};
 use stress_fields::output::PendingFile;
-use stress_fields::units::{GPA, MPA};
 use stress_fields::{Grid, Microstructure, Sample, TensorField};
 
 use crate::{Map, Result, draw_maps};

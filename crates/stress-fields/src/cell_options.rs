@@ -1,13 +1,12 @@
-//! A user's own cell on the command line: geometry and materials in, fields out.
+//! A user's own cell on the command line: its geometry and its materials.
 
 use std::path::Path;
 
-use crate::data_file::{DataWriter, Header};
 use crate::geometry::Geometry;
 use crate::materials::MaterialTable;
-use crate::output::PendingFile;
-use crate::units::{STRESS_UNITS, stress_unit};
-use crate::{Error, Grid, Microstructure, Result, Sample, vti_writer};
+
+use crate::{Error, Grid, Microstructure, Result};
+use field_math::units::{STRESS_UNITS, stress_unit};
 
 /// Options for reading a geometry and its table of materials.
 #[derive(Clone, Debug, clap::Args)]
@@ -57,32 +56,5 @@ impl CellOptions {
             grid = Grid::new(grid.shape(), size)?;
         }
         Ok(Cell { grid, origin, microstructure: table.assign(grain)? })
-    }
-}
-
-/// The output of one cell's fields, in the format that its name asks for.
-pub enum FieldOutput {
-    Hdf5(PendingFile),
-    Vti(PendingFile),
-}
-
-impl FieldOutput {
-    pub fn new(path: &Path, replace: bool) -> Result<Self> {
-        match path.extension().map(|ending| ending.to_string_lossy().to_lowercase()).as_deref() {
-            Some("h5" | "hdf5") => PendingFile::new(path, replace).map(Self::Hdf5),
-            Some("vti") => PendingFile::new(path, replace).map(Self::Vti),
-            _ => Err(Error::content(path, "the output's name must end in .h5 or .vti")),
-        }
-    }
-
-    pub fn write(self, header: &Header, origin: [f64; 3], sample: &Sample) -> Result<()> {
-        match self {
-            Self::Vti(file) => vti_writer::write(file, header, origin, sample),
-            Self::Hdf5(file) => {
-                let mut writer = DataWriter::new(file, header)?;
-                writer.append(sample)?;
-                writer.finish()
-            }
-        }
     }
 }

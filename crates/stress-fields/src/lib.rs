@@ -16,47 +16,26 @@
 //! Modules hidden from this documentation serve the workspace's commands and are not public API.
 
 pub mod data_file;
-pub mod equilibrium;
 pub mod geometry;
 pub mod materials;
 
+#[cfg(feature = "commands")]
 #[doc(hidden)]
-pub mod cli;
+pub mod cell_options;
 #[doc(hidden)]
 pub mod damask;
 #[doc(hidden)]
-pub mod fourier;
-#[doc(hidden)]
-pub mod limits;
+pub mod field_output;
 #[doc(hidden)]
 pub mod output;
 #[doc(hidden)]
-pub mod plane;
-#[doc(hidden)]
-pub mod plausibility;
-#[doc(hidden)]
-pub mod resample;
-#[doc(hidden)]
-pub mod units;
+pub mod text;
 #[doc(hidden)]
 pub mod vti_writer;
 #[doc(hidden)]
 pub mod yaml;
 
-mod derivative;
-mod error;
-mod grid;
-mod load;
-mod sample;
-mod tensor;
-
-pub use derivative::Derivative;
-#[doc(hidden)]
-pub use derivative::Symbols;
-pub use error::{Error, Result};
-pub use grid::Grid;
-pub use load::{Load, Prescribed};
-pub use sample::{Convergence, Law, Microstructure, Sample};
-pub use tensor::{IDENTITY, Matrix, TensorField};
-#[doc(hidden)]
-pub use tensor::{determinant, is_plane};
+pub use field_math::{
+    Cancel, Convergence, Derivative, Error, Grid, IDENTITY, Law, Load, Matrix, Microstructure,
+    Prescribed, Result, Sample, TensorField, equilibrium,
+};

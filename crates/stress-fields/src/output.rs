@@ -5,8 +5,8 @@ use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::units::format_bytes;
 use crate::{Error, Result};
+use field_math::units::format_bytes;
 
 /// An output under way. Dropped without [`commit`](Self::commit), it leaves no trace.
 #[derive(Debug)]

@@ -2,16 +2,19 @@
 
 use std::io::{self, Write};
 
+use field_math::determinant;
+use field_math::field::{Nature, Quantity};
+
 use crate::data_file::Header;
 use crate::output::PendingFile;
-use crate::{Law, Matrix, Result, Sample, determinant};
+use crate::{Law, Matrix, Result, Sample};
 
 /// Appends the bytes of one cell.
 type WriteCell<'a> = Box<dyn Fn(usize, &mut Vec<u8>) + 'a>;
 
 /// One cell array: eight bytes a component.
 struct CellArray<'a> {
-    name: &'static str,
+    name: &'a str,
     kind: &'static str,
     components: usize,
     write_cell: WriteCell<'a>,
@@ -23,6 +26,18 @@ impl<'a> CellArray<'a> {
             bytes.extend(values(cell).into_iter().flat_map(f64::to_le_bytes));
         });
         Self { name, kind: "Float64", components: N, write_cell }
+    }
+
+    fn field((quantity, values): (&'a Quantity, &'a [f64])) -> Self {
+        let components = quantity.nature.components();
+        let (stride, step) =
+            (values.len() / components, usize::from(quantity.nature != Nature::Uniform));
+        let write_cell = Box::new(move |cell: usize, bytes: &mut Vec<u8>| {
+            bytes.extend(
+                (0..components).flat_map(|part| values[part * stride + step * cell].to_le_bytes()),
+            );
+        });
+        Self { name: &quantity.name, kind: "Float64", components, write_cell }
     }
 
     fn tensor(name: &'static str, values: impl Fn(usize) -> Matrix + 'a) -> Self {
@@ -55,19 +70,18 @@ pub fn write(file: PendingFile, header: &Header, origin: [f64; 3], sample: &Samp
 fn cell_arrays(law: Law, sample: &Sample) -> Vec<CellArray<'_>> {
     let cauchy = move |cell| {
         let stress = sample.first_piola.at(cell);
-        match (law, &sample.deformation_gradient) {
-            (Law::Linear, _) => stress,
-            (_, Some(field)) => cauchy_stress(&stress, &field.at(cell)),
-            (_, None) => cauchy_stress(&stress, &sample.f_mean),
+        match &sample.deformation_gradient {
+            _ if !law.is_finite_strain() => stress,
+            Some(field) => cauchy_stress(&stress, &field.at(cell)),
+            None => cauchy_stress(&stress, &sample.f_mean),
         }
     };
     let mut arrays = vec![
         CellArray::real("von_mises", move |cell| [von_mises(&cauchy(cell))]),
         CellArray::tensor("cauchy", cauchy),
         CellArray::tensor("P", |cell| sample.first_piola.at(cell)),
-        CellArray::real("young", |cell| [sample.microstructure.young[cell]]),
-        CellArray::real("poisson", |cell| [sample.microstructure.poisson[cell]]),
     ];
+    arrays.extend(sample.microstructure.fields().map(CellArray::field));
     if let Some(field) = &sample.deformation_gradient {
         arrays.push(CellArray::tensor("F", |cell| field.at(cell)));
     }
@@ -107,6 +121,7 @@ fn write_description(
     writeln!(out, "    <Piece Extent=\"{extent}\">\n      <CellData Scalars=\"von_mises\">")?;
     let mut offset = 0;
     for CellArray { name, kind, components, .. } in arrays {
+        let name = quick_xml::escape::escape(*name);
         write!(
             out,
             r#"        <DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}""#
@@ -125,7 +140,8 @@ fn write_description(
 
 /// The units and settings as a string array, which VTK spells as the codes of its bytes.
 fn write_comments(out: &mut dyn Write, header: &Header) -> io::Result<()> {
-    let mut comments = vec!["stresses and young are in Pa".to_owned()];
+    let mut comments =
+        vec!["stresses and young are in Pa".to_owned(), "format_version: 1".to_owned()];
     comments.extend(header.attributes().iter().map(|(name, value)| format!("{name}: {value}")));
     let count = comments.len();
     writeln!(

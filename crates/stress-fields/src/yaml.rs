@@ -7,7 +7,7 @@ use std::rc::Rc;
 use yaml_rust2::parser::{Event, Parser};
 use yaml_rust2::scanner::TScalarStyle;
 
-use crate::error::excerpt;
+use field_math::words::excerpt;
 
 const MAX_DEPTH: usize = 64;
 /// Aliases may make a document this many values long, and this many more for each of its bytes.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
-use stress_fields::cli::{self, Outcome, Progress, counted};
+use command_kit::{self as cli, Outcome, Progress, counted};
 use stress_fields::damask::{DamaskResult, Import};
 use stress_fields::data_file::DataWriter;
 use stress_fields::output::{PendingFile, refuse_input_as_output};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
-use stress_fields::cli::{self, Outcome, Progress, counted};
+use command_kit::{self as cli, Outcome, Progress, counted};
 use stress_fields::data_file::{DataReader, DataWriter, Shards};
 use stress_fields::output::refuse_input_as_output;
 

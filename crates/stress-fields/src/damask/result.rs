@@ -10,8 +10,8 @@ use super::setup::Setup;
 use crate::data_file::Attribute;
 use crate::data_file::hdf5_support::{damaged, open, read_attribute, read_strings};
 use crate::geometry::embedded_grains;
-use crate::limits::require_memory;
 use crate::{Derivative, Error, Grid, IDENTITY, Microstructure, Result, Sample, TensorField};
+use field_math::limits::require_memory;
 
 /// The group that holds the input files.
 const SETUP: &str = "setup";

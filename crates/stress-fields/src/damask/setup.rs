@@ -1,9 +1,9 @@
 //! The input files that DAMASK stores in a result: what they say of materials and numerics, and
 //! whether our inputs, E and nu, can describe it.
 
-use crate::error::excerpt;
 use crate::yaml::Yaml;
 use crate::{Derivative, Microstructure};
+use field_math::words::excerpt;
 
 /// Constants typed to four digits must still count as isotropic.
 const ISOTROPY_TOLERANCE: f64 = 1e-3;

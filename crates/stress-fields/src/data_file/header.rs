@@ -3,17 +3,22 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::FORMAT_VERSION;
 use crate::{Derivative, Grid, Law};
+use field_math::words::Choice;
 
 /// The width of the stored fields. Computation is in f64 either way.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "commands", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Precision {
     /// Half the size; rounding adds about 6e-6 to the residual at 128 x 128
     F32,
     /// Exactly what was computed
     F64,
+}
+
+impl Choice for Precision {
+    const NAMES: &[(Self, &str)] = &[(Self::F32, "f32"), (Self::F64, "f64")];
 }
 
 /// The value of a root attribute.
@@ -47,7 +52,7 @@ impl fmt::Display for Attribute {
 pub struct Header {
     /// The grid of every sample.
     pub grid: Grid,
-    /// The scheme under which the stress is in equilibrium.
+    /// The derivative under which the stress is in equilibrium.
     pub derivative: Derivative,
     /// The material law.
     pub law: Law,
@@ -64,7 +69,7 @@ pub struct Header {
 impl Header {
     /// The root attributes that are not settings.
     pub(super) const OWN_ATTRIBUTES: [&str; 5] =
-        ["format_version", "size", "derivative", "law", "program_version"];
+        ["size", "derivative", "law", "program_version", "format_version"];
 
     /// A header for independent finite-strain samples, stored in f64.
     pub fn new(grid: Grid, derivative: Derivative, samples: usize) -> Self {
@@ -108,7 +113,7 @@ impl Header {
         let [ours, theirs] = [self, other].map(|header| {
             let mut all = header.attributes();
             all.insert("grid".into(), Attribute::Text(header.grid.to_string()));
-            all.insert("precision".into(), Attribute::Text(crate::cli::name_of(&header.precision)));
+            all.insert("precision".into(), Attribute::Text(header.precision.name().into()));
             all
         });
         let shown = |value: Option<&Attribute>| value.map_or("absent".into(), Attribute::to_string);
@@ -123,10 +128,9 @@ impl Header {
             })
     }
 
-    /// All root attributes.
+    /// All root attributes but the format's version, which depends on the samples.
     pub(crate) fn attributes(&self) -> BTreeMap<String, Attribute> {
         let own = [
-            Attribute::Integer(FORMAT_VERSION),
             Attribute::Numbers(self.grid.size()[..self.grid.dimension()].to_vec()),
             Attribute::Text(self.derivative.to_string()),
             Attribute::Text(self.law.to_string()),

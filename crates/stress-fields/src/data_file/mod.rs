@@ -16,6 +16,7 @@
 //! # Ok::<(), stress_fields::Error>(())
 //! ```
 
+mod arrays;
 pub(crate) mod hdf5_support;
 mod header;
 mod merge;
@@ -31,5 +32,6 @@ pub use reader::DataReader;
 pub use recovery::Recovery;
 pub use writer::DataWriter;
 
-/// The version of the layout that this crate writes, and the newest that it reads.
+/// The newest version of the layout. This crate reads every one up to it, and writes the oldest that
+/// can describe the samples.
 pub const FORMAT_VERSION: u64 = 1;

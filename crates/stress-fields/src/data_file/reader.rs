@@ -2,18 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::ValueEnum;
+use field_math::field::{Nature, POISSON, Quantity, YOUNG};
+use field_math::words::Choice;
 use hdf5::H5Type;
 use ndarray::IxDyn;
 
 use super::hdf5_support::{damaged, open, read_attribute, slab};
 use super::recovery::CHECKSUMS;
 use super::{Attribute, FORMAT_VERSION, Header, Precision};
-use crate::cli::name_of;
-use crate::error::excerpt;
-use crate::limits::{MAX_SAMPLES, require_memory};
-use crate::units::stress_unit;
+
 use crate::{Convergence, Error, Grid, Law, Matrix, Microstructure, Result, Sample, TensorField};
+use field_math::limits::{MAX_SAMPLES, require_memory};
+use field_math::units::stress_unit;
+use field_math::words::excerpt;
 
 const SEE_LAYOUT: &str = "docs/formats.md describes the layout";
 
@@ -22,8 +23,7 @@ pub struct DataReader {
     path: PathBuf,
     file: hdf5::File,
     header: Header,
-    young: Array,
-    poisson: Array,
+    materials: Vec<(Quantity, Array)>,
     f_mean: Array,
     first_piola: Array,
     grain: Option<Array>,
@@ -33,7 +33,7 @@ pub struct DataReader {
 }
 
 struct Array {
-    name: &'static str,
+    name: String,
     data: hdf5::Dataset,
     rank: usize,
     is_f32: bool,
@@ -53,10 +53,11 @@ impl DataReader {
         )?;
 
         let n = header.samples;
-        let scalar = file.dataset("young").map_err(|error| damaged(path, &error))?.shape();
-        let tensor = [&[n, 3, 3], &scalar[1..]].concat();
-        let optional = |name, shape: &[usize]| find_array(&file, name, shape).map_err(content);
-        let required = |name, shape: &[usize]| {
+        let tensor = file.dataset("P").map_err(|error| damaged(path, &error))?.shape();
+        let scalar = [&[n], &tensor[3..]].concat();
+        let optional =
+            |name: &str, shape: &[usize]| find_array(&file, name, shape).map_err(content);
+        let required = |name: &str, shape: &[usize]| {
             optional(name, shape)?
                 .ok_or_else(|| content(format!("it has no array '{name}'; {SEE_LAYOUT}")))
         };
@@ -70,9 +71,14 @@ impl DataReader {
         header.simulation = (optional("simulation", &[n])?.map(|array| array.data.read_raw()))
             .transpose()
             .map_err(|error| damaged(path, &error))?;
+        let field = |quantity: Quantity| {
+            let axes = if quantity.nature == Nature::Uniform { &[] } else { &scalar[1..] };
+            let array =
+                required(&quantity.name, &[&[n], &quantity.nature.shape()[..], axes].concat())?;
+            Ok((quantity, array))
+        };
         Ok(Self {
-            young: required("young", &scalar)?,
-            poisson: required("poisson", &scalar)?,
+            materials: [&YOUNG, &POISSON].into_iter().cloned().map(field).collect::<Result<_>>()?,
             f_mean: required("F_mean", &[n, 3, 3])?,
             first_piola,
             grain,
@@ -113,34 +119,36 @@ impl DataReader {
     /// One sample, counted from 0. Values that are not finite or not physical are an error.
     pub fn sample(&self, index: usize) -> Result<Sample> {
         let f_mean = self.f_mean(index)?;
-        let microstructure = Microstructure {
-            young: self.finite(&self.young, &[index])?,
-            poisson: self.finite(&self.poisson, &[index])?,
-            grain: self.grain.as_ref().map(|grain| self.read(grain, &[index])).transpose()?,
-        };
-        for (&young, &poisson) in microstructure.young.iter().zip(&microstructure.poisson) {
-            Microstructure::check_constants(young, poisson).map_err(|problem| {
-                Error::content(&self.path, format!("in sample {index}, {problem}"))
-            })?;
-        }
+        let microstructure = self.microstructure(index)?;
         let convergence = |(iterations, residual): &(Array, Array)| -> Result<_> {
             Ok(Convergence::new(
                 self.read(iterations, &[index])?[0],
                 self.read(residual, &[index])?[0],
             ))
         };
-        Ok(Sample {
-            microstructure,
-            f_mean,
-            first_piola: self.tensor(&self.first_piola, index)?,
-            deformation_gradient: (self.deformation_gradient.as_ref())
-                .map(|array| self.tensor(array, index))
-                .transpose()?,
-            convergence: self.convergence.as_ref().map(convergence).transpose()?,
-            estimated_error: (self.estimated_error.as_ref())
-                .map(|array| self.read(array, &[index]).map(|values| values[0]))
-                .transpose()?,
-        })
+        let mut sample =
+            Sample::new(microstructure, f_mean, self.tensor(&self.first_piola, index)?);
+        sample.deformation_gradient = self
+            .deformation_gradient
+            .as_ref()
+            .map(|array| self.tensor(array, index))
+            .transpose()?;
+        sample.convergence = self.convergence.as_ref().map(convergence).transpose()?;
+        let number = |array: &Array| self.read(array, &[index]).map(|values| values[0]);
+        sample.estimated_error = self.estimated_error.as_ref().map(number).transpose()?;
+        Ok(sample)
+    }
+
+    fn microstructure(&self, index: usize) -> Result<Microstructure> {
+        let mut cell = Microstructure::default();
+        for (quantity, array) in &self.materials {
+            cell.insert(quantity.with(self.finite(array, &[index])?));
+        }
+        cell.grain = self.grain.as_ref().map(|grain| self.read(grain, &[index])).transpose()?;
+        cell.check().map_err(|problem| {
+            Error::content(&self.path, format!("in sample {index}, {problem}"))
+        })?;
+        Ok(cell)
     }
 
     /// The checksums of an unfinished file; none if they cannot be read.
@@ -164,7 +172,7 @@ impl DataReader {
         if values.iter().fold(true, |finite, value| finite & value.is_finite()) {
             return Ok(values);
         }
-        let (name, index) = (array.name, leading[0]);
+        let (name, index) = (&array.name, leading[0]);
         let problem =
             format!("'{name}' of sample {index} holds NaN or infinity; mend or remove that sample");
         Err(Error::content(&self.path, problem))
@@ -176,11 +184,7 @@ impl DataReader {
     }
 }
 
-fn find_array(
-    file: &hdf5::File,
-    name: &'static str,
-    shape: &[usize],
-) -> Result<Option<Array>, String> {
+fn find_array(file: &hdf5::File, name: &str, shape: &[usize]) -> Result<Option<Array>, String> {
     let Ok(data) = file.dataset(name) else { return Ok(None) };
     if data.shape() != shape {
         return Err(format!(
@@ -194,7 +198,7 @@ fn find_array(
         return Err(format!("'{name}' is in {unit}; convert it to Pa"));
     }
     let is_f32 = data.dtype().is_ok_and(|kind| kind.is::<f32>());
-    Ok(Some(Array { name, data, rank: shape.len(), is_f32 }))
+    Ok(Some(Array { name: name.into(), data, rank: shape.len(), is_f32 }))
 }
 
 fn read_header(file: &hdf5::File) -> Result<Header, String> {
@@ -210,18 +214,19 @@ fn read_header(file: &hdf5::File) -> Result<Header, String> {
         )),
     };
     let version = number_list("format_version")?;
-    if version != [FORMAT_VERSION as f64] {
+    if !(1..=FORMAT_VERSION).any(|known| version == [known as f64]) {
         return Err(format!(
-            "its format_version is {version:?} and this program reads {FORMAT_VERSION}; use a newer release"
+            "its format_version is {version:?} and this program reads up to {FORMAT_VERSION}; use a newer release"
         ));
     }
-    let young =
-        file.dataset("young").map_err(|_| format!("it has no array 'young'; {SEE_LAYOUT}"))?;
-    let (samples, shape) = match young.shape()[..] {
-        [n, n1, n2] => (n, [n1, n2, 1]),
-        [n, n1, n2, n3] => (n, [n1, n2, n3]),
+    let stress = file.dataset("P").map_err(|_| format!("it has no array 'P'; {SEE_LAYOUT}"))?;
+    let (samples, shape) = match stress.shape()[..] {
+        [n, 3, 3, n1, n2] => (n, [n1, n2, 1]),
+        [n, 3, 3, n1, n2, n3] => (n, [n1, n2, n3]),
         ref other => {
-            return Err(format!("'young' has shape {other:?} instead of [n, n1, n2(, n3)]"));
+            return Err(format!(
+                "'P' has shape {other:?} instead of [n, 3, 3, n1, n2(, n3)]; {SEE_LAYOUT}"
+            ));
         }
     };
     if !(1..=MAX_SAMPLES).contains(&samples) {
@@ -245,12 +250,11 @@ fn read_header(file: &hdf5::File) -> Result<Header, String> {
     Ok(header)
 }
 
-fn choice<T: ValueEnum>(file: &hdf5::File, name: &str) -> Result<Option<T>, String> {
+fn choice<T: Choice>(file: &hdf5::File, name: &str) -> Result<Option<T>, String> {
     let Some(value) = read_attribute(file, name).map(|value| value.to_string()) else {
         return Ok(None);
     };
-    T::from_str(value.trim(), true).map(Some).map_err(|_| {
-        let known: Vec<String> = T::value_variants().iter().map(name_of).collect();
-        format!("its attribute '{name}' is {}; use {}", excerpt(&value), known.join(" or "))
-    })
+    let unknown =
+        || format!("its attribute '{name}' is {}; use {}", excerpt(&value), T::alternatives());
+    T::named(&value).map(Some).ok_or_else(unknown)
 }

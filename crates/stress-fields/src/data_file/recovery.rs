@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::Xxh3;
 
+use super::arrays::{Values, arrays_of};
 use super::{DataReader, DataWriter, Header, Precision};
 use crate::output::{Claim, partial_path, with_suffix};
 use crate::{Error, Result, Sample};
@@ -44,7 +45,7 @@ impl Recovery {
         if let Some(difference) = reader.as_ref().and_then(|r| r.header().difference(header, &[])) {
             let problem = format!(
                 "it was started with other settings ({difference}); repeat the first command with \
-                 --resume, or start again with --force"
+                 `resume`, or start again with `force`"
             );
             return Err(Error::content(source, problem));
         }
@@ -81,15 +82,16 @@ fn set_aside_path(path: &Path) -> PathBuf {
 /// A hash of the sample as it is stored.
 pub(super) fn checksum(sample: &Sample, precision: Precision) -> u64 {
     let mut hasher = Xxh3::new();
-    let tensors = [Some(&sample.first_piola), sample.deformation_gradient.as_ref()];
-    let components = tensors.into_iter().flatten().flat_map(|field| field.components());
-    let materials = [&sample.microstructure.young[..], &sample.microstructure.poisson[..]];
-    for values in components.map(|(_, _, values)| values).chain(materials) {
-        match precision {
-            Precision::F64 => hasher.update(bytemuck::cast_slice(values)),
-            Precision::F32 => {
+    for array in arrays_of(sample) {
+        match (array.values, precision) {
+            (Values::Field(components), Precision::F64) => {
+                components
+                    .iter()
+                    .for_each(|(_, values)| hasher.update(bytemuck::cast_slice(values)));
+            }
+            (Values::Field(components), Precision::F32) => {
                 let mut narrow = [0.0_f32; 2048];
-                for block in values.chunks(narrow.len()) {
+                for block in components.iter().flat_map(|(_, values)| values.chunks(2048)) {
                     narrow
                         .iter_mut()
                         .zip(block)
@@ -97,14 +99,9 @@ pub(super) fn checksum(sample: &Sample, precision: Precision) -> u64 {
                     hasher.update(bytemuck::cast_slice(&narrow[..block.len()]));
                 }
             }
+            (Values::Grains(grain), _) => hasher.update(bytemuck::cast_slice(grain)),
+            (Values::Whole(values), _) => hasher.update(bytemuck::cast_slice(&values)),
         }
     }
-    hasher.update(bytemuck::cast_slice(sample.microstructure.grain.as_deref().unwrap_or_default()));
-    hasher.update(bytemuck::bytes_of(&sample.f_mean));
-    if let Some(convergence) = sample.convergence {
-        hasher
-            .update(bytemuck::bytes_of(&[f64::from(convergence.iterations), convergence.residual]));
-    }
-    hasher.update(bytemuck::cast_slice(sample.estimated_error.as_slice()));
     hasher.digest()
 }

@@ -3,10 +3,12 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use field_math::field::{Nature, Quantity};
 use hdf5::H5Type;
 use hdf5::plist::file_access::MetadataCacheConfig;
 use ndarray::ArrayView;
 
+use super::arrays::{Array, Values, arrays_of};
 use super::hdf5_support::{builder, slab, write_attribute, write_failure};
 use super::recovery::{CHECKSUMS, checksum};
 use super::{Attribute, Header, Precision};
@@ -30,16 +32,9 @@ pub struct DataWriter {
     last_flush: Instant,
 }
 
-/// The file's arrays. The first sample decides which of the optional ones exist.
+/// The file's arrays. The first sample decides which there are.
 struct Arrays {
-    young: hdf5::Dataset,
-    poisson: hdf5::Dataset,
-    f_mean: hdf5::Dataset,
-    first_piola: hdf5::Dataset,
-    grain: Option<hdf5::Dataset>,
-    deformation_gradient: Option<hdf5::Dataset>,
-    convergence: Option<[hdf5::Dataset; 2]>,
-    estimated_error: Option<hdf5::Dataset>,
+    of_samples: Vec<(Quantity, hdf5::Dataset)>,
     checksums: Option<hdf5::Dataset>,
 }
 
@@ -99,11 +94,14 @@ impl DataWriter {
 
     /// Adds the next sample.
     pub fn append(&mut self, sample: &Sample) -> Result<()> {
-        self.check(sample)?;
+        let arrays = arrays_of(sample);
+        self.check(sample, &arrays)?;
         if self.arrays.is_none() {
-            self.pending.require_space(self.header.samples as f64 * self.stored_bytes(sample))?;
+            let numbers: usize = arrays.iter().flat_map(Array::lengths).sum();
+            let width = if self.header.precision == Precision::F32 { 4.0 } else { 8.0 };
+            self.pending.require_space(self.header.samples as f64 * numbers as f64 * width)?;
         }
-        self.store(sample).map_err(|error| write_failure(self.pending.path(), &error))?;
+        self.store(sample, &arrays).map_err(|error| write_failure(self.pending.path(), &error))?;
         self.written += 1;
         self.pending.start_writeback();
         if self.recoverable && (self.written == 1 || self.last_flush.elapsed() >= FLUSH_INTERVAL) {
@@ -139,152 +137,114 @@ impl DataWriter {
         pending.commit()
     }
 
-    fn check(&self, sample: &Sample) -> Result<()> {
-        let Sample { microstructure, first_piola, deformation_gradient, convergence, .. } = sample;
-        let lengths = [
-            Some(microstructure.young.len()),
-            Some(microstructure.poisson.len()),
-            Some(first_piola.cells()),
-            microstructure.grain.as_ref().map(Vec::len),
-            deformation_gradient.as_ref().map(TensorField::cells),
-        ];
-        let same_parts = self.arrays.as_ref().is_none_or(|arrays| {
-            arrays.grain.is_some() == microstructure.grain.is_some()
-                && arrays.deformation_gradient.is_some() == deformation_gradient.is_some()
-                && arrays.convergence.is_some() == convergence.is_some()
-                && arrays.estimated_error.is_some() == sample.estimated_error.is_some()
+    fn check(&self, sample: &Sample, arrays: &[Array]) -> Result<()> {
+        let cells = self.header.grid.cells();
+        let tensors = [Some(&sample.first_piola), sample.deformation_gradient.as_ref()];
+        let mut lengths = arrays
+            .iter()
+            .flat_map(Array::lengths)
+            .chain(tensors.into_iter().flatten().map(TensorField::cells));
+        let same_parts = self.arrays.as_ref().is_none_or(|first| {
+            first
+                .of_samples
+                .iter()
+                .map(|(quantity, _)| quantity)
+                .eq(arrays.iter().map(|array| array.quantity))
         });
-        let problem =
-            if lengths.into_iter().flatten().any(|cells| cells != self.header.grid.cells()) {
-                "does not fit the file's grid"
-            } else if !same_parts {
-                "has other optional arrays than the first"
-            } else if self.written == self.header.samples {
-                "is one more than the header announced"
-            } else {
-                return Ok(());
-            };
+        let problem = if !sample.microstructure.fits(cells) || lengths.any(|length| length != cells)
+        {
+            "does not fit the file's grid"
+        } else if !same_parts {
+            "has other optional arrays than the first"
+        } else if self.written == self.header.samples {
+            "is one more than the header announced"
+        } else {
+            return Ok(());
+        };
         Err(Error::content(self.pending.path(), format!("sample {} {problem}", self.written)))
     }
 
-    fn stored_bytes(&self, sample: &Sample) -> f64 {
-        let tensors = [Some(&sample.first_piola), sample.deformation_gradient.as_ref()];
-        let components: usize =
-            tensors.iter().flatten().map(|field| field.components().count()).sum();
-        let width = if self.header.precision == Precision::F32 { 4 } else { 8 };
-        ((components + 3) * width * self.header.grid.cells()) as f64
-    }
-
-    fn store(&mut self, sample: &Sample) -> hdf5::Result<()> {
+    fn store(&mut self, sample: &Sample, arrays: &[Array]) -> hdf5::Result<()> {
         let (header, index) = (&self.header, self.written);
-        let arrays = match &mut self.arrays {
-            Some(arrays) => arrays,
-            none => none.insert(Arrays::create(&self.file, header, sample, self.recoverable)?),
+        let stored = match &mut self.arrays {
+            Some(stored) => stored,
+            none => {
+                describe(&self.file, sample)?;
+                none.insert(Arrays::create(&self.file, header, arrays, self.recoverable)?)
+            }
         };
-        let axes = header.grid.axes();
-        let field = |array: &hdf5::Dataset, leading: &[usize], values: &[f64]| match header
-            .precision
-        {
+        let (axes, narrow) = (header.grid.axes(), header.precision == Precision::F32);
+        for (Array { quantity, values }, (_, target)) in arrays.iter().zip(&stored.of_samples) {
+            let shape = quantity.nature.shape();
             // Converting here is several times faster than leaving it to the library.
-            Precision::F32 => {
-                write(array, leading, axes, &values.iter().map(|&v| v as f32).collect::<Vec<_>>())
-            }
-            Precision::F64 => write(array, leading, axes, values),
-        };
-        let tensor = |array: &hdf5::Dataset, tensor: &TensorField| {
-            tensor.components().try_for_each(|(i, j, values)| field(array, &[index, i, j], values))
-        };
-        field(&arrays.young, &[index], &sample.microstructure.young)?;
-        field(&arrays.poisson, &[index], &sample.microstructure.poisson)?;
-        write(&arrays.f_mean, &[index], &[3, 3], sample.f_mean.as_flattened())?;
-        tensor(&arrays.first_piola, &sample.first_piola)?;
-        if let (Some(array), Some(grain)) = (&arrays.grain, &sample.microstructure.grain) {
-            match header.precision {
-                Precision::F32 => {
-                    write(
-                        array,
-                        &[index],
-                        axes,
-                        &grain.iter().map(|&g| g as i32).collect::<Vec<_>>(),
-                    )?;
+            match values {
+                Values::Whole(values) => write(target, &[index], &shape, values)?,
+                Values::Grains(grain) if narrow => write(
+                    target,
+                    &[index],
+                    axes,
+                    &grain.iter().map(|&g| g as i32).collect::<Vec<_>>(),
+                )?,
+                Values::Grains(grain) => write(target, &[index], axes, grain)?,
+                Values::Field(components) => {
+                    for &(number, values) in components {
+                        let place = match shape[..] {
+                            [] => vec![index],
+                            [_, columns] => vec![index, number / columns, number % columns],
+                            _ => vec![index, number],
+                        };
+                        match narrow {
+                            true => write(
+                                target,
+                                &place,
+                                axes,
+                                &values.iter().map(|&v| v as f32).collect::<Vec<_>>(),
+                            )?,
+                            false => write(target, &place, axes, values)?,
+                        }
+                    }
                 }
-                Precision::F64 => write(array, &[index], axes, grain)?,
             }
         }
-        if let (Some(array), Some(field)) =
-            (&arrays.deformation_gradient, &sample.deformation_gradient)
-        {
-            tensor(array, field)?;
-        }
-        if let (Some([iterations, residual]), Some(convergence)) =
-            (&arrays.convergence, sample.convergence)
-        {
-            iterations.write_slice(&[convergence.iterations], index..index + 1)?;
-            residual.write_slice(&[convergence.residual], index..index + 1)?;
-        }
-        if let (Some(array), Some(error)) = (&arrays.estimated_error, sample.estimated_error) {
-            array.write_slice(&[error], index..index + 1)?;
-        }
-        if let Some(checksums) = &arrays.checksums {
+        if let Some(checksums) = &stored.checksums {
             checksums.write_slice(&[checksum(sample, header.precision)], index..index + 1)?;
         }
         Ok(())
     }
 }
 
+/// The root attributes that follow from the first sample.
+fn describe(file: &hdf5::File, _first: &Sample) -> hdf5::Result<()> {
+    write_attribute(file, "format_version", &Attribute::Integer(1))
+}
+
 impl Arrays {
     fn create(
         file: &hdf5::File,
         header: &Header,
-        first: &Sample,
+        first: &[Array],
         recoverable: bool,
     ) -> hdf5::Result<Self> {
-        let (n, axes) = (header.samples, header.grid.axes());
-        let narrow = header.precision == Precision::F32;
-        let field =
-            |create: Create, name: &str, leading: &[usize], unit: &str, description: &str| {
-                let chunk = [&vec![1; leading.len()], axes].concat();
-                create(file, name, &[leading, axes].concat(), Some(chunk), unit, description)
+        let (n, narrow) = (header.samples, header.precision == Precision::F32);
+        let create = |stored: &Array| {
+            let Quantity { name, nature, unit, description } = stored.quantity;
+            let create: Create = match (*nature == Nature::Label, stored.is_field(), narrow) {
+                (true, false, _) => array::<u32>,
+                (true, true, true) => array::<i32>,
+                (true, true, false) => array::<i64>,
+                (false, true, true) => array::<f32>,
+                (false, _, _) => array::<f64>,
             };
-        let real: Create = if narrow { array::<f32> } else { array::<f64> };
-        let integer: Create = if narrow { array::<i32> } else { array::<i64> };
-        let convergence = || -> hdf5::Result<_> {
-            Ok([
-                array::<u32>(file, "iterations", &[n], None, "1", "iterations of the solver")?,
-                array::<f64>(file, "residual", &[n], None, "1", "RMS(l div P) / RMS(P) in f64")?,
-            ])
+            let leading = [vec![n], nature.shape()].concat();
+            let axes = if stored.is_field() { header.grid.axes() } else { &[] };
+            let chunk = stored.is_field().then(|| [&vec![1; leading.len()], axes].concat());
+            Ok((
+                stored.quantity.clone(),
+                create(file, name, &[&leading, axes].concat(), chunk, unit, description)?,
+            ))
         };
         Ok(Self {
-            young: field(real, "young", &[n], "Pa", "Young's modulus")?,
-            poisson: field(real, "poisson", &[n], "1", "Poisson's ratio")?,
-            f_mean: array::<f64>(
-                file,
-                "F_mean",
-                &[n, 3, 3],
-                None,
-                "1",
-                "mean deformation gradient",
-            )?,
-            first_piola: field(real, "P", &[n, 3, 3], "Pa", "first Piola-Kirchhoff stress")?,
-            grain: (first.microstructure.grain.as_ref())
-                .map(|_| field(integer, "grain", &[n], "1", "grain index"))
-                .transpose()?,
-            deformation_gradient: (first.deformation_gradient.as_ref())
-                .map(|_| field(real, "F", &[n, 3, 3], "1", "deformation gradient"))
-                .transpose()?,
-            convergence: first.convergence.map(|_| convergence()).transpose()?,
-            estimated_error: (first.estimated_error)
-                .map(|_| {
-                    array::<f64>(
-                        file,
-                        "estimated_error",
-                        &[n],
-                        None,
-                        "1",
-                        "estimated relative L2 error of P",
-                    )
-                })
-                .transpose()?,
+            of_samples: first.iter().map(create).collect::<hdf5::Result<_>>()?,
             checksums: recoverable
                 .then(|| array::<u64>(file, CHECKSUMS, &[n], None, "1", "marks whole samples"))
                 .transpose()?,

@@ -8,8 +8,8 @@ mod vti_payload;
 use std::fs;
 use std::path::Path;
 
-use crate::limits::require_memory;
 use crate::{Error, Grid, Result};
+use field_math::limits::require_memory;
 
 /// The grain number of every cell of a grid.
 #[derive(Clone, Debug, PartialEq)]

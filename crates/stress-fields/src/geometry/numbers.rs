@@ -1,6 +1,6 @@
 //! Grain numbers from the bytes or words of any numeric type.
 
-use crate::error::excerpt;
+use field_math::words::excerpt;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {

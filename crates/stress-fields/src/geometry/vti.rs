@@ -9,10 +9,10 @@ use super::numbers::{Kind, NumberType, parse_word};
 use super::vti_payload::{Compressor, Framing, decode_base64};
 use super::{Admit, Geometry, place_block};
 use crate::Grid;
-use crate::error::excerpt;
+use field_math::words::excerpt;
 
 const FOREIGN: &str = "this is neither VTK image data (.vti) nor a NumPy array (.npy); \
-                       in ParaView, use Resample To Image, save as .vti, and name the grain numbers with --array";
+                       in ParaView, use Resample To Image, save as .vti, and name the grain numbers with `array`";
 
 /// VTK's filters add arrays of their own, whose names start like this. They are never the grains.
 const BOOKKEEPING: &str = "vtk";
@@ -123,7 +123,7 @@ fn choose<'a>(piece: &'a Piece, wanted: Option<&'a str>) -> Result<(&'a str, boo
         (Some(name), _) if cells.contains(&name) => Ok((name, false)),
         (Some(name), _) if points.contains(&name) => Ok((name, true)),
         (Some(name), _) => Err(format!(
-            "it has no cell array {}; --array can be {}",
+            "it has no cell array {}; `array` can be {}",
             excerpt(name),
             listed(&[cells, points].concat())
         )),
@@ -131,12 +131,12 @@ fn choose<'a>(piece: &'a Piece, wanted: Option<&'a str>) -> Result<(&'a str, boo
         (None, [only]) if points.is_empty() => Ok((only, false)),
         (None, []) if points.is_empty() => Err("it has no array of grain numbers; add one".into()),
         (None, _) if points.is_empty() => Err(format!(
-            "its cell arrays are {}; name the grain numbers with --array",
+            "its cell arrays are {}; name the grain numbers with `array`",
             listed(&cells)
         )),
         (None, _) => Err(format!(
             "it has no cell array 'material', and {} is point data, as Resample To Image leaves it; \
-             name the grain numbers with --array, which takes each point of such an array as a cell",
+             name the grain numbers with `array`, which takes each point of such an array as a cell",
             listed(&points)
         )),
     }
@@ -235,7 +235,7 @@ impl<'a> Document<'a> {
         let name = excerpt(array.get("Name"));
         if !matches!(array.get("NumberOfComponents"), "" | "1") {
             return Err(format!(
-                "the array {name} has several components; name the grain numbers with --array"
+                "the array {name} has several components; name the grain numbers with `array`"
             ));
         }
         if array.get("format") == "ascii" {

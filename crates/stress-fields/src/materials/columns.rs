@@ -1,8 +1,8 @@
 //! Finds a table's separator, its header row, and the three columns in it.
 
-use super::text::{readings, trim};
-use crate::error::excerpt;
-use crate::units::{STRESS_UNITS, stress_unit};
+use crate::text::{readings, trim};
+use field_math::units::{STRESS_UNITS, stress_unit};
+use field_math::words::excerpt;
 
 /// How far down the header may stand.
 const HEADER_ROWS: usize = 100;

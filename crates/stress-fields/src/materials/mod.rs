@@ -2,18 +2,17 @@
 
 mod columns;
 mod number;
-mod text;
 
 use std::collections::{BTreeSet, HashMap};
-use std::fs::File;
-use std::io::Read;
+
 use std::path::{Path, PathBuf};
 
 use self::columns::{Columns, Row};
 use self::number::NumberStyle;
-use crate::error::excerpt;
-use crate::units::{STRESS_UNITS, format_bytes, split_stress_unit};
+use crate::text::read_at_most;
 use crate::{Error, Microstructure, Result};
+use field_math::units::{STRESS_UNITS, split_stress_unit};
+use field_math::words::excerpt;
 
 const MAX_BYTES: u64 = 64_000_000;
 
@@ -34,17 +33,7 @@ pub struct MaterialTable {
 impl MaterialTable {
     /// Reads a table. `young_unit` is the value in Pa of the unit of E, for a table that states none.
     pub fn read(path: &Path, young_unit: Option<f64>) -> Result<Self> {
-        let mut bytes = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-            .map_err(|source| Error::read(path, source))?;
-        if bytes.len() as u64 > MAX_BYTES {
-            let limit = format_bytes(MAX_BYTES as f64);
-            return Err(Error::content(
-                path,
-                format!("a table may have {limit} at most; is this the right file?"),
-            ));
-        }
+        let bytes = read_at_most(path, MAX_BYTES, "a table")?;
         let materials =
             parse(&bytes, young_unit).map_err(|problem| Error::content(path, problem))?;
         Ok(Self { path: path.into(), materials })
@@ -59,10 +48,11 @@ impl MaterialTable {
     pub fn assign(&self, grain: Vec<i64>) -> Result<Microstructure> {
         let constants: Option<(Vec<f64>, Vec<f64>)> =
             grain.iter().map(|&number| self.get(number)).collect();
-        match constants {
-            Some((young, poisson)) => Ok(Microstructure { young, poisson, grain: Some(grain) }),
-            None => Err(Error::content(&self.path, self.describe_missing(&grain))),
-        }
+        let (young, poisson) =
+            constants.ok_or_else(|| Error::content(&self.path, self.describe_missing(&grain)))?;
+        let mut cell = Microstructure::new(young, poisson);
+        cell.grain = Some(grain);
+        Ok(cell)
     }
 
     fn describe_missing(&self, grain: &[i64]) -> String {
@@ -86,7 +76,7 @@ fn parse(bytes: &[u8], flag_unit: Option<f64>) -> Result<HashMap<i64, Material>,
     let (columns, rows) = columns::find_table(bytes)?;
     if columns.young_unit.zip(flag_unit).is_some_and(|(stated, flag)| stated != flag) {
         return Err(
-            "its header gives E another unit than --young-unit; drop the flag or mend the header"
+            "its header gives E another unit than `young_unit`; drop the flag or mend the header"
                 .into(),
         );
     }
@@ -136,7 +126,7 @@ fn parse_row(
     };
     let (young_text, own_unit) = split_stress_unit(row.cell(columns.young));
     let unit = own_unit.or(unit).ok_or_else(|| {
-        format!("E has no unit; write it in the header, as in 'E [GPa]', or pass --young-unit ({STRESS_UNITS})")
+        format!("E has no unit; write it in the header, as in 'E [GPa]', or pass `young_unit` ({STRESS_UNITS})")
     })?;
     let young = number("E", young_text)? * unit;
     let poisson = number("nu", row.cell(columns.poisson))?;

@@ -1,6 +1,6 @@
 //! Numbers with a decimal point or a decimal comma, and perhaps grouped thousands.
 
-use crate::error::excerpt;
+use field_math::words::excerpt;
 
 /// The decimal marks that a table is seen to use.
 #[derive(Clone, Copy, Debug, Default)]

@@ -1,6 +1,6 @@
 use std::f64::consts::TAU;
 
-use stress_fields::resample::{Resampler, Sampling};
+use field_math::resample::{Resampler, Sampling};
 use stress_fields::{
     Derivative, Grid, IDENTITY, Load, Microstructure, Sample, TensorField, equilibrium,
 };

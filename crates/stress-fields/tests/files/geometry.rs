@@ -90,7 +90,7 @@ fn every_encoding_gives_the_same_grains() {
 #[test]
 fn the_array_is_chosen_by_name_or_asked_for() {
     let two = || vti("", "0 3 0 2 0 1", &(ascii("a") + &ascii("b")), b"");
-    assert_refused(read(two(), None), "'a', 'b'; name the grain numbers with --array");
+    assert_refused(read(two(), None), "'a', 'b'; name the grain numbers with `array`");
     assert_refused(read(two(), Some("c")), "no cell array 'c'");
     assert_eq!(read(two(), Some("b")).unwrap().grain, EXPECTED);
 }

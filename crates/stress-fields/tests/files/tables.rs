@@ -49,7 +49,7 @@ fn encodings_do_not_matter() {
 #[test]
 fn what_is_wrong_or_ambiguous_is_named() {
     for (text, expected) in [
-        ("grain,E,nu\n3,70,0.3", "--young-unit"),
+        ("grain,E,nu\n3,70,0.3", "`young_unit`"),
         ("grain,E [bar],nu\n3,70,0.3", "unit 'bar'"),
         ("grain,E [10^3 MPa],nu\n3,70,0.3", "of E is unknown"),
         ("grain,E [GPa],nu\n3,70,0.3\n\n\n3,80,0.3", "row 5: grain 3 is already in row 2"),
