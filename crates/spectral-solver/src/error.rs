@@ -9,7 +9,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[allow(missing_docs, reason = "each message documents its fields")]
 pub enum Error {
     #[error(transparent)]
-    Input(#[from] stress_fields::Error),
+    Input(#[from] field_math::Error),
 
     #[error(
         "no convergence: the residual is {residual:.1e} after {iterations} iterations, \
@@ -21,8 +21,8 @@ pub enum Error {
     #[error(
         "the Saint-Venant-Kirchhoff law loses stability (strong ellipticity) in cell {cell:?} at \
          about {:.0} % of the load, so there is no trustworthy solution; the law cannot bear \
-         strong compression, nor tension that narrows a cell to nothing: reduce the load, or use --law linear (at a high contrast, \
-         --derivative willot may be enough)",
+         strong compression, nor tension that narrows a cell to nothing: reduce the load, or use `law` linear (at a high contrast, \
+         `derivative` willot may be enough)",
         100.0 * load_fraction
     )]
     #[non_exhaustive]
@@ -31,12 +31,14 @@ pub enum Error {
     #[error("sample {index}: {source}")]
     Sample { index: usize, source: Box<Error> },
 
-    #[error("interrupted after {written} samples; repeat the command with --resume to go on")]
+    #[error("interrupted after {written} samples; repeat the command with `resume` to go on")]
     Interrupted { written: usize },
+    #[error("the solve was cancelled")]
+    Cancelled,
 }
 
 impl Error {
     pub(crate) fn invalid(what: &'static str, problem: impl Into<String>) -> Self {
-        stress_fields::Error::invalid(what, problem).into()
+        field_math::Error::invalid(what, problem).into()
     }
 }

@@ -11,11 +11,11 @@
 //! The size of that change is the estimate. At a high contrast one sweep weighs the soft and the stiff
 //! cells wrongly, so the number of sweeps grows with the root of the contrast.
 
+use field_math::{Derivative, Grid, Law, Matrix, Microstructure, TensorField};
 use nalgebra::Matrix3;
-use stress_fields::{Derivative, Grid, Law, Matrix, Microstructure, TensorField};
 
 use crate::Result;
-use crate::law::lame;
+use crate::law::isotropic::lame;
 use crate::solver::Projector;
 
 type Tensor = Matrix3<f64>;
@@ -52,7 +52,7 @@ impl ErrorEstimator {
     pub const BYTES_PER_CELL: f64 = 650.0;
 
     pub fn new(grid: &Grid, law: Law, derivative: Derivative) -> Result<Self> {
-        let finite_strain = law == Law::SaintVenantKirchhoff;
+        let finite_strain = law.is_finite_strain();
         Ok(Self { projector: Projector::new(grid, derivative)?, finite_strain })
     }
 

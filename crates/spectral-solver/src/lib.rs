@@ -31,7 +31,7 @@ mod fft;
 mod law;
 mod simd;
 mod solver;
-mod stability;
+
 mod voronoi;
 
 pub use error::{Error, Result};

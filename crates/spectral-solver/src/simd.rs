@@ -55,6 +55,7 @@ pub trait Real:
 
     /// `minuend - self * factor`, likewise.
     fn mul_subtract_from(self, factor: Self, minuend: Self) -> Self;
+    fn sqrt(self) -> Self;
 }
 
 impl Real for f64 {
@@ -68,6 +69,10 @@ impl Real for f64 {
 
     fn mul_subtract_from(self, factor: Self, minuend: Self) -> Self {
         minuend - self * factor
+    }
+
+    fn sqrt(self) -> Self {
+        f64::sqrt(self)
     }
 }
 
@@ -120,14 +125,13 @@ impl<S: Simd> Lanes<S> {
     pub fn least(self) -> f64 {
         self.0.reduce_min_f64s(self.1)
     }
-
-    #[inline(always)]
-    pub fn sqrt(self) -> Self {
-        Self(self.0, self.0.sqrt_f64s(self.1))
-    }
 }
 
 impl<S: Simd> Real for Lanes<S> {
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        Self(self.0, self.0.sqrt_f64s(self.1))
+    }
     #[inline(always)]
     fn constant(self, value: f64) -> Self {
         Self::splat(self.0, value)

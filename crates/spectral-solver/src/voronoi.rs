@@ -1,6 +1,6 @@
 //! Periodic Voronoi tessellations of the unit square or cube.
 
-use stress_fields::Grid;
+use field_math::Grid;
 use voronator::VoronoiDiagram;
 use voronator::delaunator::Point;
 

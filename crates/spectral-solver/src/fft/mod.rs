@@ -76,8 +76,7 @@ impl Fft {
             });
             span /= radix;
         }
-        let fallback =
-            (span > 1).then(|| stress_fields::fourier::plan(length, FftDirection::Forward));
+        let fallback = (span > 1).then(|| field_math::fourier::plan(length, FftDirection::Forward));
         if fallback.is_some() {
             stages.clear();
         }

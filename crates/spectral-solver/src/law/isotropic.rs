@@ -1,23 +1,115 @@
-//! Where the Saint-Venant-Kirchhoff law is stable: `det F > 0`, and strong ellipticity,
+//! Isotropic stiffness, `C : E = lambda tr(E) I + 2 mu E`. At finite strain it is strongly elliptic if
 //!
 //! ```text
 //! n . S n + (lambda + mu) (m . F n)^2 + mu |F^T m|^2 > 0    for all unit vectors m and n.
 //! ```
 
+use field_math::{Matrix, Microstructure};
 use nalgebra::Matrix3;
-use stress_fields::Matrix;
+use pulp::Simd;
 
-/// Under enough tension the law narrows a cell to nothing, and only rounding keeps `det F` positive.
-const COLLAPSED_STRETCH: f64 = 0.02;
+use super::{ElasticLaw, Stiffness, Tensor, contract, trace};
+use crate::simd::{Lanes, Real};
+use crate::solver::ModulusRange;
+use crate::{Error, Result};
 
-/// Whether a point with displacement gradient `h` is stable. A pore always is.
-pub fn is_stable(lambda: f64, mu: f64, h: &Matrix) -> bool {
-    let f = Matrix3::from_fn(|i, j| h[i][j]) + Matrix3::identity();
-    let is_whole = || {
-        f.determinant() > 0.0
-            && (f.transpose() * f).symmetric_eigenvalues().min() > COLLAPSED_STRETCH.powi(2)
-    };
-    mu == 0.0 || (is_whole() && least_acoustic_modulus(lambda, mu, &f) > 0.0)
+/// The Lame constants `(lambda, mu)`.
+pub fn lame(young: f64, poisson: f64) -> (f64, f64) {
+    let common = young / ((1.0 + poisson) * (1.0 - 2.0 * poisson));
+    (common * poisson, common * (0.5 - poisson))
+}
+
+#[derive(Clone, Copy)]
+pub struct Lame<T> {
+    pub lambda: T,
+    pub mu: T,
+}
+
+impl<T: Real> Stiffness<T> for Lame<T> {
+    #[inline(always)]
+    fn hooke<const N: usize>(&self, strain: &Tensor<T, N>) -> Tensor<T, N> {
+        let mut stress = *strain;
+        for i in 0..N {
+            for j in 0..N {
+                stress[i][j] = (self.mu + self.mu) * strain[i][j];
+            }
+            stress[i][i] = self.lambda.mul_add(trace(strain), stress[i][i]);
+        }
+        stress
+    }
+
+    #[inline(always)]
+    fn product<const N: usize>(&self, a: &Tensor<T, N>, b: &Tensor<T, N>) -> T {
+        (self.mu + self.mu).mul_add(contract(a, b), self.lambda * trace(a) * trace(b))
+    }
+
+    #[inline(always)]
+    fn normal_stress<const N: usize>(&self, strain: &Tensor<T, N>) -> T {
+        self.lambda * trace(strain)
+    }
+
+    #[inline(always)]
+    fn shear(&self) -> T {
+        self.mu
+    }
+
+    /// `lambda tr E + mu (1 - 4 |E|)`
+    #[inline(always)]
+    fn ellipticity_margin<const N: usize>(&self, strain: &Tensor<T, N>) -> T {
+        let shear = self.mu
+            * (self.mu.constant(1.0) - self.mu.constant(4.0) * contract(strain, strain).sqrt());
+        self.lambda.mul_add(trace(strain), shear)
+    }
+}
+
+pub struct Isotropic;
+
+impl ElasticLaw for Isotropic {
+    const CONSTANTS: usize = 2;
+    const KEEPS_PLANE: bool = true;
+    type Stiffness<S: Simd> = Lame<Lanes<S>>;
+
+    fn tabulate<Place>(
+        cell: &Microstructure,
+        _axes: [usize; 3],
+        cells: impl Iterator<Item = (usize, Place)>,
+        mut store: impl FnMut(Place, &[f64]),
+    ) -> Result<ModulusRange> {
+        let (mut range, mut outcome) = (ModulusRange::EMPTY, Ok(()));
+        // Neighbours mostly share their grain, and then its checks and divisions too.
+        let (mut previous, mut constants) = ([f64::NAN; 2], [0.0; 2]);
+        cells.for_each(|(offset, place)| {
+            let [young, poisson] = [cell.young[offset], cell.poisson[offset]];
+            if [young, poisson] != previous {
+                if outcome.is_ok() {
+                    outcome = Microstructure::check_constants(young, poisson);
+                }
+                (previous, constants) = ([young, poisson], lame(young, poisson).into());
+                range.include(constants[0], constants[1]);
+            }
+            store(place, &constants);
+        });
+        outcome.map_err(|problem| Error::invalid("material", problem))?;
+        if range.shear[1] == 0.0 {
+            return Err(Error::invalid(
+                "material",
+                "every cell is a pore (E = 0); give some a stiffness",
+            ));
+        }
+        Ok(range)
+    }
+
+    #[inline(always)]
+    fn load<S: Simd>(simd: S, constants: &[f64], stride: usize, at: usize) -> Lame<Lanes<S>> {
+        Lame {
+            lambda: Lanes::load(simd, constants, at),
+            mu: Lanes::load(simd, constants, stride + at),
+        }
+    }
+
+    fn is_elliptic(constants: &[f64], f: &Matrix) -> bool {
+        least_acoustic_modulus(constants[0], constants[1], &Matrix3::from_fn(|i, j| f[i][j])) > 0.0
+    }
 }
 
 /// The least value of the left side. It is taken with `m` and `n` in a principal plane, either

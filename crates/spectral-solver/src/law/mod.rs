@@ -1,35 +1,111 @@
-//! Isotropic elasticity at one point, in terms of the displacement gradient `H = F - I`:
+//! Elasticity at one point, in terms of the displacement gradient `H = F - I`:
 //!
 //! ```text
-//! E = sym H + H^T H / 2      S = lambda tr(E) I + 2 mu E      P = F S      W = S : E / 2
+//! E = sym H + H^T H / 2      S = C : E      P = F S      W = S : E / 2
 //! ```
 //!
 //! The small-strain law drops `H^T H` and has `P = S`. Tensors are `N x N`, with `N = 2` in plane
 //! strain. Plain loops, because closures would not inherit the caller's instruction set.
 
-use crate::simd::Real;
+pub mod isotropic;
+
+use field_math::{Matrix, Microstructure};
+use pulp::Simd;
+
+use crate::Result;
+use crate::simd::{Lanes, Real};
+use crate::solver::ModulusRange;
 
 pub type Tensor<T, const N: usize> = [[T; N]; N];
 
+/// The kinds of stiffness. Each has a module with an [`ElasticLaw`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Symmetry {
+    Isotropic,
+}
+
+impl Symmetry {
+    pub fn of(_cell: &Microstructure) -> Self {
+        Self::Isotropic
+    }
+}
+
+/// Evaluates `$body` with `$law` as the [`ElasticLaw`] of a [`Symmetry`].
+macro_rules! with_law {
+    ($symmetry:expr, $law:ident => $body:expr) => {
+        match $symmetry {
+            $crate::law::Symmetry::Isotropic => {
+                type $law = $crate::law::isotropic::Isotropic;
+                $body
+            }
+        }
+    };
+}
+pub(crate) use with_law;
+
+/// How a kind of stiffness is stored and used.
+pub trait ElasticLaw {
+    /// Numbers in a cell.
+    const CONSTANTS: usize;
+    /// Whether a flat cell under a plane load stays plane.
+    const KEEPS_PLANE: bool;
+    type Stiffness<S: Simd>: Stiffness<Lanes<S>>;
+
+    /// Gives `store` the constants of each of the `cells`, for components along these `axes` of the grid.
+    fn tabulate<Place>(
+        cell: &Microstructure,
+        axes: [usize; 3],
+        cells: impl Iterator<Item = (usize, Place)>,
+        store: impl FnMut(Place, &[f64]),
+    ) -> Result<ModulusRange>;
+
+    /// Constant `n` is at `constants[n * stride + at]`.
+    fn load<S: Simd>(simd: S, constants: &[f64], stride: usize, at: usize) -> Self::Stiffness<S>;
+
+    /// Whether the finite-strain law is strongly elliptic at this whole, uncollapsed `F`.
+    fn is_elliptic(constants: &[f64], f: &Matrix) -> bool;
+}
+
+/// The stiffness `C` at a point. Its arguments are symmetric.
+pub trait Stiffness<T: Real>: Copy {
+    /// `C : E`
+    fn hooke<const N: usize>(&self, strain: &Tensor<T, N>) -> Tensor<T, N>;
+    /// `a : C : b`
+    fn product<const N: usize>(&self, a: &Tensor<T, N>, b: &Tensor<T, N>) -> T;
+    /// `S_33` in plane strain.
+    fn normal_stress<const N: usize>(&self, strain: &Tensor<T, N>) -> T;
+    /// A shear modulus, which is zero in a pore.
+    fn shear(&self) -> T;
+    /// Where this is not negative the law is certainly elliptic.
+    fn ellipticity_margin<const N: usize>(&self, strain: &Tensor<T, N>) -> T;
+}
+
+/// Under enough tension the law narrows a cell to nothing, and only rounding keeps `det F` positive.
+const COLLAPSED_STRETCH: f64 = 0.02;
+
+/// Whether a point with displacement gradient `h` is stable. A pore always is.
+pub fn is_stable<L: ElasticLaw>(constants: &[f64], h: &Matrix) -> bool {
+    let f = nalgebra::Matrix3::from_fn(|i, j| h[i][j]) + nalgebra::Matrix3::identity();
+    let is_whole = || {
+        f.determinant() > 0.0
+            && (f.transpose() * f).symmetric_eigenvalues().min() > COLLAPSED_STRETCH.powi(2)
+    };
+    constants.iter().all(|&constant| constant == 0.0)
+        || (is_whole() && L::is_elliptic(constants, &f.transpose().into()))
+}
+
 /// The material at a point.
 #[derive(Clone, Copy)]
-pub struct Elastic<T> {
-    pub lambda: T,
-    pub mu: T,
+pub struct Elastic<C> {
+    pub stiffness: C,
     pub finite_strain: bool,
 }
 
-/// The Lame constants `(lambda, mu)`.
-pub fn lame(young: f64, poisson: f64) -> (f64, f64) {
-    let common = young / ((1.0 + poisson) * (1.0 - 2.0 * poisson));
-    (common * poisson, common * (0.5 - poisson))
-}
-
-impl<T: Real> Elastic<T> {
+impl<C> Elastic<C> {
     /// The Green strain, or the small strain.
     #[inline(always)]
-    pub fn strain<const N: usize>(&self, h: &Tensor<T, N>) -> Tensor<T, N> {
-        let half = self.mu.constant(0.5);
+    pub fn strain<T: Real, const N: usize>(&self, h: &Tensor<T, N>) -> Tensor<T, N> {
+        let half = h[0][0].constant(0.5);
         let mut strain = *h;
         for i in 0..N {
             for j in i..N {
@@ -47,18 +123,15 @@ impl<T: Real> Elastic<T> {
 
     /// The first Piola-Kirchhoff stress, given `H` and its strain.
     #[inline(always)]
-    pub fn first_piola<const N: usize>(
+    pub fn first_piola<T: Real, const N: usize>(
         &self,
         h: &Tensor<T, N>,
         strain: &Tensor<T, N>,
-    ) -> Tensor<T, N> {
-        let mut second_piola = *strain;
-        for i in 0..N {
-            for j in 0..N {
-                second_piola[i][j] = (self.mu + self.mu) * strain[i][j];
-            }
-            second_piola[i][i] = self.lambda.mul_add(trace(strain), second_piola[i][i]);
-        }
+    ) -> Tensor<T, N>
+    where
+        C: Stiffness<T>,
+    {
+        let second_piola = self.stiffness.hooke(strain);
         let mut stress = second_piola;
         if self.finite_strain {
             for i in 0..N {
@@ -74,11 +147,18 @@ impl<T: Real> Elastic<T> {
 
     /// `[c1, c2, c3]` in `dW(H + a D)/da = P : D + c1 a + c2 a^2 + c3 a^3`, which is exact.
     #[inline(always)]
-    pub fn slope_coefficients<const N: usize>(&self, h: &Tensor<T, N>, d: &Tensor<T, N>) -> [T; 3] {
-        let (zero, half) = (self.mu.constant(0.0), self.mu.constant(0.5));
+    pub fn slope_coefficients<T: Real, const N: usize>(
+        &self,
+        h: &Tensor<T, N>,
+        d: &Tensor<T, N>,
+    ) -> [T; 3]
+    where
+        C: Stiffness<T>,
+    {
+        let (zero, half) = (d[0][0].constant(0.0), d[0][0].constant(0.5));
         if !self.finite_strain {
             let strain = self.strain(d);
-            return [self.product(&strain, &strain), zero, zero];
+            return [self.stiffness.product(&strain, &strain), zero, zero];
         }
         // E(a) = E + a linear + a^2 quadratic / 2
         let (mut linear, mut quadratic) = (*d, *d);
@@ -96,16 +176,11 @@ impl<T: Real> Elastic<T> {
             }
         }
         [
-            self.product(&linear, &linear) + self.product(&self.strain(h), &quadratic),
-            half.constant(1.5) * self.product(&linear, &quadratic),
-            half * self.product(&quadratic, &quadratic),
+            self.stiffness.product(&linear, &linear)
+                + self.stiffness.product(&self.strain(h), &quadratic),
+            half.constant(1.5) * self.stiffness.product(&linear, &quadratic),
+            half * self.stiffness.product(&quadratic, &quadratic),
         ]
-    }
-
-    /// `a : C : b` for symmetric `a` and `b`.
-    #[inline(always)]
-    fn product<const N: usize>(&self, a: &Tensor<T, N>, b: &Tensor<T, N>) -> T {
-        (self.mu + self.mu).mul_add(contract(a, b), self.lambda * trace(a) * trace(b))
     }
 }
 
@@ -140,7 +215,8 @@ mod tests {
         let h = [[0.1, -0.2, 0.05], [0.3, -0.1, 0.0], [0.02, 0.07, 0.2]];
         let d = [[0.4, 0.1, -0.3], [-0.2, 0.5, 0.6], [0.3, -0.7, 0.1]];
         for finite_strain in [true, false] {
-            let material = Elastic { lambda: 1.7, mu: 0.9, finite_strain };
+            let material =
+                Elastic { stiffness: isotropic::Lame { lambda: 1.7, mu: 0.9 }, finite_strain };
             let energy = |a: f64| {
                 let moved = [0, 1, 2].map(|i| [0, 1, 2].map(|j| h[i][j] + a * d[i][j]));
                 let strain = material.strain(&moved);

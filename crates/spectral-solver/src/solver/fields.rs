@@ -2,19 +2,18 @@
 //! in which it moves next.
 
 use aligned_vec::AVec;
-use stress_fields::{IDENTITY, Matrix, Microstructure, TensorField};
+use field_math::{IDENTITY, Matrix, Microstructure, TensorField, moved};
 
 use super::layout::Layout;
 use super::pointwise::{
-    Advance, ClearlyStable, FullStress, LinearCurvature, Slope, StressSums, Strip,
+    Advance, ClearlyStable, FullStress, LinearCurvature, Slope, StressSums, StripMaterial,
 };
 use super::reference::ModulusRange;
 use super::strip::append_lines;
 use super::transform::Transform;
-use crate::law::lame;
+use crate::Result;
+use crate::law::{ElasticLaw, is_stable, with_law};
 use crate::simd::{LANES, zeros};
-use crate::stability::is_stable;
-use crate::{Error, Result};
 
 /// The polynomial that stands for the energy along a direction.
 #[derive(Clone, Copy)]
@@ -28,7 +27,7 @@ pub struct Fields {
     pub finite_strain: bool,
     /// Whether the solid has given way to the load, so that what is left of its stress is no result.
     pub is_unstressed: bool,
-    /// `[strip, lambda or mu, x, line]`
+    /// `[strip, constant, x, line]`
     moduli: AVec<f64>,
     pub mean: Matrix,
     /// `[strip, component, x, line]`, like `direction`.
@@ -40,18 +39,22 @@ pub struct Fields {
     slope_sums: Vec<[f64; 3]>,
 }
 
-/// `a + factor * b`
-pub fn moved(a: &Matrix, factor: f64, b: &Matrix) -> Matrix {
-    [0, 1, 2].map(|i| [0, 1, 2].map(|j| a[i][j] + factor * b[i][j]))
-}
-
 /// The part of an array that belongs to strip `number`.
 fn part(array: &[f64], length: usize, number: usize) -> &[f64] {
     &array[number * length..][..length]
 }
 
-fn strip<'a>(layout: &Layout, moduli: &'a [f64], finite_strain: bool, number: usize) -> Strip<'a> {
-    Strip { moduli: part(moduli, 2 * layout.strip_stride(), number), finite_strain }
+fn strip<'a>(
+    layout: &Layout,
+    moduli: &'a [f64],
+    finite_strain: bool,
+    number: usize,
+) -> StripMaterial<'a> {
+    StripMaterial {
+        moduli: part(moduli, layout.material_length(), number),
+        stride: layout.strip_stride(),
+        finite_strain,
+    }
 }
 
 impl Fields {
@@ -60,7 +63,7 @@ impl Fields {
         Self {
             finite_strain: true,
             is_unstressed: false,
-            moduli: zeros(strips * 2 * layout.strip_stride()),
+            moduli: zeros(strips * layout.material_length()),
             mean: Matrix::default(),
             fluctuation: zeros(strips * layout.strip_length()),
             mean_direction: Matrix::default(),
@@ -73,40 +76,20 @@ impl Fields {
 
     /// Checks and stores the elastic constants.
     pub fn set_material(&mut self, microstructure: &Microstructure) -> Result<ModulusRange> {
-        let (layout, mut range) = (&self.layout, ModulusRange::EMPTY);
-        // Neighbours mostly share their grain, and then its checks and divisions too.
-        let (mut previous, mut constants) = ([u64::MAX; 2], None);
-        for (number, moduli) in self.moduli.chunks_mut(2 * layout.strip_stride()).enumerate() {
-            let (lambda, mu) =
-                moduli.as_chunks_mut::<LANES>().0.split_at_mut(layout.strip_stride() / LANES);
-            let [young, poisson] = [&microstructure.young, &microstructure.poisson]
-                .map(|field| field[layout.cells_of(number)].chunks(layout.last));
-            for (line, (young, poisson)) in young.zip(poisson).enumerate().take(LANES) {
-                for (((&young, &poisson), lambda), mu) in
-                    young.iter().zip(poisson).zip(&mut *lambda).zip(&mut *mu)
-                {
-                    let key = [young.to_bits(), poisson.to_bits()];
-                    (lambda[line], mu[line]) = match constants {
-                        Some(known) if key == previous => known,
-                        _ => {
-                            Microstructure::check_constants(young, poisson)
-                                .map_err(|problem| Error::invalid("material", problem))?;
-                            let fresh = lame(young, poisson);
-                            range.include(fresh.0, fresh.1);
-                            previous = key;
-                            *constants.insert(fresh)
-                        }
-                    };
-                }
-            }
-        }
-        if range.shear[1] == 0.0 {
-            return Err(Error::invalid(
-                "material",
-                "every cell is a pore (E = 0); give some a stiffness",
-            ));
-        }
-        Ok(range)
+        let Self { layout, moduli, .. } = self;
+        let (length, stride, moduli) =
+            (layout.material_length(), layout.strip_stride(), &mut moduli[..]);
+        let in_strip = |number: usize| {
+            layout.places(number).map(move |(cell, at)| (cell, number * length + at))
+        };
+        let store = |at: usize, constants: &[f64]| {
+            constants
+                .iter()
+                .enumerate()
+                .for_each(|(n, &constant)| moduli[at + n * stride] = constant);
+        };
+        let cells = (0..layout.strips()).flat_map(in_strip);
+        with_law!(layout.symmetry, L => L::tabulate(microstructure, layout.order.0, cells, store))
     }
 
     /// Moves `H` by `step` along the direction, and leaves its stress halfway in `transform`.
@@ -133,8 +116,14 @@ impl Fields {
             [&*fluctuation, direction, strip.moduli]
                 .into_iter()
                 .for_each(|array: &[f64]| lookahead.wish_next(array));
-            sums[within] =
-                layout.run(Advance { strip, mean: *mean, fluctuation, step, direction, stress });
+            sums[within] = layout.run_law(Advance {
+                strip,
+                mean: *mean,
+                fluctuation,
+                step,
+                direction,
+                stress,
+            });
         });
         let share = 1.0 / layout.grid.cells() as f64;
         stress_sums.iter().fold(StressSums::default(), |total, strip| StressSums {
@@ -168,9 +157,9 @@ impl Fields {
                 (strip(layout, moduli, *finite_strain, number), (*mean_direction, direction));
             let gradient = (*mean, part(fluctuation, layout.strip_length(), number));
             sums[within] = match search {
-                Some(LineSearch::Quartic) => layout.run(Slope { strip, gradient, direction }),
+                Some(LineSearch::Quartic) => layout.run_law(Slope { strip, gradient, direction }),
                 Some(LineSearch::Quadratic) => {
-                    [layout.run(LinearCurvature { strip, direction }), 0.0, 0.0]
+                    [layout.run_law(LinearCurvature { strip, direction }), 0.0, 0.0]
                 }
                 None => [0.0; 3],
             };
@@ -185,7 +174,7 @@ impl Fields {
         let (layout, stride) = (&self.layout, self.layout.strip_stride());
         let offset = self.strips().enumerate().find_map(|(number, (strip, fluctuation))| {
             if !self.finite_strain
-                || layout.run(ClearlyStable { strip, gradient: (self.mean, fluctuation) })
+                || layout.run_law(ClearlyStable { strip, gradient: (self.mean, fluctuation) })
             {
                 return None;
             }
@@ -195,16 +184,18 @@ impl Fields {
                     h[component / layout.columns][component % layout.columns] +=
                         fluctuation[component * stride + at];
                 }
-                !is_stable(strip.moduli[at], strip.moduli[stride + at], &h)
+                let constants: Vec<f64> =
+                    strip.moduli[at..].iter().step_by(stride).copied().collect();
+                !with_law!(layout.symmetry, L => is_stable::<L>(&constants, &h))
             });
             unstable.map(|at| layout.cells_of(number).start + at % LANES * layout.last + at / LANES)
         })?;
         layout.grid.indices().nth(offset).map(|index| layout.order.to_grid(index))
     }
 
-    /// The same state, to be read but no longer advanced.
-    pub fn without_direction(self) -> Self {
-        Self { direction: zeros(0), ..self }
+    /// Leaves the state to be read, but no longer advanced.
+    pub fn free_direction(&mut self) {
+        self.direction = zeros(0);
     }
 
     /// The mean of F in the grid's own axes.
@@ -225,7 +216,7 @@ impl Fields {
             .collect();
         let mut stress = zeros(9 * layout.strip_stride());
         for (number, (strip, fluctuation)) in self.strips().enumerate() {
-            layout.run(FullStress {
+            layout.run_law(FullStress {
                 strip,
                 gradient: (self.mean, fluctuation),
                 stress: &mut stress,
@@ -268,7 +259,7 @@ impl Fields {
         field
     }
 
-    fn strips(&self) -> impl Iterator<Item = (Strip<'_>, &[f64])> {
+    fn strips(&self) -> impl Iterator<Item = (StripMaterial<'_>, &[f64])> {
         let with_material = |(number, fluctuation)| {
             (strip(&self.layout, &self.moduli, self.finite_strain, number), fluctuation)
         };

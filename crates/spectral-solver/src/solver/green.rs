@@ -7,13 +7,56 @@
 //! ```
 
 use aligned_vec::AVec;
-use pulp::Simd;
-use stress_fields::{Derivative, Symbols};
 
-use super::layout::{Kernel, Layout};
+use field_math::{Derivative, Matrix, Symbols};
+
+use super::green_kernels::{Correct, Pencil, Turn};
+use super::layout::Layout;
 use super::reference::ReferenceMedium;
 use super::transform::Transform;
-use crate::simd::{Block, LANES, Lanes, Real, zeros};
+use crate::simd::{Block, LANES, Real, zeros};
+
+/// The inverse of the acoustic tensor `Q(k) = F (mu |k|^2 I + (lambda + mu) k k^T) F^T`.
+pub struct Acoustic<T> {
+    /// `1 / mu`
+    pub compliance: T,
+    /// `(lambda + mu) / (lambda + 2 mu)`
+    pub coupling: T,
+    /// `F^-T`
+    pub pull_back: Matrix,
+}
+
+impl<T: Real> Acoustic<T> {
+    /// `z = F^-T (g - coupling k (k . g) / |k|^2) / (mu |k|^2)`, with `g = F^-1 f`.
+    #[inline(always)]
+    pub fn correction<const ROWS: usize, const COLUMNS: usize>(
+        &self,
+        force: &[T; ROWS],
+        k: &[T; 3],
+        inverse_square: T,
+    ) -> [T; ROWS] {
+        let zero = inverse_square.constant(0.0);
+        let (mut g, mut along_k, mut z) = ([zero; ROWS], zero, [zero; ROWS]);
+        for i in 0..ROWS {
+            for j in 0..ROWS {
+                g[j] = force[i].mul_add(zero.constant(self.pull_back[i][j]), g[j]);
+            }
+        }
+        for j in 0..COLUMNS {
+            along_k = k[j].mul_add(g[j], along_k);
+        }
+        for j in 0..COLUMNS {
+            g[j] = (along_k * (self.coupling * inverse_square)).mul_subtract_from(k[j], g[j]);
+        }
+        for i in 0..ROWS {
+            for j in 0..ROWS {
+                z[i] = g[j].mul_add(zero.constant(self.pull_back[i][j]), z[i]);
+            }
+            z[i] = z[i] * (inverse_square * self.compliance);
+        }
+        z
+    }
+}
 
 /// Volume averages that steer the iteration.
 #[derive(Clone, Copy, Debug, Default)]
@@ -40,65 +83,49 @@ pub struct GreenOperator {
     products: Vec<Products>,
 }
 
-/// What is constant along a pencil; zero in the lanes beyond the half spectrum.
-#[derive(Clone, Copy, Default)]
-struct Pencil {
-    /// `k = (difference * across[0], average * across[1], average * across[2])`
-    across: [Block; 3],
-    /// 2 where a lane also stands for its mirror image, which the half spectrum omits.
-    weight: Block,
-}
-
-impl Pencil {
-    #[inline(always)]
-    fn wave_vector<S: Simd>(
-        &self,
-        simd: S,
-        [difference, average]: [f64; 2],
-        lane: usize,
-    ) -> [Lanes<S>; 3] {
-        let (difference, average) = (Lanes::splat(simd, difference), Lanes::splat(simd, average));
-        let [a, b, c] = &self.across;
-        [
-            difference * Lanes::load(simd, a, lane),
-            average * Lanes::load(simd, b, lane),
-            average * Lanes::load(simd, c, lane),
-        ]
-    }
+/// The factors of the wave vectors: for each place along a pencil, and for each pencil.
+pub fn wave_vectors(
+    layout: &Layout,
+    derivative: Derivative,
+    transform: &Transform,
+) -> (Vec<[f64; 2]>, Vec<Pencil>) {
+    let symbols = Symbols::new(&layout.grid, derivative);
+    let pencil = |number: usize| {
+        let mut pencil = Pencil::default();
+        let group = if layout.columns == 2 { number } else { number / layout.across };
+        for (lane, last) in (group * LANES..layout.half()).take(LANES).enumerate() {
+            let (j, k) = if layout.columns == 2 {
+                (last, 0)
+            } else {
+                (transform.across.frequencies[number % layout.across], last)
+            };
+            let [_, k2, k3] = symbols.wave_vector([0, j, k]);
+            for (block, factor) in pencil.across.iter_mut().zip([
+                symbols.average(1, j) * symbols.average(2, k),
+                k2,
+                k3,
+            ]) {
+                block[lane] = factor;
+            }
+            pencil.weight[lane] = if last == 0 || 2 * last == layout.last { 1.0 } else { 2.0 };
+        }
+        pencil
+    };
+    let along = transform
+        .first
+        .frequencies
+        .iter()
+        .map(|&i| [symbols.difference(0, i), symbols.average(0, i)]);
+    (along.collect(), (0..layout.halfway().shape[0]).map(pencil).collect())
 }
 
 impl GreenOperator {
     pub fn new(layout: Layout, derivative: Derivative, transform: &Transform) -> Self {
-        let (symbols, count) = (Symbols::new(&layout.grid, derivative), layout.halfway().shape[0]);
-        let pencil = |number: usize| {
-            let mut pencil = Pencil::default();
-            let group = if layout.columns == 2 { number } else { number / layout.across };
-            for (lane, last) in (group * LANES..layout.half()).take(LANES).enumerate() {
-                let (j, k) = if layout.columns == 2 {
-                    (last, 0)
-                } else {
-                    (transform.across.frequencies[number % layout.across], last)
-                };
-                let [_, k2, k3] = symbols.wave_vector([0, j, k]);
-                for (block, factor) in pencil.across.iter_mut().zip([
-                    symbols.average(1, j) * symbols.average(2, k),
-                    k2,
-                    k3,
-                ]) {
-                    block[lane] = factor;
-                }
-                pencil.weight[lane] = if last == 0 || 2 * last == layout.last { 1.0 } else { 2.0 };
-            }
-            pencil
-        };
+        let (along, pencils) = wave_vectors(&layout, derivative, transform);
+        let count = pencils.len();
         Self {
-            along: transform
-                .first
-                .frequencies
-                .iter()
-                .map(|&i| [symbols.difference(0, i), symbols.average(0, i)])
-                .collect(),
-            pencils: (0..count).map(pencil).collect(),
+            along,
+            pencils,
             correction: zeros(count * layout.vector_pencil_length()),
             direction: zeros(count * layout.vector_pencil_length()),
             products: vec![Products::default(); count],
@@ -160,127 +187,5 @@ impl GreenOperator {
                 layout.run(Turn { layout, along, beta, pencil, correction, direction, gradient });
             },
         );
-    }
-}
-
-struct Correct<'a> {
-    layout: &'a Layout,
-    along: &'a [[f64; 2]],
-    medium: &'a ReferenceMedium,
-    pencil: &'a Pencil,
-    stress: &'a [Block],
-    correction: &'a mut [Block],
-    direction: &'a [Block],
-}
-
-impl Kernel for Correct<'_> {
-    type Output = Products;
-
-    /// The factors that make a spectrum a mean are left out of the force, and put into `z` and the sums.
-    #[inline(always)]
-    fn run<S: Simd, const ROWS: usize, const COLUMNS: usize>(self, simd: S) -> Products {
-        let Self { layout, along, medium, pencil, stress, correction, direction } = self;
-        let ([_, row_stride, step], normalisation) =
-            (layout.halfway().strides, 0.5 / layout.grid.cells() as f64);
-        let zero = Lanes::splat(simd, 0.0);
-        let compliance = zero.constant(normalisation / medium.mu);
-        let coupling = zero.constant(1.0 - medium.mu / medium.longitudinal);
-        let pull_back = medium.pull_back;
-        let mut totals = [0.0; 4];
-        for lane in (0..LANES).step_by(Lanes::<S>::WIDTH) {
-            let mut sums = [zero; 4];
-            let vectors =
-                correction.chunks_exact_mut(2 * ROWS).zip(direction.chunks_exact(2 * ROWS));
-            for (place, (&factors, (correction, direction))) in
-                along.iter().zip(vectors).enumerate()
-            {
-                let k = pencil.wave_vector(simd, factors, lane);
-                // Where k vanishes so does the force, and the tiny number keeps 0 / 0 away.
-                let mut k_square = zero.constant(1e-100);
-                for j in 0..COLUMNS {
-                    k_square = k[j].mul_add(k[j], k_square);
-                }
-                let inverse = zero.constant(1.0) / k_square;
-                for part in 0..2 {
-                    let (mut force, mut pulled, mut along_k) = ([zero; ROWS], [zero; ROWS], zero);
-                    for i in 0..ROWS {
-                        for j in 0..COLUMNS {
-                            let entry =
-                                &stress[(2 * (i * COLUMNS + j) + part) * row_stride + place * step];
-                            force[i] = Lanes::load(simd, entry, lane).mul_add(k[j], force[i]);
-                        }
-                        for j in 0..ROWS {
-                            pulled[j] = force[i].mul_add(zero.constant(pull_back[i][j]), pulled[j]);
-                        }
-                    }
-                    for j in 0..COLUMNS {
-                        along_k = k[j].mul_add(pulled[j], along_k);
-                    }
-                    for j in 0..COLUMNS {
-                        pulled[j] =
-                            (along_k * (coupling * inverse)).mul_subtract_from(k[j], pulled[j]);
-                    }
-                    for i in 0..ROWS {
-                        let mut z = zero;
-                        for j in 0..ROWS {
-                            z = pulled[j].mul_add(zero.constant(pull_back[i][j]), z);
-                        }
-                        z = z * (inverse * compliance);
-                        sums[0] = force[i].mul_add(force[i], sums[0]);
-                        sums[1] = force[i].mul_add(z, sums[1]);
-                        sums[2] = force[i]
-                            .mul_add(Lanes::load(simd, &correction[2 * i + part], lane), sums[2]);
-                        sums[3] = force[i]
-                            .mul_add(Lanes::load(simd, &direction[2 * i + part], lane), sums[3]);
-                        z.store(&mut correction[2 * i + part], lane);
-                    }
-                }
-            }
-            for n in 0..4 {
-                totals[n] +=
-                    normalisation * (sums[n] * Lanes::load(simd, &pencil.weight, lane)).sum();
-            }
-        }
-        Products {
-            force_force: normalisation * totals[0],
-            force_correction: totals[1],
-            force_previous: totals[2],
-            force_direction: totals[3],
-        }
-    }
-}
-
-struct Turn<'a> {
-    layout: &'a Layout,
-    along: &'a [[f64; 2]],
-    beta: f64,
-    pencil: &'a Pencil,
-    correction: &'a [Block],
-    direction: &'a mut [Block],
-    gradient: &'a mut [Block],
-}
-
-impl Kernel for Turn<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<S: Simd, const ROWS: usize, const COLUMNS: usize>(self, simd: S) {
-        let Self { layout, along, beta, pencil, correction, direction, gradient } = self;
-        let ([_, row_stride, step], beta) = (layout.halfway().strides, Lanes::splat(simd, beta));
-        let vectors = correction.chunks_exact(2 * ROWS).zip(direction.chunks_exact_mut(2 * ROWS));
-        for (place, (&factors, (correction, direction))) in along.iter().zip(vectors).enumerate() {
-            for lane in (0..LANES).step_by(Lanes::<S>::WIDTH) {
-                let k = pencil.wave_vector(simd, factors, lane);
-                for entry in 0..2 * ROWS {
-                    let turned = beta * Lanes::load(simd, &direction[entry], lane)
-                        - Lanes::load(simd, &correction[entry], lane);
-                    turned.store(&mut direction[entry], lane);
-                    for j in 0..COLUMNS {
-                        let row = 2 * (entry / 2 * COLUMNS + j) + entry % 2;
-                        (turned * k[j]).store(&mut gradient[row * row_stride + place * step], lane);
-                    }
-                }
-            }
-        }
     }
 }

@@ -8,16 +8,16 @@
 
 use std::ops::Range;
 
-use stress_fields::{Grid, IDENTITY, Prescribed};
+use field_math::{Grid, IDENTITY, Prescribed};
 
 use crate::Result;
+use crate::law::{ElasticLaw, Symmetry, with_law};
 use crate::simd::LANES;
 
 /// The nine conditions of a load, in the solver's axes.
 pub type Conditions = [[Prescribed; 3]; 3];
 
-/// The solver's axes in terms of the grid's. Axes of one cell go last, which moves no data, and an
-/// isotropic law does not notice.
+/// The solver's axes in terms of the grid's. Axes of one cell go last, which moves no data.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct AxisOrder(pub [usize; 3]);
 
@@ -48,6 +48,7 @@ impl AxisOrder {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Layout {
     pub order: AxisOrder,
+    pub symmetry: Symmetry,
     /// The grid in the solver's axes.
     pub grid: Grid,
     /// Components of the displacement: 2 in plane strain, else 3.
@@ -74,13 +75,29 @@ impl Arrangement {
 }
 
 impl Layout {
-    pub fn new(grid: &Grid, order: AxisOrder, conditions: &Conditions) -> Result<Self> {
+    /// The layout that serves any load.
+    pub fn general(grid: &Grid, symmetry: Symmetry) -> Result<Self> {
+        Self::new(grid, AxisOrder::new(grid), symmetry, &[[Prescribed::Stress(0.0); 3]; 3])
+    }
+
+    pub fn new(
+        grid: &Grid,
+        order: AxisOrder,
+        symmetry: Symmetry,
+        conditions: &Conditions,
+    ) -> Result<Self> {
         let grid = Grid::new(order.0.map(|a| grid.shape()[a]), order.0.map(|a| grid.size()[a]))?;
         let (sides, columns) = (grid.shape(), grid.dimension());
         let held = |i: usize, j: usize| conditions[i][j] == Prescribed::Deformation(IDENTITY[i][j]);
-        let rows = if columns == 2 && (0..3).all(|i| held(i, 2) && held(2, i)) { 2 } else { 3 };
+        let keeps_plane = with_law!(symmetry, L => L::KEEPS_PLANE);
+        let rows = if keeps_plane && columns == 2 && (0..3).all(|i| held(i, 2) && held(2, i)) {
+            2
+        } else {
+            3
+        };
         Ok(Self {
             order,
+            symmetry,
             grid,
             rows,
             columns,
@@ -122,6 +139,20 @@ impl Layout {
     /// The numbers between components in a strip. Strides of a power of two would collide in the cache.
     pub fn strip_stride(&self) -> usize {
         (self.last + 1) * LANES
+    }
+
+    /// The numbers that hold the material of a strip.
+    pub fn material_length(&self) -> usize {
+        with_law!(self.symmetry, L => L::CONSTANTS) * self.strip_stride()
+    }
+
+    /// The grid's cells in a strip, each with its place within a component.
+    pub fn places(&self, strip: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let (cells, last) = (self.cells_of(strip), self.last);
+        let line = move |(lane, start): (usize, usize)| {
+            (0..last).map(move |x| (start + x, x * LANES + lane))
+        };
+        cells.step_by(last).enumerate().flat_map(line)
     }
 
     pub fn strip_length(&self) -> usize {
@@ -168,7 +199,7 @@ impl Layout {
     /// The size of all the solver's arrays.
     pub fn bytes(&self) -> f64 {
         let real = self.strips()
-            * (2 * self.strip_stride() + self.strip_length() + self.paired_strip_length());
+            * (self.material_length() + self.strip_length() + self.paired_strip_length());
         let spectral =
             self.halfway().blocks() + 2 * self.halfway().shape[0] * self.vector_pencil_length();
         8.0 * (real + LANES * spectral) as f64

@@ -6,105 +6,38 @@
 
 mod fields;
 mod green;
+mod green_kernels;
 mod iteration;
 mod layout;
 mod pointwise;
 mod projector;
 mod reference;
+mod settings;
 mod stepping;
 mod strip;
 mod transform;
+mod watch;
 mod workers;
 
-use stress_fields::limits::require_memory;
-use stress_fields::{
-    Convergence, Derivative, Grid, IDENTITY, Law, Load, Matrix, Microstructure, Prescribed, Sample,
-};
+use field_math::limits::require_memory;
+use field_math::{Cancel, Convergence, Grid, IDENTITY, Law, Load, Matrix, Microstructure, Sample};
 
 use self::fields::Fields;
 use self::iteration::Iteration;
 use self::layout::{AxisOrder, Layout};
 pub(crate) use self::projector::Projector;
+pub(crate) use self::reference::ModulusRange;
+pub use self::settings::{Scheme, Settings};
 use self::workers::both;
-use crate::{Error, Result, pores, simd};
+use crate::law::Symmetry;
+use crate::{Error, Result, pores};
 
-/// How the Green operator's correction becomes the next iterate.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-#[non_exhaustive]
-pub enum Scheme {
-    /// Nonlinear conjugate gradients with an exact line search
-    #[default]
-    #[value(name = "cg")]
-    ConjugateGradient,
-    /// The fixed point of Moulinec and Suquet
-    Basic,
+/// The caller's view of a solve, and its say in it.
+struct Monitor {
+    /// Called after every iteration with the count so far and the residual.
+    observer: Box<dyn FnMut(u32, f64) + Send>,
+    cancel: Cancel,
 }
-
-/// What to solve, and how well.
-#[derive(Clone, Copy, Debug, PartialEq, clap::Args)]
-#[non_exhaustive]
-pub struct Settings {
-    /// The material law
-    #[arg(long, value_enum, default_value_t)]
-    pub law: Law,
-
-    /// The derivative scheme
-    #[arg(long, value_enum, default_value_t)]
-    pub derivative: Derivative,
-
-    /// The largest residual, RMS(l div P) / RMS(P), that counts as converged
-    #[arg(long = "tol", value_name = "TOL", default_value = "1e-5", allow_negative_numbers = true)]
-    pub tolerance: f64,
-
-    /// The iteration
-    #[arg(long, value_enum, default_value_t)]
-    pub scheme: Scheme,
-
-    /// Give up on a cell after this many iterations
-    #[arg(long, value_name = "N", default_value_t = Settings::default().max_iterations)]
-    pub max_iterations: u32,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            law: Law::default(),
-            derivative: Derivative::default(),
-            tolerance: 1e-5,
-            scheme: Scheme::default(),
-            max_iterations: 500_000,
-        }
-    }
-}
-
-impl Settings {
-    /// Writes the settings into a file's header.
-    #[doc(hidden)]
-    pub fn record(&self, header: &mut stress_fields::data_file::Header) {
-        use stress_fields::data_file::Attribute;
-        (header.law, header.derivative) = (self.law, self.derivative);
-        header.settings.insert("tol".into(), Attribute::Number(self.tolerance));
-        header.set_text("scheme", stress_fields::cli::name_of(&self.scheme));
-    }
-
-    pub(crate) fn check(&self) -> Result<()> {
-        if !simd::choice_is_valid() {
-            let problem =
-                "this machine lacks that instruction set; use avx512, avx2 or scalar, or unset it";
-            return Err(Error::invalid(simd::INSTRUCTIONS_VARIABLE, problem));
-        }
-        if self.tolerance > 0.0 && self.tolerance.is_finite() {
-            return Ok(());
-        }
-        Err(Error::invalid(
-            "--tol",
-            format!("{} must be a positive number, such as 1e-5", self.tolerance),
-        ))
-    }
-}
-
-/// Called after every iteration with the count so far and the residual.
-type Observer = Box<dyn FnMut(u32, f64) + Send>;
 
 /// A solver for one grid. It keeps its plans and buffers from one solve to the next.
 pub struct Solver {
@@ -112,7 +45,7 @@ pub struct Solver {
     settings: Settings,
     workers: usize,
     with_deformation_gradient: bool,
-    observer: Observer,
+    monitor: Monitor,
     iteration: Option<Iteration>,
 }
 
@@ -124,28 +57,16 @@ impl Solver {
     /// A solver that works on the calling thread.
     pub fn new(grid: Grid, settings: Settings) -> Result<Self> {
         settings.check()?;
-        let needed = Self::memory(&grid)?;
-        require_memory(
-            format!("solving a {grid} grid"),
-            needed,
-            "use a coarser grid or a larger machine",
-        )?;
-        let observer = Box::new(|_, _| {});
+        require_room(&grid, Symmetry::Isotropic)?;
+        let monitor = Monitor { observer: Box::new(|_, _| {}), cancel: Cancel::default() };
         Ok(Self {
             grid,
             settings,
             workers: 1,
             with_deformation_gradient: true,
-            observer,
+            monitor,
             iteration: None,
         })
-    }
-
-    /// The bytes that a solve needs under any load. Thin grids pay for padding.
-    pub(crate) fn memory(grid: &Grid) -> Result<f64> {
-        let general_load = [[Prescribed::Stress(0.0); 3]; 3];
-        let input_and_result = 8.0 * 21.0 * grid.cells() as f64;
-        Ok(Layout::new(grid, AxisOrder::new(grid), &general_load)?.bytes() + input_and_result)
     }
 
     /// Spreads each solve over the threads of the current rayon pool. The result keeps its bits.
@@ -162,24 +83,30 @@ impl Solver {
 
     /// Calls `observer` after every iteration, with the count so far and the residual.
     pub fn observed(mut self, observer: impl FnMut(u32, f64) + Send + 'static) -> Self {
-        self.observer = Box::new(observer);
+        self.monitor.observer = Box::new(observer);
+        self
+    }
+
+    /// Lets `cancel` end a solve within an iteration, with [`Error::Cancelled`].
+    pub fn cancelled_by(mut self, cancel: Cancel) -> Self {
+        self.monitor.cancel = cancel;
         self
     }
 
     /// Finds the equilibrium of `microstructure` under `load`.
     pub fn solve(&mut self, microstructure: Microstructure, load: &Load) -> Result<Sample> {
+        let results = self.results();
         let (iteration, convergence) = self.equilibrate(&microstructure, load, self.settings)?;
-        let sample = self.sample(microstructure, load, &iteration.fields, convergence);
-        self.iteration = Some(iteration);
-        Ok(sample)
+        Ok(results(microstructure, load, &iteration.fields, convergence))
     }
 
     /// The same as the solver's last job. The result takes the place of its buffers, so less memory is needed.
     #[doc(hidden)]
     pub fn solve_last(mut self, microstructure: Microstructure, load: &Load) -> Result<Sample> {
-        let (iteration, convergence) = self.equilibrate(&microstructure, load, self.settings)?;
-        let fields = iteration.into_fields();
-        Ok(self.sample(microstructure, load, &fields, convergence))
+        let (results, (_, convergence)) =
+            (self.results(), self.equilibrate(&microstructure, load, self.settings)?);
+        let fields = self.iteration.expect("a solve leaves its iteration").into_fields();
+        Ok(results(microstructure, load, &fields, convergence))
     }
 
     /// The homogenised small-strain stiffness in Pa, in Voigt's order 11, 22, 33, 23, 13, 12 and for
@@ -197,58 +124,63 @@ impl Solver {
             for (row, (i, j)) in VOIGT.into_iter().enumerate() {
                 stiffness[row][column] = stress[i][j];
             }
-            self.iteration = Some(iteration);
         }
         Ok(stiffness)
     }
 
-    fn sample(
-        &self,
-        microstructure: Microstructure,
-        load: &Load,
-        fields: &Fields,
-        convergence: Convergence,
-    ) -> Sample {
-        let with_f = self.with_deformation_gradient;
-        let (first_piola, deformation_gradient) = both(
-            self.workers,
-            || fields.first_piola(),
-            || with_f.then(|| fields.deformation_gradient()),
-        );
-        let f_mean = load.f_mean().unwrap_or(fields.f_mean());
-        let mut sample = Sample::new(microstructure, f_mean, first_piola);
-        sample.deformation_gradient = deformation_gradient;
-        sample.convergence = Some(convergence);
-        sample
+    /// The way from the converged fields to a sample.
+    fn results(&self) -> impl Fn(Microstructure, &Load, &Fields, Convergence) -> Sample + use<> {
+        let (workers, with_f) = (self.workers, self.with_deformation_gradient);
+        move |microstructure, load, fields, convergence| {
+            let (first_piola, deformation_gradient) = both(
+                workers,
+                || fields.first_piola(),
+                || with_f.then(|| fields.deformation_gradient()),
+            );
+            let mut sample =
+                Sample::new(microstructure, load.f_mean().unwrap_or(fields.f_mean()), first_piola);
+            (sample.deformation_gradient, sample.convergence) =
+                (deformation_gradient, Some(convergence));
+            sample
+        }
     }
 
-    /// The caller puts the iteration back, if it is to be used again.
     fn equilibrate(
         &mut self,
         microstructure: &Microstructure,
         load: &Load,
         settings: Settings,
-    ) -> Result<(Iteration, Convergence)> {
-        let cells = self.grid.cells();
-        if microstructure.young.len() != cells || microstructure.poisson.len() != cells {
-            return Err(Error::invalid(
-                "microstructure",
-                format!("the {} grid needs {cells} values of E and nu", self.grid),
-            ));
+    ) -> Result<(&Iteration, Convergence)> {
+        if !microstructure.fits(self.grid.cells()) {
+            let problem =
+                format!("the {} grid needs {} values of each field", self.grid, self.grid.cells());
+            return Err(Error::invalid("microstructure", problem));
         }
         let order = AxisOrder::new(&self.grid);
         let conditions = order.to_solver(load.components());
-        let layout = Layout::new(&self.grid, order, &conditions)?;
-        let reusable = self.iteration.take().filter(|iteration| iteration.layout() == &layout);
-        let mut iteration =
-            reusable.unwrap_or_else(|| Iteration::new(layout, settings.derivative, self.workers));
+        let layout = Layout::new(&self.grid, order, Symmetry::of(microstructure), &conditions)?;
+        self.iteration.take_if(|iteration| iteration.layout() != &layout);
+        let iteration = self
+            .iteration
+            .get_or_insert_with(|| Iteration::new(layout, settings.derivative, self.workers));
 
         iteration.set_problem(microstructure, settings)?;
         if iteration.moduli.has_pores {
             pores::check_load(&self.grid, microstructure, load)?;
         }
         let convergence =
-            stepping::apply_load(&mut iteration, &conditions, &settings, &mut self.observer)?;
+            stepping::apply_load(iteration, &conditions, &settings, &mut self.monitor)?;
         Ok((iteration, convergence))
     }
+}
+
+/// The bytes that a solve needs under any load. Thin grids pay for padding.
+pub(crate) fn memory(grid: &Grid, symmetry: Symmetry) -> Result<f64> {
+    let input_and_result = 8.0 * 21.0 * grid.cells() as f64;
+    Ok(Layout::general(grid, symmetry)?.bytes() + input_and_result)
+}
+
+fn require_room(grid: &Grid, symmetry: Symmetry) -> Result<()> {
+    let (what, needed) = (format!("solving a {grid} grid"), memory(grid, symmetry)?);
+    Ok(require_memory(what, needed, "use a coarser grid or a larger machine")?)
 }

@@ -1,11 +1,11 @@
 //! The Green operator on a field that is stored cell by cell, for callers outside the iteration.
 
 use aligned_vec::AVec;
-use stress_fields::{Derivative, Grid, Matrix, Prescribed};
+use field_math::{Derivative, Grid, Matrix, Prescribed};
 
 use super::Scheme;
 use super::green::GreenOperator;
-use super::layout::{AxisOrder, Layout};
+use super::layout::Layout;
 use super::reference::{ModulusRange, ReferenceMedium};
 use super::transform::Transform;
 use crate::Result;
@@ -20,7 +20,7 @@ pub struct Projector {
 
 impl Projector {
     pub fn new(grid: &Grid, derivative: Derivative) -> Result<Self> {
-        let layout = Layout::new(grid, AxisOrder::new(grid), &[[Prescribed::Stress(0.0); 3]; 3])?;
+        let layout = Layout::general(grid, crate::law::Symmetry::Isotropic)?;
         let transform = Transform::new(layout, 1);
         Ok(Self {
             green: GreenOperator::new(layout, derivative, &transform),

@@ -1,7 +1,7 @@
 //! The homogeneous reference medium whose Green operator drives the iteration.
 
+use field_math::{Matrix, Prescribed};
 use nalgebra::{Matrix3, SMatrix, SVector};
-use stress_fields::{Matrix, Prescribed};
 
 use super::Scheme;
 use super::layout::Conditions;

@@ -1,11 +1,12 @@
 //! Applies a load at once if that works, and in ever smaller steps if not.
 
+use field_math::{Convergence, Derivative, IDENTITY, Matrix, Prescribed};
 use nalgebra::Matrix3;
-use stress_fields::{Convergence, Derivative, IDENTITY, Matrix, Prescribed};
 
-use super::iteration::{Ending, Iteration, NEAR_ROUNDING};
+use super::iteration::Iteration;
 use super::layout::Conditions;
-use super::{Scheme, Settings};
+use super::watch::{Ending, NEAR_ROUNDING};
+use super::{Monitor, Scheme, Settings};
 use crate::{Error, Result};
 
 /// The smallest share of the load that is tried as a step.
@@ -22,7 +23,7 @@ pub fn apply_load(
     iteration: &mut Iteration,
     conditions: &Conditions,
     settings: &Settings,
-    observer: &mut dyn FnMut(u32, f64),
+    monitor: &mut Monitor,
 ) -> Result<Convergence> {
     let mut foothold: Option<Foothold> = None;
     let mut step: f64 = 1.0;
@@ -31,16 +32,17 @@ pub fn apply_load(
             (foothold.as_ref().map_or(0.0, |foothold| foothold.fraction) + step).min(1.0);
         let partial = partial_load(conditions, fraction);
         start_from(iteration, foothold.as_ref(), &partial, fraction);
-        let ending = iteration.run(&partial, observer);
+        let ending = iteration.run(&partial, monitor);
         // Near the tolerance a stall is rounding, which smaller steps do not cure.
         let is_nonlinear_trouble = iteration.fields.finite_strain
             && !rings_in_pores(iteration, settings)
             && match ending {
                 Ending::Unstable { .. } | Ending::Diverged => true,
                 Ending::Stalled => iteration.residual > 1e-3,
-                Ending::Converged | Ending::OutOfIterations => false,
+                Ending::Converged | Ending::OutOfIterations | Ending::Cancelled => false,
             };
         match ending {
+            Ending::Cancelled => return Err(Error::Cancelled),
             Ending::Converged if fraction == 1.0 => {
                 return Ok(Convergence::new(iteration.count, iteration.residual));
             }
@@ -133,11 +135,11 @@ fn remedy(
         |entry: &Prescribed| matches!(entry, Prescribed::Stress(value) if *value != 0.0);
     match ending {
         _ if iteration.residual < NEAR_ROUNDING => {
-            "rounding allows no less on this grid, so raise --tol"
+            "rounding allows no less on this grid, so raise `tolerance`"
         }
-        _ if rings_in_pores(iteration, settings) => "pores need --derivative willot",
-        Ending::OutOfIterations => "raise --max-iterations or --tol",
-        _ if settings.scheme == Scheme::Basic => "use --scheme cg",
+        _ if rings_in_pores(iteration, settings) => "pores need `derivative` willot",
+        Ending::OutOfIterations => "raise `max_iterations` or `tolerance`",
+        _ if settings.scheme == Scheme::Basic => "use `scheme` cg",
         _ if iteration.moduli.has_pores && conditions.as_flattened().iter().any(is_stress) => {
             "the porous solid gives way under the prescribed stress; prescribe the deformation instead"
         }
@@ -145,7 +147,7 @@ fn remedy(
             "check that the cell can bear the load, or reduce it"
         }
         _ => {
-            "the contrast in stiffness is too high for this tolerance; raise --tol, or use --derivative willot"
+            "the contrast in stiffness is too high for this tolerance; raise `tolerance`, or use `derivative` willot"
         }
     }
 }

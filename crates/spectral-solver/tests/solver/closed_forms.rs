@@ -44,7 +44,7 @@ fn a_homogeneous_cell_has_the_stress_of_the_law() {
         &cell,
         "x,0,0;0,1.1,0;0,0,x",
         Some("0,x,x;x,x,x;x,x,0"),
-        settings(SCHEMES[0], 1e-12),
+        settings(DERIVATIVES[0], 1e-12),
     )
     .unwrap();
     assert!((pulled.first_piola.mean()[1][1] / (1.1 * 210e9 * 0.105) - 1.0).abs() < 1e-11);
@@ -72,7 +72,7 @@ fn a_laminate_at_finite_strain_has_equal_traction_in_its_layers() {
             &mut high
         }) = middle;
     }
-    for scheme in SCHEMES {
+    for scheme in DERIVATIVES {
         let solved = solve(
             grid,
             &laminate(&grid, materials),
@@ -112,7 +112,7 @@ fn the_stiffness_of_a_laminate_is_backus_average() {
     }
     for grid in [[9, 4, 1], [9, 1, 3], [9, 2, 3], [9, 1, 1]].map(|shape| Grid::unit(shape).unwrap())
     {
-        let found = Solver::new(grid, settings(SCHEMES[0], 1e-11))
+        let found = Solver::new(grid, settings(DERIVATIVES[0], 1e-11))
             .unwrap()
             .stiffness(&laminate(&grid, materials))
             .unwrap();
@@ -138,7 +138,8 @@ fn the_stiffness_of_a_polycrystal_is_symmetric_and_between_reuss_and_voigt() {
     let reuss = (local.map(|c| c.try_inverse().unwrap()).sum::<Matrix6<f64>>() / 504.0)
         .try_inverse()
         .unwrap();
-    let found = Solver::new(grid, settings(SCHEMES[1], 1e-10)).unwrap().stiffness(&cell).unwrap();
+    let found =
+        Solver::new(grid, settings(DERIVATIVES[1], 1e-10)).unwrap().stiffness(&cell).unwrap();
     let found = Matrix6::from_fn(|i, j| found[i][j]);
     assert!((found - found.transpose()).norm() < 1e-9 * found.norm());
     assert!(
@@ -148,7 +149,7 @@ fn the_stiffness_of_a_polycrystal_is_symmetric_and_between_reuss_and_voigt() {
 
 #[test]
 fn the_basic_scheme_reaches_the_same_stress_in_more_iterations() {
-    let (grid, fast) = (Grid::unit([16, 16, 1]).unwrap(), settings(SCHEMES[0], 1e-10));
+    let (grid, fast) = (Grid::unit([16, 16, 1]).unwrap(), settings(DERIVATIVES[0], 1e-10));
     let mut plain = fast;
     plain.scheme = Scheme::Basic;
     let [fast, plain] = [fast, plain].map(|settings| {
@@ -160,7 +161,7 @@ fn the_basic_scheme_reaches_the_same_stress_in_more_iterations() {
 
 #[test]
 fn the_linear_law_is_the_limit_of_small_loads_and_symmetric() {
-    let (grid, finite) = (Grid::unit([6, 7, 5]).unwrap(), settings(SCHEMES[0], 1e-9));
+    let (grid, finite) = (Grid::unit([6, 7, 5]).unwrap(), settings(DERIVATIVES[0], 1e-9));
     let mut linear = finite;
     linear.law = Law::Linear;
     let [finite, linear] = [finite, linear].map(|s| {
@@ -184,10 +185,10 @@ fn a_flat_grid_is_solved_like_its_extrusion_under_any_load() {
             &Microstructure::new(extruded(&cell.young), extruded(&cell.poisson)),
             f_mean,
             None,
-            settings(SCHEMES[1], 1e-11),
+            settings(DERIVATIVES[1], 1e-11),
         );
         let flat =
-            solve(flat, &cell, f_mean, None, settings(SCHEMES[1], 1e-11)).unwrap().first_piola;
+            solve(flat, &cell, f_mean, None, settings(DERIVATIVES[1], 1e-11)).unwrap().first_piola;
         let mut expected = TensorField::zero(126);
         flat.components().for_each(|(i, j, values)| expected.set(i, j, extruded(values)));
         assert!(relative_difference(&thick.unwrap().first_piola, &expected) < 1e-10);
@@ -211,12 +212,12 @@ proptest! {
         let f_mean = [0, 1, 2].map(|i| [0, 1, 2].map(|j| entry(i, j)));
         let cell = polycrystal(&grid, metal);
         let solve = |solver: Solver| { solver }.solve(cell.clone(), &Load::deformation(f_mean).unwrap()).unwrap();
-        let solver = || Solver::new(grid, settings(SCHEMES[scheme], 1e-9)).unwrap();
+        let solver = || Solver::new(grid, settings(DERIVATIVES[scheme], 1e-9)).unwrap();
         let solved = solve(solver());
         prop_assert_eq!(&solve(solver().parallel()), &solved);
 
         let (p, f) = (&solved.first_piola, solved.deformation_gradient.as_ref().unwrap());
-        let residual = equilibrium::measure(&grid, SCHEMES[scheme], p).residual();
+        let residual = equilibrium::measure(&grid, DERIVATIVES[scheme], p).residual();
         prop_assert!((residual - solved.convergence.unwrap().residual).abs() < 1e-12 && residual <= 1e-9);
         prop_assert!((matrix(f.mean()) - matrix(f_mean)).norm() < 1e-12);
         let mut work = 0.0;

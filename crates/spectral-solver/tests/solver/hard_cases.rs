@@ -29,14 +29,14 @@ fn finite_strain_converges_unaided() {
         "0,-1.05,0;1,0.1,0;0,0,1",
         "1,0,0;0,0.95,0;0,0,1",
     ] {
-        assert!(iterations([32, 27, 1], metal, f_mean, SCHEMES[0]) < 60);
+        assert!(iterations([32, 27, 1], metal, f_mean, DERIVATIVES[0]) < 60);
         assert!(iterations([10, 9, 8], metal, f_mean, WILLOT) < 60);
     }
 }
 
 #[test]
 fn iterations_grow_about_as_the_root_of_the_contrast() {
-    for scheme in SCHEMES {
+    for scheme in DERIVATIVES {
         let at = |contrast: f64| {
             iterations(
                 [32, 32, 1],
@@ -58,7 +58,7 @@ fn nearly_incompressible_grains_and_pores_converge() {
                 shape,
                 |grain| (metal(grain).0, if grain % 2 == 0 { 0.49 } else { 0.2 }),
                 TENSION,
-                SCHEMES[0]
+                DERIVATIVES[0]
             ) < 200
         );
         assert!(

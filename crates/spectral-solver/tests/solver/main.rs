@@ -7,7 +7,7 @@ mod tessellation;
 use spectral_solver::{Result, Settings, Solver, Voronoi};
 use stress_fields::{Derivative, Grid, Load, Microstructure, Sample, TensorField};
 
-const SCHEMES: [Derivative; 2] = [Derivative::Continuous, Derivative::Willot];
+const DERIVATIVES: [Derivative; 2] = [Derivative::Continuous, Derivative::Willot];
 
 fn settings(derivative: Derivative, tolerance: f64) -> Settings {
     let mut settings = Settings::default();
