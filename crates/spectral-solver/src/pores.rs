@@ -3,9 +3,13 @@
 //! Under Willot's derivative a cell's strain follows from the displacements of its corners, so cells
 //! hold on to each other wherever they share one.
 
-use stress_fields::{Derivative, Grid, Load, Microstructure};
+use field_math::{Derivative, Grid, Load, Microstructure};
 
 use crate::{Error, Result};
+
+/// The most steps along the axes between cells that share a face, and a corner.
+const FACES: i32 = 1;
+const CORNERS: i32 = 3;
 
 /// What a user should know about a porous cell before it is solved.
 pub fn remarks(grid: &Grid, cell: &Microstructure, derivative: Derivative) -> Vec<String> {
@@ -13,14 +17,21 @@ pub fn remarks(grid: &Grid, cell: &Microstructure, derivative: Derivative) -> Ve
     if !is_solid.contains(&false) {
         return Vec::new();
     }
-    let scheme = (derivative == Derivative::Continuous)
-        .then(|| "the cell has pores (E = 0), which need --derivative willot".to_owned());
-    let spans = spanned_axes(grid, &is_solid);
-    let gaps = (0..3).filter(|&axis| !spans[axis]).map(|axis| format!("x{}", axis + 1));
-    let gaps = gaps.reduce(|list, axis| format!("{list} or {axis}")).map(|gaps| {
-        format!("the solid does not span the cell along {gaps}, so it carries no force that way")
-    });
-    scheme.into_iter().chain(gaps).collect()
+    let ringing = (derivative == Derivative::Continuous)
+        .then(|| "the cell has pores (E = 0), which need `derivative` willot".to_owned());
+    let gaps = |reach: i32| {
+        let spans = spanned_axes(grid, &is_solid, reach);
+        let gaps = (0..3).filter(|&axis| !spans[axis]).map(|axis| format!("x{}", axis + 1));
+        gaps.reduce(|list, axis| format!("{list} or {axis}"))
+            .map(|axes| format!("the solid does not span the cell along {axes}"))
+    };
+    let loose = gaps(CORNERS).map(|gaps| format!("{gaps}, so it carries no force that way"));
+    let hinged = || {
+        gaps(FACES).map(|gaps| {
+            format!("{gaps}, except where cells touch at edges and corners; it may carry no force")
+        })
+    };
+    ringing.into_iter().chain(loose.or_else(hinged)).collect()
 }
 
 /// Refuses a stress that no path through the solid could carry.
@@ -32,8 +43,11 @@ pub(crate) fn check_load(grid: &Grid, cell: &Microstructure, load: &Load) -> Res
     if stressed.is_empty() {
         return Ok(());
     }
-    let spans =
-        spanned_axes(grid, &cell.young.iter().map(|&young| young > 0.0).collect::<Vec<_>>());
+    let spans = spanned_axes(
+        grid,
+        &cell.young.iter().map(|&young| young > 0.0).collect::<Vec<_>>(),
+        CORNERS,
+    );
     let Some((i, j)) = stressed.into_iter().find(|&(i, j)| !spans[i] || !spans[j]) else {
         return Ok(());
     };
@@ -47,10 +61,12 @@ pub(crate) fn check_load(grid: &Grid, cell: &Microstructure, load: &Load) -> Res
 }
 
 /// The axes along which some piece of the solid joins its own periodic image.
-fn spanned_axes(grid: &Grid, is_solid: &[bool]) -> [bool; 3] {
+fn spanned_axes(grid: &Grid, is_solid: &[bool], reach: i32) -> [bool; 3] {
     let shape = grid.shape().map(|side| side as i32);
     let offset = |at: [i32; 3]| grid.offset([0, 1, 2].map(|a| at[a].rem_euclid(shape[a]) as usize));
-    let steps: Vec<[i32; 3]> = (0..27).map(|n| [n / 9 - 1, n / 3 % 3 - 1, n % 3 - 1]).collect();
+    let is_near = |step: &[i32; 3]| step.iter().map(|along| along.abs()).sum::<i32>() <= reach;
+    let steps: Vec<[i32; 3]> =
+        (0..27).map(|n| [n / 9 - 1, n / 3 % 3 - 1, n % 3 - 1]).filter(is_near).collect();
     // Where in the endless tiling each cell was first reached.
     let mut reached: Vec<Option<[i32; 3]>> = vec![None; grid.cells()];
     let mut spans = [false; 3];
