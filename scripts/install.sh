@@ -11,7 +11,7 @@ cargo build --release --locked "${@:2}"
 
 share=$prefix/share
 mkdir -p "$prefix/bin" "$share"/{bash-completion/completions,zsh/site-functions,fish/vendor_completions.d,equilibrium-fno}
-for source in crates/*/src/bin/*.rs; do
+for source in crates/*/src/bin/*; do
   name=$(basename "$source" .rs)
   install "target/release/$name" "$prefix/bin/$name"
   "$prefix/bin/$name" --completions bash >"$share/bash-completion/completions/$name"

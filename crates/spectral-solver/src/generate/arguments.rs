@@ -37,7 +37,7 @@ impl fmt::Display for Interval {
 }
 
 /// A number such as `0.25` or `1/3`.
-pub(super) fn parse_fraction(text: &str) -> Result<f64, &'static str> {
+pub fn parse_fraction(text: &str) -> Result<f64, &'static str> {
     let (numerator, denominator) = text.split_once('/').unwrap_or((text, "1"));
     match [numerator, denominator].map(|part| part.trim().parse::<f64>()) {
         [Ok(numerator), Ok(denominator)] => Ok(numerator / denominator),

@@ -1,9 +1,11 @@
-//! Data sets of random polycrystals: what to draw ([`Recipe`]) and the run that writes it.
+//! Data sets of random polycrystals: what to draw ([`Recipe`]) and the run that solves them.
 
 mod arguments;
 mod recipe;
+#[cfg(feature = "commands")]
+mod record;
 mod stream;
 
-pub use arguments::{Interval, Shard};
-pub use recipe::Recipe;
-pub use stream::{Summary, check_memory, write_samples};
+pub use arguments::{Interval, Shard, parse_fraction};
+pub use recipe::{Grains, Loading, Recipe};
+pub use stream::{Summary, check_memory, solve_samples};

@@ -1,16 +1,20 @@
-//! Solves samples on several threads and appends them to the file in order.
+//! Solves samples on several threads and hands them on in order.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-use stress_fields::cli::counted;
-use stress_fields::data_file::DataWriter;
-use stress_fields::limits::require_memory;
-use stress_fields::{Grid, Sample};
+use field_math::words::counted;
+
+use field_math::limits::require_memory;
+use field_math::{Grid, Sample};
 
 use super::Recipe;
+use crate::law::Symmetry;
 use crate::{Error, Result, Solver};
+
+/// Takes the samples in their order. An error from it ends the run.
+type Sink<'a> = &'a mut (dyn FnMut(&Sample) -> Result<()> + Send);
 
 /// Samples a thread that may be under way or waiting for their turn; this bounds the memory.
 const LEAD_PER_THREAD: usize = 2;
@@ -29,19 +33,17 @@ pub fn check_memory(grid: &Grid, threads: usize) -> Result<()> {
     let what = format!("solving {grid} grids on {}", counted(threads, "thread"));
     Ok(require_memory(
         what,
-        threads as f64 * (Solver::memory(grid)? + waiting),
-        "lower --res or --threads",
+        threads as f64 * (crate::solver::memory(grid, Symmetry::Isotropic)? + waiting),
+        "lower `res` or `threads`",
     )?)
 }
 
-/// Solves the samples `indices` of a recipe into `writer`. After each, `proceed` hears how many the
-/// file holds, and may answer `false` to stop the run.
-pub fn write_samples(
+/// Solves the samples `indices` of a recipe.
+pub fn solve_samples(
     recipe: &Recipe,
     indices: Range<usize>,
     threads: usize,
-    writer: &mut DataWriter,
-    proceed: &mut (dyn FnMut(usize) -> bool + Send),
+    sink: Sink,
 ) -> Result<Summary> {
     let grid = recipe.checked_grid()?;
     let solver = |_| {
@@ -57,7 +59,7 @@ pub fn write_samples(
             next_to_write: indices.start,
             unclaimed: indices,
             waiting: BTreeMap::new(),
-            output: Some(Output { writer, proceed }),
+            output: Some(sink),
             outcome: Ok(Summary::default()),
         }),
     };
@@ -104,13 +106,8 @@ struct State<'a> {
     next_to_write: usize,
     waiting: BTreeMap<usize, Result<Sample>>,
     /// Taken by whichever thread is writing, so that the others need not wait for the disk.
-    output: Option<Output<'a>>,
+    output: Option<Sink<'a>>,
     outcome: Result<Summary>,
-}
-
-struct Output<'a> {
-    writer: &'a mut DataWriter,
-    proceed: &'a mut (dyn FnMut(usize) -> bool + Send),
 }
 
 impl<'a> Queue<'a> {
@@ -133,12 +130,12 @@ impl<'a> Queue<'a> {
     fn deliver(&self, index: usize, solved: Result<Sample>) {
         let mut state = self.lock();
         state.waiting.insert(index, solved);
-        let Some(mut output) = state.output.take() else { return };
+        let Some(output) = state.output.take() else { return };
         while let Ok(summary) = state.outcome {
             let turn = state.next_to_write;
             let Some(solved) = state.waiting.remove(&turn) else { break };
             drop(state);
-            let outcome = solved.and_then(|sample| output.write(&sample, summary));
+            let outcome = solved.and_then(|sample| output(&sample).map(|()| summary.with(&sample)));
             state = self.lock();
             (state.outcome, state.next_to_write) = (outcome, turn + 1);
             self.turn_changed.notify_all();
@@ -147,16 +144,14 @@ impl<'a> Queue<'a> {
     }
 }
 
-impl Output<'_> {
-    fn write(&mut self, sample: &Sample, mut summary: Summary) -> Result<Summary> {
-        self.writer.append(sample)?;
+impl Summary {
+    fn with(mut self, sample: &Sample) -> Self {
         if let Some(convergence) = sample.convergence {
-            summary.solved += 1;
-            summary.iterations += u64::from(convergence.iterations);
-            summary.largest_residual = summary.largest_residual.max(convergence.residual);
+            self.solved += 1;
+            self.iterations += u64::from(convergence.iterations);
+            self.largest_residual = self.largest_residual.max(convergence.residual);
         }
-        let written = self.writer.written();
-        if (self.proceed)(written) { Ok(summary) } else { Err(Error::Interrupted { written }) }
+        self
     }
 }
 
@@ -165,19 +160,14 @@ mod tests {
     use std::sync::mpsc::{RecvTimeoutError, channel};
     use std::time::Duration;
 
-    use clap::Parser;
-
     use super::*;
 
     #[test]
     fn a_panic_in_one_thread_ends_the_run() {
         let (alive, ended) = channel::<()>();
         let run = std::thread::spawn(move || {
-            let (_alive, folder) = (alive, tempfile::tempdir().unwrap());
-            let recipe = Recipe::parse_from(["gen-data", "--n", "50", "--res", "8"]);
-            let path = folder.path().join("a.h5");
-            let mut writer = DataWriter::create(&path, &recipe.header().unwrap(), false).unwrap();
-            write_samples(&recipe, 0..50, 3, &mut writer, &mut |_| panic!("on purpose"))
+            let (_alive, recipe) = (alive, Recipe { res: 8, ..Recipe::default() });
+            solve_samples(&recipe, 0..50, 3, &mut |_| panic!("on purpose"))
         });
         let outcome = ended.recv_timeout(Duration::from_secs(120));
         assert!(outcome == Err(RecvTimeoutError::Disconnected) && run.join().is_err());

@@ -1,17 +1,21 @@
 //! `gen-data`: random polycrystals and their stress fields, into one HDF5 file.
 
+mod recipe_flags;
+
 use std::ops::Range;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Parser;
+use command_kit::{self as cli, Outcome, Progress, counted, format_duration};
 use field_plots::overview::PlotOutput;
-use spectral_solver::generate::{Recipe, Shard, check_memory, write_samples};
+use spectral_solver::generate::{Recipe, Shard, check_memory, solve_samples};
 use stress_fields::Error;
-use stress_fields::cli::{self, Outcome, Progress, counted, format_duration};
-use stress_fields::data_file::{DataReader, DataWriter, Header, Recovery};
+use stress_fields::data_file::{DataReader, DataWriter, Header, Precision, Recovery};
 use stress_fields::output::{PendingFile, partial_path};
+
+use self::recipe_flags::RecipeFlags;
 
 /// It asks for huge pages, which spares a solve most of its page faults and address-translation misses.
 #[global_allocator]
@@ -26,7 +30,10 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 )]
 struct Arguments {
     #[command(flatten)]
-    recipe: Recipe,
+    recipe: RecipeFlags,
+    /// Width of the stored fields; the solver works in f64 either way
+    #[arg(long, value_enum, default_value = "f32")]
+    precision: Precision,
 
     /// The file to write
     #[arg(long, value_name = "FILE.h5", default_value = "data/polycrystals.h5")]
@@ -58,9 +65,9 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: Arguments) -> Outcome {
-    let Arguments { recipe, out, .. } = &arguments;
-    let mut header = recipe.header()?;
-    recipe.doubts()?.iter().for_each(|doubt| cli::note(format!("warning: {doubt}")));
+    let (recipe, out) = (&arguments.recipe.recipe(), &arguments.out);
+    let mut header = recipe.header(arguments.precision)?;
+    recipe.doubts()?.iter().for_each(cli::warn);
     let mut indices = 0..recipe.n;
     if let Some(shard) = arguments.shard {
         if shard.count > recipe.n {
@@ -79,7 +86,7 @@ fn run(arguments: Arguments) -> Outcome {
     let plot =
         arguments.plot.as_deref().map(|path| PlotOutput::new(path, replace_plot)).transpose()?;
     match open_output(&arguments, &header)? {
-        Some(writer) => generate(&arguments, &header, indices, threads, writer)?,
+        Some(writer) => generate(recipe, out, &header, indices, threads, writer)?,
         None => cli::print(format!("{} is already complete", out.display()))?,
     }
     if let Some(plot) = plot {
@@ -89,13 +96,13 @@ fn run(arguments: Arguments) -> Outcome {
 }
 
 fn generate(
-    arguments: &Arguments,
+    recipe: &Recipe,
+    out: &std::path::Path,
     header: &Header,
     indices: Range<usize>,
     threads: usize,
     mut writer: DataWriter,
 ) -> Outcome {
-    let Arguments { recipe, out, .. } = arguments;
     let done = writer.written();
     cli::note(format!(
         "solving {} of {} cells and {} on {}",
@@ -104,20 +111,20 @@ fn generate(
         counted(recipe.grains(), "grain"),
         counted(threads, "thread"),
     ));
-    cli::catch_stop_signals();
+    let stop = cli::catch_stop_signals();
     let started = Instant::now();
     let mut progress = Progress::new("solving", done as u64, header.samples as u64);
-    let mut proceed = |written: usize| {
-        progress.set(written as u64);
-        written == header.samples || !cli::stop_requested()
-    };
-    let outcome = write_samples(
-        recipe,
-        indices.start + done..indices.end,
-        threads,
-        &mut writer,
-        &mut proceed,
-    );
+    let outcome =
+        solve_samples(recipe, indices.start + done..indices.end, threads, &mut |sample| {
+            writer.append(sample)?;
+            let written = writer.written();
+            progress.set(written as u64);
+            if written < header.samples && stop.is_requested() {
+                Err(spectral_solver::Error::Interrupted { written })
+            } else {
+                Ok(())
+            }
+        });
     drop(progress);
     if let Err(spectral_solver::Error::Sample { .. }) = outcome {
         // These settings cannot be finished, so what is left would only be in the way.

@@ -1,19 +1,22 @@
 //! `solve-cell`: the equilibrium of one microstructure of the user's own.
 
+mod summary;
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Parser;
+use command_kit::{self as cli, Outcome, Progress, counted};
+use field_math::{Load, plausibility};
 use field_plots::overview::PlotOutput;
 use spectral_solver::{Settings, Solver};
-use stress_fields::cli::{
-    self, Cell, CellOptions, FieldOutput, Outcome, Progress, counted, format_duration,
-};
+use stress_fields::cell_options::{Cell, CellOptions};
 use stress_fields::data_file::Header;
+use stress_fields::field_output::FieldOutput;
 use stress_fields::output::refuse_input_as_output;
-use stress_fields::units::{GPA, MPA, fitting_stress_unit};
-use stress_fields::{IDENTITY, Load, Sample, plausibility};
+
+use self::summary::summary;
 
 /// It asks for huge pages, which spares a solve most of its page faults and address-translation misses.
 #[global_allocator]
@@ -91,11 +94,10 @@ fn run(arguments: &Arguments, threads: usize) -> Outcome {
     let Cell { grid, origin, microstructure } =
         arguments.cell.read(&arguments.geometry, &arguments.materials, Solver::BYTES_PER_CELL)?;
     refuse_input_as_output(&arguments.out, [&*arguments.geometry, &*arguments.materials])?;
-    let stiffest = microstructure.young.iter().copied().fold(0.0, f64::max);
-    let doubts = plausibility::doubts(&load, arguments.solver.law, stiffest)?;
+    let doubts = plausibility::doubts(&load, arguments.solver.law, microstructure.stiffest())?;
     let pores =
         spectral_solver::pores::remarks(&grid, &microstructure, arguments.solver.derivative);
-    doubts.iter().chain(&pores).for_each(|doubt| cli::note(format!("warning: {doubt}")));
+    doubts.iter().chain(&pores).for_each(cli::warn);
     let output = FieldOutput::new(&arguments.out, arguments.force)?;
     let plot =
         arguments.plot.as_deref().map(|path| PlotOutput::new(path, arguments.force)).transpose()?;
@@ -129,57 +131,4 @@ fn show_progress(tolerance: f64) -> impl FnMut(u32, f64) + Send {
             .set((1000.0 * (first / residual).ln() / (first / tolerance).ln()).clamp(0.0, 1000.0)
                 as u64);
     }
-}
-
-fn summary(sample: &Sample, seconds: f64, stiffness: Option<[[f64; 6]; 6]>, json: bool) -> String {
-    let (iterations, residual) =
-        sample.convergence.map_or((0, 0.0), |c| (c.iterations, c.residual));
-    let p_mean = sample.first_piola.mean();
-    if json {
-        let summary = serde_json::json!({
-            "f_mean": sample.f_mean, "p_mean": p_mean, "iterations": iterations,
-            "residual": residual, "seconds": seconds, "stiffness": stiffness,
-        });
-        return format!("{summary:#}");
-    }
-    let strain =
-        (sample.f_mean.as_flattened().iter().zip(IDENTITY.as_flattened())).map(|(f, i)| f - i);
-    let mut parts = vec![
-        table("mean deformation gradient F", &sample.f_mean, 1.0, decimals(largest(strain), 8)),
-        stress_table("mean stress P", &p_mean, MPA),
-    ];
-    if let Some(stiffness) = stiffness {
-        parts.push(stress_table("small-strain stiffness", &stiffness, GPA));
-        parts.push("in Voigt's order 11 22 33 23 13 12, for engineering shear strains (2 e23, 2 e13, 2 e12)".into());
-    }
-    parts.push(format!(
-        "iterations {iterations}, residual {residual:.2e}, time {}",
-        format_duration(seconds)
-    ));
-    parts.join("\n")
-}
-
-fn largest(values: impl Iterator<Item = f64>) -> f64 {
-    values.map(f64::abs).fold(0.0, f64::max)
-}
-
-/// The `usual` number of decimals, or as many as show four digits of `size`.
-fn decimals(size: f64, usual: usize) -> usize {
-    if size == 0.0 { usual } else { ((3.0 - size.log10().floor()) as usize).clamp(usual, 16) }
-}
-
-/// In the `usual` unit, unless every entry is below it.
-fn stress_table<const N: usize>(title: &str, rows: &[[f64; N]; N], usual: f64) -> String {
-    let size = largest(rows.as_flattened().iter().copied());
-    let (unit, name) = fitting_stress_unit(size, usual);
-    table(&format!("{title} [{name}]"), rows, unit, decimals(size / unit, 4))
-}
-
-fn table<const N: usize>(title: &str, rows: &[[f64; N]; N], unit: f64, decimals: usize) -> String {
-    let rounding = 10_f64.powi(decimals as i32);
-    // Adding zero turns a rounded -0 into 0.
-    let entry = |value: f64| {
-        format!(" {:13.decimals$}", (value / unit * rounding).round() / rounding + 0.0)
-    };
-    format!("{title}\n{}", rows.map(|row| row.map(entry).concat()).join("\n"))
 }

@@ -1,0 +1,107 @@
+//! A recipe in the header of a data file.
+
+use field_math::units::GPA;
+use field_math::words::Choice;
+use stress_fields::data_file::{Attribute, Header, Precision};
+
+use super::{Grains, Interval, Loading, Recipe};
+use crate::{Result, Scheme, Settings};
+
+impl Settings {
+    /// Writes the settings into a file's header.
+    #[doc(hidden)]
+    pub fn record(&self, header: &mut Header) {
+        (header.law, header.derivative) = (self.law, self.derivative);
+        header.settings.insert("tol".into(), Attribute::Number(self.tolerance));
+        header.set_text("scheme", self.scheme.name());
+    }
+}
+
+impl Recipe {
+    /// The header of the whole set, with every setting and the command that repeats it.
+    pub fn header(&self, precision: Precision) -> Result<Header> {
+        let mut header = Header::new(self.checked_grid()?, self.solver.derivative, self.n);
+        header.precision = precision;
+        self.solver.record(&mut header);
+        let mut set =
+            |name: &str, value: Attribute| drop(header.settings.insert(name.into(), value));
+        let interval = |range: &Interval, unit: f64| {
+            Attribute::Numbers(vec![range.low * unit, range.high * unit])
+        };
+        let Self { n, res, dim, seed, grain_size, lloyd, .. } = *self;
+        set("n", Attribute::Integer(n as u64));
+        set("seed", Attribute::Integer(seed));
+        set("grain_size", Attribute::Number(grain_size));
+        set("lloyd", Attribute::Integer(lloyd as u64));
+        let materials = match &self.materials {
+            Grains::Isotropic { young, poisson } => {
+                set("young_range", interval(young, GPA));
+                set("poisson_range", interval(poisson, 1.0));
+                format!("--young {young} --poisson {poisson}")
+            }
+        };
+        let loading = match &self.loading {
+            Loading::Range(range) => {
+                set("load_range", interval(range, 1.0));
+                format!("--load-range {range}")
+            }
+            Loading::Stretches(stretches) => {
+                set("stretch", Attribute::Numbers(stretches.clone()));
+                format!(
+                    "--stretch {}",
+                    stretches.iter().map(f64::to_string).collect::<Vec<_>>().join(",")
+                )
+            }
+        };
+        let Settings { law, derivative, tolerance, scheme, .. } = &self.solver;
+        let command = format!(
+            "gen-data --n {n} --res {res} --dim {dim} --seed {seed} --grain-size {grain_size} --lloyd {lloyd} \
+             {materials} {loading} --law {law} --derivative {derivative} --tol {tolerance:e} --scheme {} --precision {}{}",
+            scheme.name(),
+            precision.name(),
+            if self.with_f { " --with-f" } else { "" },
+        );
+        header.set_text("command", command);
+        Ok(header)
+    }
+
+    /// The grains and the solver of a file of isotropic polycrystals that `gen-data` made. The loads are
+    /// the default ones.
+    pub fn of(header: &Header) -> Option<Self> {
+        let number = |name: &str| match header.settings.get(name)? {
+            Attribute::Number(value) => Some(*value),
+            _ => None,
+        };
+        let count = |name: &str| match header.settings.get(name)? {
+            Attribute::Integer(value) => Some(*value),
+            _ => None,
+        };
+        let interval = |name: &str, unit: f64| match header.settings.get(name)? {
+            Attribute::Numbers(ends) if ends.len() == 2 => {
+                Some(Interval { low: ends[0] / unit, high: ends[1] / unit })
+            }
+            _ => None,
+        };
+        let scheme = Scheme::named(&header.settings.get("scheme")?.to_string())?;
+        let recipe = Self {
+            res: header.grid.resolution(),
+            dim: header.grid.dimension(),
+            seed: count("seed")?,
+            grain_size: number("grain_size")?,
+            lloyd: count("lloyd")? as usize,
+            materials: Grains::Isotropic {
+                young: interval("young_range", GPA)?,
+                poisson: interval("poisson_range", 1.0)?,
+            },
+            solver: Settings {
+                law: header.law,
+                derivative: header.derivative,
+                tolerance: number("tol")?,
+                scheme,
+                ..Settings::default()
+            },
+            ..Self::default()
+        };
+        recipe.checked_grid().is_ok().then_some(recipe)
+    }
+}
