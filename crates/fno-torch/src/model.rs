@@ -1,16 +1,27 @@
 //! A model: its weights, and all else that it needs in order to predict on its own.
 
+use field_math::plane::Plane;
+use field_math::resample::Sampling;
+use field_math::units::GPA;
 use serde::{Deserialize, Serialize};
-use stress_fields::plane::Plane;
-use stress_fields::resample::Sampling;
-use stress_fields::units::GPA;
 use stress_fields::{Derivative, Grid, IDENTITY, Law, Matrix, Microstructure};
 
-use crate::config::Variant;
-use crate::data::{Components, Split};
-use crate::network::{Architecture, Part, Reference, Weights};
-use crate::normalisation::{Normalisation, Range, Scale};
+use crate::data::{Components, Inputs, Split};
+use crate::network::{Architecture, Channels, Part, Weights};
+use crate::normalisation::{Normalisation, RELATIVE_YOUNG, Range, Scale};
 use crate::output::{self, Potential};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "commands", derive(clap::ValueEnum))]
+#[serde(rename_all = "kebab-case")]
+pub enum Variant {
+    /// Physics-guided: learns from the data alone
+    Pg,
+    /// Physics-informed: the loss also penalises div P
+    Pi,
+    /// Physics-encoded: divergence-free by construction, from a stress potential
+    Pe,
+}
 
 /// A network, an output transformation, and the kind of problem they are for.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,6 +31,8 @@ pub(crate) struct Design {
     pub potential: Option<Potential>,
     /// Whether the input is the field F instead of its mean.
     pub local_f: bool,
+    #[serde(default, skip_serializing_if = "Inputs::is_isotropic")]
+    pub inputs: Inputs,
     pub dimension: usize,
     pub components: Components,
     pub law: Law,
@@ -27,12 +40,17 @@ pub(crate) struct Design {
 }
 
 impl Design {
-    pub fn outputs(&self) -> usize {
-        output::channels(self.potential, self.components)
+    pub fn channels(&self) -> Channels {
+        let outputs = output::channels(self.potential, self.components);
+        Channels { inputs: self.inputs.channels().len() + 9, outputs, dimension: self.dimension }
     }
 
     pub fn parts(&self) -> Vec<Part> {
-        self.network.parts(self.dimension, self.outputs())
+        self.network.family().parts(self.channels())
+    }
+
+    pub fn is_solver(&self) -> bool {
+        self.network.family().is_solver()
     }
 
     /// In floating point, since a mistyped flag can ask for more than fits an integer.
@@ -45,22 +63,15 @@ impl Design {
 
     /// The oldest format that can describe it. An older reader would pass over what it does not know.
     pub fn format_version(&self) -> u64 {
-        match self.network {
-            Architecture::Green { reference: Reference::Extremes, .. } => 2,
-            _ => 1,
-        }
+        self.network.family().format_version().max(if self.inputs.is_isotropic() { 1 } else { 2 })
     }
 
     /// The paper's name for it, such as `PeFNO`, with the potential unless it is the paper's.
     pub fn name(&self) -> String {
-        let variant = format!("{:?}", self.variant);
-        let name = match self.network {
-            Architecture::Fno { .. } => variant + "FNO",
-            Architecture::Nn { .. } => variant + "NN",
-            Architecture::Green { .. } => return variant + "Green",
-        };
-        match self.potential.filter(|&potential| potential != Potential::Curl) {
-            Some(potential) => format!("{name} ({})", stress_fields::cli::name_of(&potential)),
+        let name = format!("{:?}{}", self.variant, self.network.family().name());
+        match self.potential.filter(|&potential| potential != Potential::Curl && !self.is_solver())
+        {
+            Some(potential) => format!("{name} ({})", crate::words::name_of(&potential)),
             None => name,
         }
     }
@@ -110,7 +121,7 @@ impl Model {
         self.description.design.name()
     }
 
-    /// The derivative scheme of the data that it was trained on.
+    /// The derivative of the data that it was trained on.
     pub fn derivative(&self) -> Derivative {
         self.description.design.derivative
     }
@@ -132,7 +143,7 @@ impl Model {
         let (grid, f_mean) =
             plane.map_or((*grid, *f_mean), |plane| (plane.grid, plane.tensor(f_mean)));
         // A Green network sees only contrasts, and is as good as linear in the load.
-        let divides = |scale| design.network.is_green() || ranges.divides(scale);
+        let divides = |scale| design.is_solver() || ranges.divides(scale);
         let mut found = Vec::new();
         let mut check = |kind: &'static str,
                          name: &str,
@@ -157,13 +168,18 @@ impl Model {
                 ));
             }
         };
-        if divides(Scale::Stiffness) {
-            let mean = cell.young.iter().sum::<f64>() / cell.young.len() as f64;
-            check("young", "E over its mean", &cell.young, mean, ranges.relative_young);
-        } else {
-            check("young", "E in GPa", &cell.young, GPA, ranges.young.map(|young| young / GPA));
+        for (name, &range) in &ranges.ranges {
+            let values = cell.field(name).unwrap_or_default();
+            match name.as_str() {
+                "young" if divides(Scale::Stiffness) => {
+                    let mean = values.iter().sum::<f64>() / values.len() as f64;
+                    check("young", "E over its mean", values, mean, ranges.ranges[RELATIVE_YOUNG]);
+                }
+                "young" => check("young", "E in GPa", values, GPA, range.map(|young| young / GPA)),
+                "poisson" => check("poisson", "nu", values, 1.0, range),
+                _ => check("input", name, values, 1.0, range),
+            }
         }
-        check("poisson", "nu", &cell.poisson, 1.0, ranges.poisson);
         for (n, [least, greatest]) in ranges.load.into_iter().enumerate() {
             let (i, j) = (n / 3, n % 3);
             let range = if divides(Scale::Load) {
@@ -183,12 +199,13 @@ impl Model {
             (grid.size()[axis] / grid.size()[0] * training.size[0] / training.size[axis]).ln().abs()
                 > 0.02
         };
-        if !design.network.is_green() && (1..design.dimension).any(stretched) {
+        if !design.is_solver() && (1..design.dimension).any(stretched) {
             found.push((
                 "shape",
                 "the box has other proportions than those the model was trained on".into(),
             ));
         }
+        found.sort_by_key(|(kind, _)| *kind != "young");
         found.dedup_by_key(|(kind, _)| *kind);
         found
     }

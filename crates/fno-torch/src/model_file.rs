@@ -4,15 +4,14 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use field_math::limits::require_memory;
 use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use stress_fields::limits::require_memory;
 use stress_fields::output;
 use tch::Tensor;
 
-use crate::config::check_size;
 use crate::host::to_vec;
 use crate::model::Description;
 use crate::network::{Part, Weights};
@@ -105,7 +104,10 @@ impl TensorFile {
 
     pub fn model(&self, description: Description) -> Result<Model> {
         let design = &description.design;
-        if check_size(design.network).is_err() || !matches!(design.dimension, 2 | 3) {
+        if design.network.check_size().is_err()
+            || !description.normalisation.suits(design)
+            || !matches!(design.dimension, 2 | 3)
+        {
             return Err(self.damaged(&"its architecture is impossible"));
         }
         let parts = design.parts();

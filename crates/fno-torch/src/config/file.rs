@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use stress_fields::cli::parse_threads;
+use command_kit::parse_threads;
 use toml::Table;
 
 use super::Options;
@@ -23,10 +23,7 @@ impl Options {
         }
         let bytes = fs::read(path).map_err(unreadable)?;
         // Follows a byte-order mark. Bytes of a legacy code page can only matter in a path, which then fails by name.
-        let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
-        let written: Table = text
-            .replace("\r\n", "\n")
-            .replace('\r', "\n")
+        let written: Table = stress_fields::text::decoded(&bytes)
             .parse()
             .map_err(|cause| wrong(format!("{cause}")))?;
         let mut table = Table::new();
@@ -35,12 +32,13 @@ impl Options {
                 return Err(wrong(format!("it sets {key} twice; keep one")));
             }
         }
-        if let Some(version) = table
-            .remove(VERSION_KEY)
-            .filter(|version| version.as_integer() != Some(FORMAT_VERSION as i64))
-        {
+        if let Some(version) = table.remove(VERSION_KEY).filter(|version| {
+            !version
+                .as_integer()
+                .is_some_and(|version| (1..=FORMAT_VERSION as i64).contains(&version))
+        }) {
             return Err(wrong(format!(
-                "its format version is {version} and this program reads {FORMAT_VERSION}; use a newer release"
+                "its format version is {version} and this program reads up to {FORMAT_VERSION}; use a newer release"
             )));
         }
         let options: Self =

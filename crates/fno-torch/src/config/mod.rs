@@ -1,10 +1,12 @@
 //! The settings of a training run: as they are given ([`Options`]) and as they are carried out ([`Plan`]).
 
+mod arch;
 mod file;
 mod options;
 mod plan;
 mod rules;
 
-pub use options::{Arch, Options, Variant};
+pub(crate) use crate::model::Variant;
+pub use arch::Arch;
+pub use options::Options;
 pub use plan::Plan;
-pub(crate) use rules::check_size;

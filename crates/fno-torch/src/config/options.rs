@@ -2,36 +2,16 @@
 
 use std::path::PathBuf;
 
+use command_kit::parse_threads;
+use field_math::resample::Sampling;
 use serde::{Deserialize, Serialize};
-use stress_fields::cli::parse_threads;
-use stress_fields::resample::Sampling;
 
+use super::Arch;
+use crate::model::Variant;
 use crate::normalisation::Scale;
 use crate::output::Potential;
 use crate::train::Schedule;
 use crate::{Backend, DeviceChoice};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub enum Variant {
-    /// Physics-guided: learns from the data alone
-    Pg,
-    /// Physics-informed: the loss also penalises div P
-    Pi,
-    /// Physics-encoded: divergence-free by construction, from a stress potential
-    Pe,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub enum Arch {
-    /// The Fourier neural operator
-    Fno,
-    /// The same without the operator part: a pointwise network
-    Nn,
-    /// Layers of the elastic Green operator with learned gains: a learned solver
-    Green,
-}
 
 const DATA: &str = "Data";
 const MODEL: &str = "Model";

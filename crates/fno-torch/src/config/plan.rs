@@ -2,20 +2,21 @@
 
 use std::path::{Path, PathBuf};
 
+use field_math::is_plane;
+use field_math::plane::Plane;
+use field_math::resample::Resampler;
+use stress_fields::Grid;
 use stress_fields::data_file::DataReader;
-use stress_fields::plane::Plane;
-use stress_fields::resample::Resampler;
-use stress_fields::{Grid, Law, is_plane};
 
-use super::rules::{check_combination, check_size, check_values};
-use super::{Arch, Options, Variant};
-use crate::data::{Components, Split};
-use crate::error::require;
+use super::rules::{check_combination, check_values};
+use super::{Options, Variant};
+use crate::data::{Components, Inputs, Split};
+
 use crate::loss::{Term, Terms};
 use crate::model::Design;
-use crate::network::{Architecture, Reference};
+
 use crate::normalisation::Scale;
-use crate::output::Potential;
+
 use crate::train::{LearningRate, Schedule};
 use crate::{Compute, Error, Model, Result};
 
@@ -72,52 +73,58 @@ impl Plan {
         check_values(&options)?;
         check_combination(&options, variant, data)?;
         let (header, o) = (data.header(), &mut options);
-        let green = *o.arch.get_or_insert(Arch::Fno) == Arch::Green;
+        let arch = *o.arch.get_or_insert_default();
+        let defaults = arch.defaults();
 
         o.data =
             Some(std::path::absolute(data.path()).unwrap_or_else(|_| PathBuf::from(data.path())));
         let split = Split::new(header, o.n_train, o.n_test)?;
         (o.n_train, o.n_test) = (Some(split.train), Some(split.test));
         let own = header.grid.resolution();
-        let res = *o.res.insert(if green { own } else { o.res.unwrap_or(64).min(own) });
+        let res =
+            *o.res.insert(defaults.resolution.map_or(own, |usual| o.res.unwrap_or(usual).min(own)));
         let resampler = Resampler {
             from: header.grid,
             to: header.grid.with_resolution(res)?,
             sampling: *o.sampling.get_or_insert_default(),
         };
 
-        let potential = (variant == Variant::Pe).then(|| {
-            *o.potential.get_or_insert(if green { Potential::Coulomb } else { Potential::Curl })
-        });
+        let potential =
+            (variant == Variant::Pe).then(|| *o.potential.get_or_insert(defaults.potential));
         let may_flatten = resumed.is_none_or(|design| design.dimension == 2);
         let plane = if may_flatten { plane_of(data, split, &resampler.to)? } else { None };
         let grid = plane.map_or(resampler.to, |plane| plane.grid);
+        let inputs = Inputs::of(data, split)?;
         let design = Design {
             variant,
-            network: network(o, grid.axes(), resumed)?,
+            network: arch.network(o, grid.axes(), resumed.map(|design| design.network))?,
             potential,
             local_f: *o.local_f.get_or_insert(false),
             dimension: grid.dimension(),
-            components: components(data, split, plane)?,
+            components: if inputs.is_isotropic() {
+                components(data, split, plane)?
+            } else {
+                Components::Full
+            },
+            inputs,
             law: header.law,
             derivative: header.derivative,
         };
         let terms = terms(o, variant);
-        let needs_moment = header.law != Law::Linear
+        let needs_moment = header.law.is_finite_strain()
             && terms.iter().any(|(term, _)| *term == Term::AngularMomentum);
         let divide_out = o.divide_out.get_or_insert_default();
         divide_out.sort();
         divide_out.dedup();
 
-        let epochs = *o.epochs.get_or_insert(if green { 10 } else { 500 });
-        let peak = *o.lr.get_or_insert(if green { 1e-2 } else { 1e-3 });
-        let learning_rate =
-            match o.schedule.get_or_insert(if green { Schedule::Cosine } else { Schedule::Step }) {
-                Schedule::Step => {
-                    LearningRate::Step { peak, halve_every: *o.halve_every.get_or_insert(100) }
-                }
-                Schedule::Cosine => LearningRate::Cosine { peak, epochs },
-            };
+        let epochs = *o.epochs.get_or_insert(defaults.epochs);
+        let peak = *o.lr.get_or_insert(defaults.learning_rate);
+        let learning_rate = match o.schedule.get_or_insert(defaults.schedule) {
+            Schedule::Step => {
+                LearningRate::Step { peak, halve_every: *o.halve_every.get_or_insert(100) }
+            }
+            Schedule::Cosine => LearningRate::Cosine { peak, epochs },
+        };
         Ok(Self {
             with_f: design.local_f || needs_moment,
             design,
@@ -128,7 +135,7 @@ impl Plan {
             divide_out: o.divide_out.clone().unwrap_or_default(),
             augment: *o.augment.get_or_insert(false),
             epochs,
-            batch_size: split.train.min(*o.batch_size.get_or_insert(if green { 4 } else { 20 })),
+            batch_size: split.train.min(*o.batch_size.get_or_insert(defaults.batch_size)),
             learning_rate,
             seed: *o.seed.get_or_insert(0),
             compute: Compute {
@@ -155,47 +162,6 @@ fn plane_of(data: &DataReader, split: Split, resampled: &Grid) -> Result<Option<
         }
     }
     Ok(Plane::across_thinnest(resampled))
-}
-
-fn network(
-    options: &mut Options,
-    sides: &[usize],
-    resumed: Option<&Design>,
-) -> Result<Architecture> {
-    let green = options.arch == Some(Arch::Green);
-    let width = *options.width.get_or_insert(if green { 16 } else { 32 });
-    let layers = *options.layers.get_or_insert(if green { 6 } else { 4 });
-    let network = match options.arch {
-        Some(Arch::Green) => match resumed.map(|design| design.network) {
-            Some(Architecture::Green { reference, .. }) => {
-                Architecture::Green { width, layers, reference }
-            }
-            _ => Architecture::Green { width, layers, reference: Reference::Extremes },
-        },
-        Some(Arch::Nn) => Architecture::Nn { width, layers },
-        _ => {
-            // A shorter side just goes without the modes that it lacks.
-            let longest = sides.iter().copied().fold(2, usize::max);
-            let most = longest / 2;
-            let modes =
-                *options.modes.get_or_insert(most.min(if sides.len() == 2 { 12 } else { 8 }));
-            require(
-                modes <= most,
-                "--modes",
-                format!(
-                    "a side of {longest} cells has {most} modes, not {modes}; lower --modes or raise --res"
-                ),
-            )?;
-            Architecture::Fno {
-                width,
-                layers,
-                modes,
-                output_kernel: *options.output_kernel.get_or_insert(false),
-            }
-        }
-    };
-    check_size(network)?;
-    Ok(network)
 }
 
 fn components(data: &DataReader, split: Split, section: Option<Plane>) -> Result<Components> {

@@ -1,13 +1,11 @@
 //! Which settings make sense, alone and together.
 
-use stress_fields::Law;
-use stress_fields::cli::name_of;
 use stress_fields::data_file::DataReader;
 
-use super::{Arch, Options, Variant};
+use super::{Options, Variant};
 use crate::Result;
 use crate::error::require;
-use crate::network::Architecture;
+
 use crate::output::Potential;
 use crate::train::Schedule;
 
@@ -17,7 +15,7 @@ pub(super) fn check_combination(
     variant: Variant,
     data: &DataReader,
 ) -> Result<()> {
-    let arch = options.arch.unwrap_or(Arch::Fno);
+    let arch = options.arch.unwrap_or_default();
     let is_on = |flag: Option<bool>| flag == Some(true);
     require(
         options.potential.is_none() || variant == Variant::Pe,
@@ -29,31 +27,9 @@ pub(super) fn check_combination(
         "--c-div",
         "only --variant pi has the divergence in its loss: pg ignores it, and for pe it is zero",
     )?;
-    let has_kernels = format!(
-        "--arch {} has no learned Fourier kernels; drop the flag, or use --arch fno",
-        name_of(&arch)
-    );
-    require(options.modes.is_none() || arch == Arch::Fno, "--modes", &has_kernels)?;
-    require(!is_on(options.output_kernel) || arch == Arch::Fno, "--output-kernel", has_kernels)?;
-    if arch == Arch::Green {
-        require(
-            matches!(options.potential, None | Some(Potential::Coulomb)),
-            "--potential",
-            "a Green network emits a stress, which only coulomb takes; drop the flag",
-        )?;
-        require(
-            !is_on(options.local_f),
-            "--local-f",
-            "a Green network computes F itself; drop the flag",
-        )?;
-        require(
-            options.divide_out.as_ref().is_none_or(Vec::is_empty),
-            "--divide-out",
-            "a Green network uses the material law, and so has these symmetries already; drop the flag",
-        )?;
-    }
+    arch.check(options)?;
     let is_symmetric = options.potential.is_some_and(Potential::is_symmetric);
-    let is_linear = data.header().law == Law::Linear;
+    let is_linear = !data.header().law.is_finite_strain();
     require(
         !is_symmetric || is_linear,
         "--potential",
@@ -69,10 +45,10 @@ pub(super) fn check_combination(
         "it needs the field F, which the data lacks; make the data with gen-data --with-f";
     require(!is_on(options.local_f) || data.has_deformation_gradient(), "--local-f", needs_f)?;
     require(!has_moment || is_linear || data.has_deformation_gradient(), "--c-moment", needs_f)?;
-    let default_schedule = if arch == Arch::Green { Schedule::Cosine } else { Schedule::Step };
+
     require(
         options.halve_every.is_none()
-            || options.schedule.unwrap_or(default_schedule) == Schedule::Step,
+            || options.schedule.unwrap_or(arch.defaults().schedule) == Schedule::Step,
         "--halve-every",
         "it belongs to --schedule step",
     )
@@ -116,24 +92,4 @@ pub(super) fn check_values(options: &Options) -> Result<()> {
         "--lr",
         "give a positive rate, such as 1e-3",
     )
-}
-
-/// Refuses a network whose sizes are zero or absurd.
-pub fn check_size(network: Architecture) -> Result<()> {
-    let (width, layers, modes) = match network {
-        Architecture::Fno { width, layers, modes, .. } => (width, layers, modes),
-        Architecture::Nn { width, layers } | Architecture::Green { width, layers, .. } => {
-            (width, layers, 1)
-        }
-    };
-    for (flag, size, limit) in
-        [("--width", width, 8192), ("--layers", layers, 256), ("--modes", modes, 1024)]
-    {
-        require(
-            (1..=limit).contains(&size),
-            flag,
-            format!("{size}; give a number from 1 to {limit}"),
-        )?;
-    }
-    Ok(())
 }

@@ -1,6 +1,6 @@
 //! The network in the fused kernels. Their output goes to autograd as a leaf, and its gradient back.
 //!
-//! libtorch is held to one thread, so that its pool cannot fight rayon's. Instead rayon's threads each
+//! Commands hold libtorch to one thread, so that its pool cannot fight rayon's. Instead rayon's threads each
 //! run it on a piece of the batch. Pieces have a fixed size, so threads cannot change the bits.
 
 #![allow(unsafe_code, reason = "the kernels work in place on the tensors' memory")]
@@ -13,8 +13,7 @@ use super::{Ends, Workload};
 use crate::data::Batch;
 use crate::host::{slice, slice_mut};
 use crate::loss::Loss;
-use crate::network::{Architecture, Weights};
-use crate::normalisation::INPUTS;
+use crate::network::{Channels, Sizes, Weights};
 use crate::{Error, Result};
 
 /// Samples in a piece: few enough to stay in the cache, enough to outweigh libtorch's cost per call.
@@ -38,14 +37,12 @@ struct Piece {
 impl FusedPath {
     pub fn new(ends: &Ends, workload: Workload) -> Result<Self> {
         let (design, sides) = (&ends.description.design, ends.domain.grid.shape());
-        let Architecture::Fno { width, layers, modes, .. } = design.network else {
-            return Err(Error::invalid("--backend", "the fused kernels are for --arch fno"));
-        };
+        let (Sizes { width, layers, modes }, Channels { inputs, outputs, .. }) =
+            (design.network.family().sizes(), design.channels());
         let shape =
-            Shape::new(INPUTS, width, design.outputs(), layers, modes, [sides[0], sides[1]])
+            Shape::new(inputs, width, outputs, layers, modes.unwrap_or(0), [sides[0], sides[1]])
                 .map_err(|error| Error::invalid("network", error.to_string()))?;
-        tch::set_num_threads(1);
-        rayon::broadcast(|_| tch::set_num_threads(1));
+
         let field = |channels: usize| {
             Tensor::zeros(
                 [workload.capacity, channels, sides[0], sides[1]].map(|n| n as i64),
@@ -55,8 +52,8 @@ impl FusedPath {
         let purpose = if workload.training { Purpose::Training } else { Purpose::Prediction };
         Ok(Self {
             network: Network::new(shape, workload.capacity, purpose),
-            input: field(INPUTS),
-            emitted: field(design.outputs()),
+            input: field(inputs),
+            emitted: field(outputs),
         })
     }
 

@@ -5,43 +5,21 @@ use tch::Tensor;
 use super::Ends;
 use crate::data::Batch;
 use crate::loss::Loss;
-use crate::model::Description;
-use crate::network::{Architecture, Fno, GreenNetwork, Weights};
-
-enum Network {
-    Fno(Fno),
-    Green(GreenNetwork),
-}
+use crate::network::{Network, Weights};
 
 pub struct LibtorchPath {
-    network: Network,
+    network: Box<dyn Network>,
     leaves: Vec<Tensor>,
 }
 
 impl LibtorchPath {
     pub fn new(ends: &Ends, weights: &Weights) -> Self {
-        tch::set_num_threads(rayon::current_num_threads() as i32);
-        let Description { design, normalisation, .. } = &ends.description;
-        let network = match design.network {
-            Architecture::Green { reference, .. } => Network::Green(GreenNetwork::new(
-                reference,
-                design.components,
-                design.law,
-                normalisation.stress,
-                &ends.domain,
-            )),
-            Architecture::Fno { .. } | Architecture::Nn { .. } => {
-                Network::Fno(Fno::new(design.network, &ends.domain))
-            }
-        };
-        Self { network, leaves: weights.leaves() }
+        let family = ends.description.design.network.family();
+        Self { network: family.build(&ends.description, &ends.domain), leaves: weights.leaves() }
     }
 
-    pub fn emit(&self, ends: &Ends, batch: &Batch) -> Tensor {
-        match &self.network {
-            Network::Fno(network) => network.forward(&self.leaves, &ends.input(batch)),
-            Network::Green(network) => network.forward(&self.leaves, batch),
-        }
+    pub fn emit(&self, ends: &Ends, weights: &Weights, batch: &Batch) -> Tensor {
+        self.network.emit(&weights.named(&self.leaves), batch, &|| ends.input(batch))
     }
 
     pub fn differentiate(
@@ -53,7 +31,7 @@ impl LibtorchPath {
         total: impl Fn(&Tensor) -> Tensor,
         gradient: &mut Tensor,
     ) -> Tensor {
-        let sums = ends.sums(loss, &self.emit(ends, batch), batch);
+        let sums = ends.sums(loss, &self.emit(ends, weights, batch), batch);
         let totals = total(&sums);
         let parts = Tensor::run_backward(
             &[(sums * loss.slopes(&totals)).sum(None)],

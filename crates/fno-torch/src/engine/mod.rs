@@ -8,9 +8,9 @@ mod libtorch;
 #[cfg(test)]
 mod tests;
 
-use stress_fields::cli::counted;
-use stress_fields::limits::require_memory;
-use stress_fields::units::format_bytes;
+use field_math::limits::require_memory;
+use field_math::units::format_bytes;
+use field_math::words::counted;
 use tch::{Device, Tensor};
 
 use self::fused::FusedPath;
@@ -20,7 +20,7 @@ use crate::compute::{device_name, has_room};
 use crate::data::Batch;
 use crate::loss::Loss;
 use crate::model::{Description, Design};
-use crate::network::{Architecture, Weights};
+use crate::network::Weights;
 use crate::output::OutputTransformation;
 use crate::spectral::Domain;
 use crate::{Backend, Error, Model, Result};
@@ -36,7 +36,7 @@ struct Ends {
 impl Ends {
     fn input(&self, batch: &Batch) -> Tensor {
         let Description { design, normalisation, .. } = &self.description;
-        normalisation.inputs(batch, design.components, design.law, design.local_f, &self.domain)
+        normalisation.inputs(batch, design, &self.domain)
     }
 
     /// The stress, in units of the normalisation's.
@@ -69,11 +69,11 @@ pub struct Workload {
     pub neighbours: usize,
 }
 
-/// The flags that make training, or else prediction, need less memory.
+/// The settings that make training, or else prediction, need less memory.
 pub fn less_memory(training: bool) -> &'static str {
     match training {
-        true => "lower --batch-size, --res, --width or --modes",
-        false => "lower --res, or on a GPU try --device cpu",
+        true => "lower `batch_size`, `res`, `width` or `modes`",
+        false => "lower `res`, or on a GPU try `device` cpu",
     }
 }
 
@@ -94,15 +94,13 @@ impl Engine {
         let obstacle = match design.network {
             _ if domain.device != Device::Cpu => Some("run on the CPU only"),
             _ if design.dimension != 2 => Some("are for 2D grids"),
-            Architecture::Fno { output_kernel: true, .. } => Some("have no output kernel"),
-            Architecture::Fno { .. } => None,
-            _ => Some("are for --arch fno"),
+            _ => design.network.family().obstacle_to_fusing(),
         };
         let backend = match (backend, obstacle) {
             (Backend::Fused, Some(obstacle)) => {
                 return Err(Error::invalid(
-                    "--backend",
-                    format!("the fused kernels {obstacle}; use --backend auto"),
+                    "`backend`",
+                    format!("the fused kernels {obstacle}; use `backend` auto"),
                 ));
             }
             (Backend::Libtorch, _) | (_, Some(_)) => Backend::Libtorch,
@@ -149,6 +147,17 @@ impl Engine {
         Ok(Self { ends, path, weights })
     }
 
+    /// Gives libtorch the number of threads that suits this backend. That holds for the whole process,
+    /// so it is for commands alone.
+    pub fn claim_threads(&self) {
+        if self.is_fused() {
+            tch::set_num_threads(1);
+            rayon::broadcast(|_| tch::set_num_threads(1));
+        } else {
+            tch::set_num_threads(rayon::current_num_threads() as i32);
+        }
+    }
+
     pub fn is_fused(&self) -> bool {
         matches!(self.path, Path::Fused(_))
     }
@@ -173,7 +182,9 @@ impl Engine {
     pub fn predict(&mut self, batch: &Batch) -> Tensor {
         let _no_gradients = tch::no_grad_guard();
         let stress = match &mut self.path {
-            Path::Libtorch(path) => self.ends.stress(&path.emit(&self.ends, batch), batch),
+            Path::Libtorch(path) => {
+                self.ends.stress(&path.emit(&self.ends, &self.weights, batch), batch)
+            }
             Path::Fused(path) => path.predict(&self.ends, &self.weights, batch),
         };
         stress * self.ends.description.normalisation.stress
@@ -183,7 +194,9 @@ impl Engine {
     pub fn measure(&mut self, loss: &Loss, batch: &Batch) -> Tensor {
         let _no_gradients = tch::no_grad_guard();
         match &mut self.path {
-            Path::Libtorch(path) => self.ends.sums(loss, &path.emit(&self.ends, batch), batch),
+            Path::Libtorch(path) => {
+                self.ends.sums(loss, &path.emit(&self.ends, &self.weights, batch), batch)
+            }
             Path::Fused(path) => path.measure(&self.ends, &self.weights, loss, batch),
         }
     }

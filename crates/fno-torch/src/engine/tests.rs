@@ -5,7 +5,8 @@ use tch::{Cuda, Kind};
 use super::*;
 use crate::host::{to_f64, to_vec};
 use crate::loss::{Term, Terms};
-use crate::network::{Fno, Reference};
+use crate::network::fno::Fno;
+use crate::network::{Architecture, Channels, Reference};
 use crate::normalisation::Scale;
 use crate::output::Potential;
 use crate::random::Random;
@@ -50,7 +51,7 @@ fn pass(
 fn an_untrained_pefno_is_divergence_free_to_rounding() {
     for domain in [[8, 8, 1], [7, 7, 1], [6, 9, 1], [4, 5, 6]]
         .into_iter()
-        .flat_map(|shape| SCHEMES.map(|scheme| domain(shape, scheme)))
+        .flat_map(|shape| DERIVATIVES.map(|derivative| domain(shape, derivative)))
     {
         let samples = samples(&domain, 1);
         for &potential in <Potential as clap::ValueEnum>::value_variants() {
@@ -135,14 +136,18 @@ fn the_kernels_match_libtorch_on_random_shapes_with_every_instruction_set() {
         let width = if case % 6 == 0 { 16 * (1 + case / 6) } else { width };
         let domain = domain([n1, n2, 1], Derivative::Continuous);
         let architecture = Architecture::Fno { width, layers, modes, output_kernel: false };
-        let mut weights = Weights::random(architecture.parts(2, outputs), 0);
+        let mut weights = Weights::random(
+            architecture.family().parts(Channels { inputs: 11, outputs, dimension: 2 }),
+            0,
+        );
         weights.flat = random(&weights.flat.size(), case as u64) / (width as f64).sqrt();
         let (input, output_gradient) = (
             random_field(&domain, samples as i64, 11, 1),
             random_field(&domain, samples as i64, outputs, 2),
         );
         let leaves = weights.leaves();
-        let expected = Fno::new(architecture, &domain).forward(&leaves, &input);
+        let expected = Fno::new(architecture.family().sizes(), &domain)
+            .forward(&weights.named(&leaves), &input);
         let expected_gradients = Tensor::run_backward(
             &[(&expected * &output_gradient).sum(None)],
             &leaves,
@@ -215,7 +220,11 @@ fn divided_out_scales_are_exact_symmetries_of_the_model() {
     let mut model = stirred(untrained(FNO, Some(Potential::Curl), &domain, &samples), 0.2);
     model.description.design.law = Law::Linear;
     let batch = batch_of(&samples, components_of(&domain), &domain);
-    let scaled = Batch { young: &batch.young * 3.0, load: &batch.load * 0.5, ..batch.part(0, 2) };
+    let scaled = Batch {
+        inputs: vec![batch.young() * 3.0, batch.inputs[1].shallow_clone()],
+        load: &batch.load * 0.5,
+        ..batch.part(0, 2)
+    };
     for (divide_out, holds) in [(vec![], false), (vec![Scale::Stiffness, Scale::Load], true)] {
         model.description.normalisation.divide_out = divide_out;
         let (mut engine, _) = engine_for(&model, &domain, Backend::Libtorch, 2);
@@ -229,7 +238,7 @@ fn divided_out_scales_are_exact_symmetries_of_the_model() {
 #[test]
 fn a_gpu_gives_the_results_of_the_cpu() {
     if !Cuda::is_available() {
-        return stress_fields::cli::note(
+        return command_kit::note(
             "SKIPPED a_gpu_gives_the_results_of_the_cpu: there is no CUDA device",
         );
     }

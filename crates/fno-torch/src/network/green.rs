@@ -10,15 +10,16 @@
 //!
 //! and the output is `P(H)`. The reference medium `C0` is the geometric mean of the sample's extreme
 //! moduli. The volumetric, deviatoric and skew parts have separate gains `g`: Eyre and Milton's
-//! `2 K0 / (K0 + K)`, `2 mu0 / (mu0 + mu)` and 1, which converge for any microstructure, plus the output
-//! of a small pointwise network of the local contrasts. That network starts at zero.
+//! `2 K0 / (K0 + K)`, `2 mu0 / (mu0 + mu)` and 1, which converge for any microstructure. A small
+//! pointwise network of the local contrasts, which starts at zero, shifts the contrast in each.
 
 use serde::{Deserialize, Serialize};
 use stress_fields::Law;
 use tch::Tensor;
 
-use super::Part;
+use super::{Channels, Family, Named, Network, Part, Sizes};
 use crate::data::{Batch, Components};
+use crate::model::Description;
 use crate::spectral::Domain;
 
 /// What the reference medium follows.
@@ -43,13 +44,69 @@ const FEATURES: usize = 3;
 /// Volumetric, deviatoric and skew.
 const GAINS: usize = 3;
 
-pub(super) fn parts(width: usize, layers: usize) -> Vec<Part> {
-    vec![
-        Part::new("gains.input", &[FEATURES, width], 1.5),
-        Part::new("gains.input_bias", &[width], 1.0),
-        Part::new("gains.output", &[width, layers * GAINS], 0.0),
-        Part::new("gains.output_bias", &[layers * GAINS], 0.0),
-    ]
+pub(super) struct GreenFamily {
+    pub width: usize,
+    pub layers: usize,
+    pub reference: Reference,
+}
+
+impl Family for GreenFamily {
+    fn name(&self) -> &'static str {
+        "Green"
+    }
+
+    fn sizes(&self) -> Sizes {
+        Sizes { width: self.width, layers: self.layers, modes: None }
+    }
+
+    fn parts(&self, _channels: Channels) -> Vec<Part> {
+        let Self { width, layers, .. } = *self;
+        vec![
+            Part::new("gains.input", &[FEATURES, width], 1.5),
+            Part::new("gains.input_bias", &[width], 1.0),
+            Part::new("gains.output", &[width, layers * GAINS], 0.0),
+            Part::new("gains.output_bias", &[layers * GAINS], 0.0),
+        ]
+    }
+
+    fn numbers_per_layer(&self, components: usize) -> usize {
+        14 * components + self.width
+    }
+
+    fn is_solver(&self) -> bool {
+        true
+    }
+
+    fn obstacle_to_fusing(&self) -> Option<&'static str> {
+        Some("are for `arch` fno")
+    }
+
+    fn format_version(&self) -> u64 {
+        match self.reference {
+            Reference::Mean => 1,
+            Reference::Extremes => 2,
+        }
+    }
+
+    fn build(
+        &self,
+        Description { design, normalisation, .. }: &Description,
+        domain: &Domain,
+    ) -> Box<dyn Network> {
+        Box::new(GreenNetwork::new(
+            self.reference,
+            design.components,
+            design.law,
+            normalisation.stress,
+            domain,
+        ))
+    }
+}
+
+impl Network for GreenNetwork {
+    fn emit(&self, weights: &Named, batch: &Batch, _input: &dyn Fn() -> Tensor) -> Tensor {
+        self.forward(weights, batch)
+    }
 }
 
 /// A square tensor field by rows, each entry `[batch, 1, grid]` or broadcast to that.
@@ -124,19 +181,19 @@ impl GreenNetwork {
         }
     }
 
-    pub fn forward(&self, weights: &[Tensor], batch: &Batch) -> Tensor {
+    pub fn forward(&self, weights: &Named, batch: &Batch) -> Tensor {
         let size = if self.components == Components::Plane { 2 } else { 3 };
-        let mu =
-            &batch.young / (&batch.poisson * (2.0 * self.stress_scale) + 2.0 * self.stress_scale);
-        let material = Moduli { lambda: &mu * &batch.poisson / (0.5 - &batch.poisson), mu };
+        let [young, poisson] = [0, 1].map(|input| &batch.inputs[input]);
+        let mu = young / (poisson * (2.0 * self.stress_scale) + 2.0 * self.stress_scale);
+        let material = Moduli { lambda: &mu * poisson / (0.5 - poisson), mu };
         let (reference, gains) = self.reference_and_gains(weights, &material, size);
 
         let load = batch.load.view(&self.domain.broadcast(&[-1, 9])[..]).split(1, 1);
         // A plane model takes F33 as a constant.
-        let normal_strain = match self.law {
+        let normal_strain = match self.law.is_finite_strain() {
             _ if size == 3 => load[8].zeros_like(),
-            Law::Linear => load[8].shallow_clone(),
-            _ => &load[8] + load[8].square() / 2.0,
+            false => load[8].shallow_clone(),
+            true => &load[8] + load[8].square() / 2.0,
         };
         let mut h = field(size, |i, j| load[3 * i + j].shallow_clone());
         let mut compatible = field(size, |i, j| h[i][j].shallow_clone());
@@ -162,7 +219,7 @@ impl GreenNetwork {
             true => stress[i][j].shallow_clone(),
             false => {
                 let normal = &material.lambda * &trace + &material.mu * (2.0 * &normal_strain);
-                if self.law == Law::Linear { normal } else { normal * (&load[8] + 1.0) }
+                if !self.law.is_finite_strain() { normal } else { normal * (&load[8] + 1.0) }
             }
         };
         Tensor::cat(&self.components.indices().iter().map(component).collect::<Vec<_>>(), 1)
@@ -171,7 +228,7 @@ impl GreenNetwork {
     /// The reference medium, and the gains of all layers.
     fn reference_and_gains(
         &self,
-        weights: &[Tensor],
+        weights: &Named,
         material: &Moduli,
         size: usize,
     ) -> (Moduli, Vec<Tensor>) {
@@ -195,7 +252,8 @@ impl GreenNetwork {
         };
         let spread = spread.expand_as(&shear_contrast);
         let features = Tensor::cat(&[&shear_contrast, &bulk_contrast, &spread], 1).flatten(2, -1);
-        let layer = |input: &Tensor, matrix: &Tensor, bias: &Tensor| {
+        let layer = |input: &Tensor, name: &str| {
+            let (matrix, bias) = (weights.get(name), weights.get(&format!("{name}_bias")));
             bias.unsqueeze(1).baddbmm(
                 &matrix.tr().expand([input.size()[0], -1, -1], false),
                 input,
@@ -203,31 +261,30 @@ impl GreenNetwork {
                 1,
             )
         };
-        let learned = layer(
-            &layer(&features, &weights[0], &weights[1]).gelu("none"),
-            &weights[2],
-            &weights[3],
-        );
+        let learned = layer(&layer(&features, "gains.input").gelu("none"), "gains.output");
         let learned = learned.unflatten(2, self.domain.sides()).split(1, 1);
-        let [volumetric, deviatoric] =
-            [bulk_contrast, shear_contrast].map(|contrast| (-contrast).sigmoid() * 2.0);
-        let skew = deviatoric.ones_like();
-        let base = match self.reference {
-            Reference::Mean => [&deviatoric; GAINS],
-            Reference::Extremes => [&volumetric, &deviatoric, &skew],
+        let gain = |contrast: &Tensor| (-contrast).sigmoid() * 2.0;
+        let gains = match self.reference {
+            Reference::Mean => {
+                let base = gain(&shear_contrast);
+                learned.iter().map(|learned| learned + &base).collect()
+            }
+            // Bounded, so that the layers stay tame at contrasts that training never showed.
+            Reference::Extremes => {
+                let contrasts = [&bulk_contrast, &shear_contrast, &shear_contrast.zeros_like()];
+                let shifted = |(learned, &contrast): (&Tensor, &&Tensor)| {
+                    gain(&(contrast - (learned * 2.0).tanh()))
+                };
+                learned.iter().zip(contrasts.iter().cycle()).map(shifted).collect()
+            }
         };
-        let gains = learned
-            .iter()
-            .zip(base.iter().cycle())
-            .map(|(learned, &base)| learned + base)
-            .collect();
         (Moduli { lambda: bulk0 - &mu0 * (2.0 / size as f64), mu: mu0 }, gains)
     }
 
     /// The stress, and the trace of the strain.
     fn first_piola(&self, material: &Moduli, h: &Field, normal_strain: &Tensor) -> (Field, Tensor) {
         let size = h.len();
-        let products = if self.law == Law::Linear { 0 } else { size };
+        let products = if !self.law.is_finite_strain() { 0 } else { size };
         let twice_strain = symmetric(size, |i, j| {
             (0..products).fold(&h[i][j] + &h[j][i], |sum, k| sum.addcmul(&h[k][i], &h[k][j]))
         });

@@ -1,6 +1,6 @@
 //! The networks: what they are ([`Architecture`]), their weights, and their forward pass in libtorch.
 
-mod fno;
+pub mod fno;
 mod fourier;
 mod green;
 #[cfg(test)]
@@ -8,10 +8,17 @@ mod tests;
 mod weights;
 
 use serde::{Deserialize, Serialize};
+use tch::Tensor;
 
-pub use self::fno::Fno;
-pub use self::green::{GreenNetwork, Reference};
-pub use self::weights::{Part, Weights};
+use self::fno::FnoFamily;
+use self::green::GreenFamily;
+pub use self::green::Reference;
+pub use self::weights::{Named, Part, Weights};
+use crate::Result;
+use crate::data::Batch;
+use crate::error::require;
+use crate::model::Description;
+use crate::spectral::Domain;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "arch", rename_all = "kebab-case")]
@@ -29,30 +36,84 @@ pub enum Architecture {
     },
 }
 
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub width: usize,
+    pub layers: usize,
+    pub modes: Option<usize>,
+}
+
+/// The channels that a network takes and emits, and the grid's axes.
+#[derive(Clone, Copy)]
+pub struct Channels {
+    pub inputs: usize,
+    pub outputs: usize,
+    pub dimension: usize,
+}
+
+/// All that the rest of the crate asks of a kind of network.
+pub trait Family {
+    /// Its part of a model's name, such as `FNO`.
+    fn name(&self) -> &'static str;
+    fn sizes(&self) -> Sizes;
+    fn parts(&self, channels: Channels) -> Vec<Part>;
+    /// Roughly the numbers that a layer in libtorch holds for each cell.
+    fn numbers_per_layer(&self, components: usize) -> usize;
+    /// Whether it uses the isotropic elastic law. It then holds on any grid and for any scale of the
+    /// stiffness and the load, and is judged beside our solver.
+    fn is_solver(&self) -> bool;
+    /// The end of "the fused kernels ...", if they cannot run it.
+    fn obstacle_to_fusing(&self) -> Option<&'static str>;
+    /// The oldest format of model files that can describe it.
+    fn format_version(&self) -> u64;
+    fn build(&self, description: &Description, domain: &Domain) -> Box<dyn Network>;
+}
+
+/// A forward pass in libtorch.
+pub trait Network: Send {
+    /// `[batch, outputs, grid]`, from the batch itself or from its normalised `input`.
+    fn emit(&self, weights: &Named, batch: &Batch, input: &dyn Fn() -> Tensor) -> Tensor;
+}
+
 impl Architecture {
-    /// The weight tensors, in the order in which the forward pass takes them.
-    pub fn parts(self, dimension: usize, outputs: usize) -> Vec<Part> {
+    pub fn family(self) -> Box<dyn Family> {
         match self {
-            Self::Fno { width, layers, modes, output_kernel } => {
-                fno::parts(dimension, outputs, width, layers, Some(modes), output_kernel)
+            Self::Fno { width, layers, modes, output_kernel } => Box::new(FnoFamily {
+                sizes: Sizes { width, layers, modes: Some(modes) },
+                output_kernel,
+            }),
+            Self::Nn { width, layers } => Box::new(FnoFamily {
+                sizes: Sizes { width, layers, modes: None },
+                output_kernel: false,
+            }),
+            Self::Green { width, layers, reference } => {
+                Box::new(GreenFamily { width, layers, reference })
             }
-            Self::Nn { width, layers } => {
-                fno::parts(dimension, outputs, width, layers, None, false)
-            }
-            Self::Green { width, layers, .. } => green::parts(width, layers),
         }
     }
 
-    pub fn is_green(self) -> bool {
-        matches!(self, Self::Green { .. })
+    /// Refuses sizes that are zero or absurd.
+    pub fn check_size(self) -> Result<()> {
+        let Sizes { width, layers, modes } = self.family().sizes();
+        for (setting, size, limit) in [
+            ("`width`", width, 8192),
+            ("`layers`", layers, 256),
+            ("`modes`", modes.unwrap_or(1), 1024),
+        ] {
+            require(
+                (1..=limit).contains(&size),
+                setting,
+                format!("{size}; give a number from 1 to {limit}"),
+            )?;
+        }
+        Ok(())
     }
 
     /// Roughly the numbers that a pass in libtorch holds for each cell of each sample.
     pub fn numbers_per_cell(self, components: usize, training: bool) -> f64 {
-        let (per_layer, layers) = match self {
-            Self::Fno { width, layers, .. } | Self::Nn { width, layers } => (3 * width, layers),
-            Self::Green { width, layers, .. } => (14 * components + width, layers),
-        };
-        (per_layer * if training { layers + 1 } else { 2 } + 60) as f64
+        let family = self.family();
+        (family.numbers_per_layer(components)
+            * if training { family.sizes().layers + 1 } else { 2 }
+            + 60) as f64
     }
 }

@@ -1,10 +1,12 @@
 use stress_fields::{Derivative, Law, Load};
 use tch::{Kind, Tensor};
 
+use super::fno::Fno;
+use super::green::GreenNetwork;
 use super::*;
 use crate::data::Components;
 use crate::testing::{
-    SCHEMES, batch_of, domain, random, random_field, relative_difference, solved_with, tight,
+    DERIVATIVES, batch_of, domain, random, random_field, relative_difference, solved_with, tight,
 };
 
 /// `F^-1[K F[h]]` with full complex FFTs, channels first.
@@ -78,13 +80,15 @@ fn the_network_matches_its_plain_fft_twin() {
             Architecture::Fno { width: 3, layers: 1, modes, output_kernel: true },
             Architecture::Nn { width: 4, layers: 3 },
         ] {
-            let (Architecture::Fno { layers, .. }
-            | Architecture::Nn { layers, .. }
-            | Architecture::Green { layers, .. }) = architecture;
-            let weights = Weights::random(architecture.parts(domain.grid.dimension(), 6), 0);
+            let (family, channels) = (
+                architecture.family(),
+                Channels { inputs: 11, outputs: 6, dimension: domain.grid.dimension() },
+            );
+            let (layers, weights) =
+                (family.sizes().layers, Weights::random(family.parts(channels), 0));
             let views = weights.views_of(&random(&weights.flat.size(), 2));
             let input = random_field(&domain, 2, 11, 1);
-            let output = Fno::new(architecture, &domain).forward(&views, &input);
+            let output = Fno::new(family.sizes(), &domain).forward(&weights.named(&views), &input);
             let difference =
                 relative_difference(&output, &plain_network(&weights, &views, layers, &input));
             assert!(difference < 1e-13, "{architecture:?} on {shape:?}: {difference}");
@@ -99,11 +103,11 @@ fn untrained_green_layers_converge_to_the_solvers_stress() {
         ([6, 7, 1], Components::Full, "1.01,0,0.01;0,1,0;0.02,0,1"),
         ([4, 5, 6], Components::Full, "1.01,0.02,0.01;-0.01,1.02,0;0,0.02,0.99"),
     ];
-    for ((shape, components, f_mean), scheme) in
-        cases.into_iter().flat_map(|case| SCHEMES.map(|scheme| (case, scheme)))
+    for ((shape, components, f_mean), derivative) in
+        cases.into_iter().flat_map(|case| DERIVATIVES.map(|derivative| (case, derivative)))
     {
         for law in [Law::SaintVenantKirchhoff, Law::Linear] {
-            let domain = domain(shape, scheme);
+            let domain = domain(shape, derivative);
             let mut settings = tight(&domain);
             settings.law = law;
             let batch = batch_of(
@@ -113,12 +117,13 @@ fn untrained_green_layers_converge_to_the_solvers_stress() {
             );
             let weights = Weights::random(
                 Architecture::Green { width: 2, layers: 24, reference: Reference::Extremes }
-                    .parts(0, 0),
+                    .family()
+                    .parts(Channels { inputs: 0, outputs: 0, dimension: 0 }),
                 0,
             );
             let views = weights.views_of(&weights.flat.to_kind(Kind::Double));
             let stress = GreenNetwork::new(Reference::Extremes, components, law, 1e9, &domain)
-                .forward(&views, &batch)
+                .forward(&weights.named(&views), &batch)
                 * 1e9;
             let difference = relative_difference(&stress, batch.stress.as_ref().unwrap());
             assert!(difference < 1e-6, "{law:?} on {domain:?}: {difference}");

@@ -29,6 +29,24 @@ impl Part {
     }
 }
 
+/// The parts of the weights, to be looked up by name.
+pub struct Named<'a> {
+    pub parts: &'a [Part],
+    pub tensors: &'a [Tensor],
+}
+
+impl Named<'_> {
+    pub fn find(&self, name: &str) -> Option<&Tensor> {
+        self.parts.iter().position(|part| part.name == name).map(|at| &self.tensors[at])
+    }
+
+    /// # Panics
+    /// If the network's family did not list this part.
+    pub fn get(&self, name: &str) -> &Tensor {
+        self.find(name).unwrap_or_else(|| panic!("the network has no weights '{name}'"))
+    }
+}
+
 pub struct Weights {
     pub parts: Vec<Part>,
     pub flat: Tensor,
@@ -56,6 +74,11 @@ impl Weights {
             view.view(&part.shape.iter().map(|&side| side as i64).collect::<Vec<_>>()[..])
         };
         flat.split_with_sizes(lengths, 0).into_iter().zip(&self.parts).map(shaped).collect()
+    }
+
+    /// Names tensors that stand for the parts.
+    pub fn named<'a>(&'a self, tensors: &'a [Tensor]) -> Named<'a> {
+        Named { parts: &self.parts, tensors }
     }
 
     /// The parts as leaves for autograd. They follow every update of the flat array.

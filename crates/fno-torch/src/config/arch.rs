@@ -1,0 +1,137 @@
+//! What `--arch` decides: each network's defaults, the flags that it refuses, and its sizes.
+
+use serde::{Deserialize, Serialize};
+
+use super::Options;
+use crate::Result;
+use crate::error::require;
+use crate::network::{Architecture, Reference};
+use crate::output::Potential;
+use crate::train::Schedule;
+use crate::words::name_of;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Arch {
+    /// The Fourier neural operator
+    #[default]
+    Fno,
+    /// The same without the operator part: a pointwise network
+    Nn,
+    /// Layers of the elastic Green operator with learned gains: a learned solver
+    Green,
+}
+
+pub(super) struct Defaults {
+    /// `None` for a network that always takes the data's own.
+    pub resolution: Option<usize>,
+    pub potential: Potential,
+    pub width: usize,
+    pub layers: usize,
+    pub epochs: usize,
+    pub batch_size: usize,
+    pub learning_rate: f64,
+    pub schedule: Schedule,
+}
+
+impl Arch {
+    pub(super) fn defaults(self) -> Defaults {
+        match self {
+            Self::Fno | Self::Nn => Defaults {
+                resolution: Some(64),
+                potential: Potential::Curl,
+                width: 32,
+                layers: 4,
+                epochs: 500,
+                batch_size: 20,
+                learning_rate: 1e-3,
+                schedule: Schedule::Step,
+            },
+            Self::Green => Defaults {
+                resolution: None,
+                potential: Potential::Coulomb,
+                width: 16,
+                layers: 6,
+                epochs: 10,
+                batch_size: 4,
+                learning_rate: 1e-2,
+                schedule: Schedule::Cosine,
+            },
+        }
+    }
+
+    /// Refuses the options that have no meaning for this network.
+    pub(super) fn check(self, options: &Options) -> Result<()> {
+        let without_kernels = || {
+            let problem = format!(
+                "--arch {} has no learned Fourier kernels; drop the flag, or use --arch fno",
+                name_of(&self)
+            );
+            require(options.modes.is_none(), "--modes", &problem)?;
+            require(options.output_kernel != Some(true), "--output-kernel", problem)
+        };
+        match self {
+            Self::Fno => Ok(()),
+            Self::Nn => without_kernels(),
+            Self::Green => {
+                without_kernels()?;
+                require(
+                    matches!(options.potential, None | Some(Potential::Coulomb)),
+                    "--potential",
+                    "a Green network emits a stress, which only coulomb takes; drop the flag",
+                )?;
+                require(
+                    options.local_f != Some(true),
+                    "--local-f",
+                    "a Green network computes F itself; drop the flag",
+                )?;
+                require(
+                    options.divide_out.as_ref().is_none_or(Vec::is_empty),
+                    "--divide-out",
+                    "a Green network uses the material law, and so has these symmetries already; drop the flag",
+                )
+            }
+        }
+    }
+
+    /// The network for a grid with these sides. What no flag decides stays as in the `resumed` one.
+    pub(super) fn network(
+        self,
+        options: &mut Options,
+        sides: &[usize],
+        resumed: Option<Architecture>,
+    ) -> Result<Architecture> {
+        let width = *options.width.get_or_insert(self.defaults().width);
+        let layers = *options.layers.get_or_insert(self.defaults().layers);
+        let network = match self {
+            Self::Fno => {
+                // A shorter side just goes without the modes that it lacks.
+                let longest = sides.iter().copied().fold(2, usize::max);
+                let most = longest / 2;
+                let modes =
+                    *options.modes.get_or_insert(most.min(if sides.len() == 2 { 12 } else { 8 }));
+                let problem = format!(
+                    "a side of {longest} cells has {most} modes, not {modes}; lower --modes or raise --res"
+                );
+                require(modes <= most, "--modes", problem)?;
+                Architecture::Fno {
+                    width,
+                    layers,
+                    modes,
+                    output_kernel: *options.output_kernel.get_or_insert(false),
+                }
+            }
+            Self::Nn => Architecture::Nn { width, layers },
+            Self::Green => {
+                let reference = if let Some(Architecture::Green { reference, .. }) = resumed {
+                    reference
+                } else {
+                    Reference::Extremes
+                };
+                Architecture::Green { width, layers, reference }
+            }
+        };
+        network.check_size()?;
+        Ok(network)
+    }
+}
