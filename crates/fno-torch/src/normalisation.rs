@@ -2,20 +2,21 @@
 //!
 //! All of P shares one scale and has no offset: a scale for each component would destroy equilibrium.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
-use stress_fields::Law;
 use tch::Tensor;
 
-use crate::data::{Batch, Components};
+use crate::data::Batch;
+use crate::model::Design;
 use crate::spectral::Domain;
 
-/// E, nu and the nine components of the load.
-pub const INPUTS: usize = 11;
+/// The name of the range of E over its mean in the sample.
+pub const RELATIVE_YOUNG: &str = "relative_young";
 
 /// A quantity that the stress is proportional to, and that the network therefore need not learn.
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(feature = "commands", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub enum Scale {
     /// The sample's mean Young's modulus
@@ -30,34 +31,33 @@ pub type Range = [f64; 2];
 /// What the training split looks like, and how it is scaled.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Normalisation {
-    /// In Pa.
-    pub young: Range,
-    pub poisson: Range,
+    /// Of each channel of the inputs, by its name and in SI units.
+    #[serde(flatten)]
+    pub ranges: BTreeMap<String, Range>,
     /// Of each component of the mean `F - I`, by rows.
     pub load: [Range; 9],
     /// The RMS of `|P|`, in Pa.
     pub stress: f64,
     pub divide_out: Vec<Scale>,
-    /// Of E over its mean in the sample.
-    pub relative_young: Range,
+
     /// The RMS of the product of the scales that are divided out; 1 if none is.
     pub divided_scale: f64,
 }
 
 impl Normalisation {
-    /// The network's input, `[batch, 11, grid]`. With `local_f` the load is the field F, not its mean.
-    pub fn inputs(
-        &self,
-        batch: &Batch,
-        components: Components,
-        law: Law,
-        local_f: bool,
-        domain: &Domain,
-    ) -> Tensor {
-        let young = match self.divides(Scale::Stiffness) {
-            true => centred(&(&batch.young / domain.mean(&batch.young)), self.relative_young),
-            false => centred(&batch.young, self.young),
+    /// The network's input, `[batch, channels, grid]`: those of its inputs, then the nine of the load.
+    /// With `local_f` the load is the field F, not its mean.
+    pub fn inputs(&self, batch: &Batch, design: &Design, domain: &Domain) -> Tensor {
+        let Design { components, law, local_f, .. } = *design;
+        let channels = batch.inputs.iter().flat_map(|input| input.split(1, 1));
+        let scaled = |(channel, name): (Tensor, String)| match name == "young"
+            && self.divides(Scale::Stiffness)
+        {
+            true => centred(&(&channel / domain.mean(&channel)), self.ranges[RELATIVE_YOUNG]),
+            false => centred(&channel, self.ranges[&name]),
         };
+        let mut channels: Vec<Tensor> =
+            channels.zip(design.inputs.channels()).map(scaled).collect();
         let load = match batch.local_load.as_ref().filter(|_| local_f) {
             Some(field) => components.to_full(field),
             None => batch.load.view(&domain.broadcast(&[-1, 9])[..]),
@@ -65,7 +65,7 @@ impl Normalisation {
         let load = if self.divides(Scale::Load) {
             // At finite strain the size still matters, to first order: it stays in to just that order.
             let size = load_size(batch, domain);
-            load * (size.reciprocal() + f64::from(law != Law::Linear))
+            load * (size.reciprocal() + f64::from(law.is_finite_strain()))
         } else {
             let largest = self
                 .load
@@ -74,20 +74,26 @@ impl Normalisation {
                 .fold(0.0, |largest: f64, value| largest.max(value.abs()));
             load / if largest > 0.0 { largest } else { 1.0 }
         };
-        let load = load.expand([&[-1, 9], &domain.sides()[..]].concat(), false);
-        Tensor::cat(&[young, centred(&batch.poisson, self.poisson), load], 1)
+        channels.push(load.expand([&[-1, 9], &domain.sides()[..]].concat(), false));
+        Tensor::cat(&channels, 1)
     }
 
     /// Multiplies back in what was divided out of the inputs.
     pub fn restore(&self, stress: Tensor, batch: &Batch, domain: &Domain) -> Tensor {
         let scales = self.divide_out.iter().map(|scale| match scale {
-            Scale::Stiffness => domain.mean(&batch.young),
+            Scale::Stiffness => domain.mean(batch.young()),
             Scale::Load => load_size(batch, domain),
         });
         match scales.reduce(|product, scale| product * scale) {
             Some(product) => stress * (product / self.divided_scale),
             None => stress,
         }
+    }
+
+    /// Whether it has a range for all that the design takes.
+    pub fn suits(&self, design: &Design) -> bool {
+        let has = |name: &str| self.ranges.contains_key(name);
+        design.inputs.channels().iter().all(|name| has(name)) && has("young") == has(RELATIVE_YOUNG)
     }
 
     pub fn divides(&self, scale: Scale) -> bool {

@@ -1,13 +1,15 @@
 //! A model, made ready to predict on one grid.
 
-use stress_fields::plane::Plane;
-use stress_fields::{Derivative, Grid, Matrix, Microstructure, Sample, TensorField, is_plane};
+use field_math::is_plane;
+use field_math::plane::Plane;
+use stress_fields::{Derivative, Grid, Matrix, Microstructure, Sample, TensorField};
 use tch::Kind;
 
-use crate::data::{BatchBuilder, Components};
+use crate::data::{BatchBuilder, Components, Problem};
 use crate::engine::{Engine, Workload};
 use crate::error::require;
 use crate::host::to_vec;
+use crate::model::Design;
 use crate::spectral::Domain;
 use crate::{Compute, Model, Result};
 
@@ -18,13 +20,9 @@ pub struct Predictor {
     /// The cells of the grid, and its section if the model is two-dimensional and the grid is not.
     cells: usize,
     plane: Option<Plane>,
-    components: Components,
-    local_f: bool,
+    design: Design,
     capacity: usize,
 }
-
-/// One problem: the material, the mean F, and the field F for models that take it.
-type Problem<'a> = (&'a Microstructure, &'a Matrix, Option<&'a TensorField>);
 
 impl Predictor {
     /// A physics-encoded model's stress will be divergence-free under `derivative`. A 2D model also
@@ -47,11 +45,8 @@ impl Predictor {
         require(design.dimension == grid.dimension(), "model", problem)?;
         let domain = Domain { grid, derivative, device: compute.resolve(0)?, kind: Kind::Float };
         // A Green layer is many small operations, which are fastest while their fields fit the cache.
-        let cells_at_once = if design.network.is_green() && domain.device == tch::Device::Cpu {
-            1 << 16
-        } else {
-            1 << 19
-        };
+        let cells_at_once =
+            if design.is_solver() && domain.device == tch::Device::Cpu { 1 << 16 } else { 1 << 19 };
         let capacity = (cells_at_once / grid.cells()).clamp(1, 20);
         let engine = Engine::new(
             model,
@@ -59,15 +54,14 @@ impl Predictor {
             compute.backend,
             Workload { capacity, training: false, neighbours: 1 },
         )?;
-        Ok(Self {
-            engine,
-            domain,
-            cells,
-            plane,
-            components: design.components,
-            local_f: design.local_f,
-            capacity,
-        })
+        Ok(Self { engine, domain, cells, plane, design: design.clone(), capacity })
+    }
+
+    /// Sets libtorch's threads, for the whole process, to what suits this predictor.
+    #[doc(hidden)]
+    pub fn owning_threads(self) -> Self {
+        self.engine.claim_threads();
+        self
     }
 
     /// The device and backend in use, in words.
@@ -86,15 +80,14 @@ impl Predictor {
         microstructure: &Microstructure,
         f_mean: &Matrix,
     ) -> Result<TensorField> {
-        Ok(self.predict_batch(&[(microstructure, f_mean, None)])?.swap_remove(0))
+        Ok(self
+            .predict_batch(&[Problem { cell: microstructure, f_mean: *f_mean, f: None }])?
+            .swap_remove(0))
     }
 
     /// The stress for the inputs of each sample; their own stress is not looked at.
     pub fn predict_samples(&mut self, samples: &[Sample]) -> Result<Vec<TensorField>> {
-        let problems: Vec<Problem> = samples
-            .iter()
-            .map(|s| (&s.microstructure, &s.f_mean, s.deformation_gradient.as_ref()))
-            .collect();
+        let problems: Vec<Problem> = samples.iter().map(Problem::from).collect();
         let mut stresses = Vec::with_capacity(samples.len());
         for batch in problems.chunks(self.capacity) {
             stresses.extend(self.predict_batch(batch)?);
@@ -103,11 +96,9 @@ impl Predictor {
     }
 
     fn predict_batch(&mut self, problems: &[Problem]) -> Result<Vec<TensorField>> {
-        for (cell, _, f) in problems {
-            let lengths =
-                [cell.young.len(), cell.poisson.len(), f.map_or(self.cells, TensorField::cells)];
+        for Problem { cell, f, .. } in problems {
             require(
-                lengths == [self.cells; 3],
+                cell.fits(self.cells) && f.is_none_or(|f| f.cells() == self.cells),
                 "microstructure",
                 "it does not fit the predictor's grid",
             )?;
@@ -117,33 +108,35 @@ impl Predictor {
             "it is 2D and the microstructure varies along x{} too; use a model trained in 3D",
             plane.normal() + 1
         );
-        require(problems.iter().all(|(cell, ..)| plane.describes(cell)), "model", problem)?;
-        let section = |&(cell, f_mean, f): &Problem| {
-            (plane.cell(cell), plane.tensor(f_mean), f.map(|f| plane.tensor_section(f)))
+        require(problems.iter().all(|problem| plane.describes(problem.cell)), "model", problem)?;
+        let section = |problem: &Problem| {
+            (plane.cell(problem.cell), problem.f.map(|f| plane.tensor_section(f)))
         };
         let sections: Vec<_> = problems.iter().map(section).collect();
-        let problems: Vec<Problem> =
-            sections.iter().map(|(cell, f_mean, f)| (cell, f_mean, f.as_ref())).collect();
+        let problems: Vec<Problem> = (problems.iter().zip(&sections))
+            .map(|(whole, (cell, f))| whole.section(&plane, cell, f.as_ref()))
+            .collect();
         Ok(self.predict_on_domain(&problems)?.iter().map(|stress| plane.extrude(stress)).collect())
     }
 
     fn predict_on_domain(&mut self, problems: &[Problem]) -> Result<Vec<TensorField>> {
         let cells = self.domain.grid.cells();
-        let mut builder = BatchBuilder::new(self.components);
-        for &(cell, f_mean, f) in problems {
+        let Design { components, local_f, ref inputs, .. } = self.design;
+        let mut builder = BatchBuilder::new(inputs, components, &self.domain);
+        for problem @ Problem { f_mean, f, .. } in problems {
             require(
-                self.components == Components::Full || is_plane(f_mean),
+                components == Components::Full || is_plane(f_mean),
                 "load",
                 "it shears out of the plane, and this model knows only plane deformation; use solve-cell",
             )?;
             require(
-                f.is_some() || !self.local_f,
+                f.is_some() || !local_f,
                 "input",
-                "this model was trained with --local-f and needs the field F; give it data made with --with-f",
+                "this model was trained on the field F; give it data from gen-data --with-f",
             )?;
-            builder.push(cell, f_mean, f.filter(|_| self.local_f), None);
+            builder.push(&Problem { f: f.filter(|_| local_f), ..*problem }, None)?;
         }
-        let values = to_vec(&self.engine.predict(&builder.finish(&self.domain)));
+        let values = to_vec(&self.engine.predict(&builder.finish()));
         let finite = values.iter().fold(true, |finite, value| finite & value.is_finite());
         require(
             finite,
@@ -152,13 +145,12 @@ impl Predictor {
         )?;
         let field = |sample: &[f32]| {
             let mut stress = TensorField::zero(cells);
-            for (&(i, j), component) in
-                self.components.indices().iter().zip(sample.chunks_exact(cells))
+            for (&(i, j), component) in components.indices().iter().zip(sample.chunks_exact(cells))
             {
                 stress.set(i, j, component.iter().map(|&value| value.into()).collect());
             }
             stress
         };
-        Ok(values.chunks_exact(self.components.count() * cells).map(field).collect())
+        Ok(values.chunks_exact(components.count() * cells).map(field).collect())
     }
 }

@@ -1,21 +1,21 @@
 //! Small problems and models for the unit tests.
 
+use field_math::resample::Sampling;
 use spectral_solver::{Settings, Solver};
-use stress_fields::resample::Sampling;
 use stress_fields::{Derivative, Grid, Law, Load, Microstructure, Sample, TensorField};
 use tch::{Device, Kind, Tensor};
 
 use crate::Model;
-use crate::config::Variant;
-use crate::data::{Batch, BatchBuilder, Components, Split, Survey};
+
+use crate::data::{Batch, BatchBuilder, Components, Inputs, Split, Survey};
 use crate::host::to_f64;
-use crate::model::{Description, Design, Training};
+use crate::model::{Description, Design, Training, Variant};
 use crate::network::Architecture;
 use crate::output::Potential;
 use crate::random::Random;
 use crate::spectral::Domain;
 
-pub const SCHEMES: [Derivative; 2] = [Derivative::Continuous, Derivative::Willot];
+pub const DERIVATIVES: [Derivative; 2] = [Derivative::Continuous, Derivative::Willot];
 
 /// A box with unequal sides, in f64 on the CPU.
 pub fn domain(shape: [usize; 3], derivative: Derivative) -> Domain {
@@ -80,16 +80,12 @@ pub fn samples(domain: &Domain, count: u64) -> Vec<Sample> {
 }
 
 pub fn batch_of(samples: &[Sample], components: Components, domain: &Domain) -> Batch {
-    let mut builder = BatchBuilder::new(components);
-    for sample in samples {
-        builder.push(
-            &sample.microstructure,
-            &sample.f_mean,
-            sample.deformation_gradient.as_ref(),
-            Some(&sample.first_piola),
-        );
-    }
-    builder.finish(domain)
+    let inputs = Inputs::default();
+    let mut builder = BatchBuilder::new(&inputs, components, domain);
+    samples
+        .iter()
+        .for_each(|sample| builder.push(&sample.into(), Some(&sample.first_piola)).unwrap());
+    builder.finish()
 }
 
 pub fn components_of(domain: &Domain) -> Components {
@@ -104,13 +100,14 @@ pub fn untrained(
     samples: &[Sample],
 ) -> Model {
     let (grid, split) = (domain.grid, Split { train: samples.len(), test: 0 });
-    let mut survey = Survey::new(split, grid, domain.derivative);
-    samples.iter().enumerate().for_each(|(index, sample)| survey.record(index, 0, sample));
+    let mut survey = Survey::new(split, grid, domain.derivative, &Inputs::default());
+    samples.iter().enumerate().for_each(|(index, sample)| survey.record(index, 0, sample).unwrap());
     let design = Design {
         variant: potential.map_or(Variant::Pg, |_| Variant::Pe),
         network,
         potential,
         local_f: false,
+        inputs: Inputs::default(),
         dimension: grid.dimension(),
         components: components_of(domain),
         law: Law::SaintVenantKirchhoff,

@@ -1,15 +1,15 @@
 //! Samples as tensors, in physical units.
 
-use stress_fields::{IDENTITY, Matrix, Microstructure, TensorField};
+use stress_fields::{IDENTITY, Matrix, TensorField};
 use tch::Tensor;
 
-use super::Components;
+use super::{Components, Inputs, Problem};
+use crate::Result;
 use crate::spectral::Domain;
 
 pub struct Batch {
-    /// `[batch, 1, grid]`, like `poisson`.
-    pub young: Tensor,
-    pub poisson: Tensor,
+    /// `[batch, channels, grid]` for each of the model's [`Inputs`].
+    pub inputs: Vec<Tensor>,
     /// The mean of `F - I`, subtracted in f64: `[batch, 9]`.
     pub load: Tensor,
     /// The field `F - I`, `[batch, components, grid]`, where it is needed.
@@ -23,11 +23,15 @@ impl Batch {
         self.load.size()[0] as usize
     }
 
+    /// E, for a model that has it: it then comes first.
+    pub fn young(&self) -> &Tensor {
+        &self.inputs[0]
+    }
+
     /// Applies `change` to each tensor.
     pub fn map(&self, change: impl Fn(&Tensor) -> Tensor) -> Self {
         Self {
-            young: change(&self.young),
-            poisson: change(&self.poisson),
+            inputs: self.inputs.iter().map(&change).collect(),
             load: change(&self.load),
             local_load: self.local_load.as_ref().map(&change),
             stress: self.stress.as_ref().map(&change),
@@ -52,48 +56,54 @@ impl Batch {
     /// Overwrites the samples from `start` on with those of `other`.
     pub fn place(&mut self, start: usize, other: &Self) {
         let tensors = |batch: Self| {
-            [
-                Some(batch.young),
-                Some(batch.poisson),
-                Some(batch.load),
-                batch.local_load,
-                batch.stress,
-            ]
+            batch.inputs.into_iter().chain([batch.load]).chain(batch.local_load).chain(batch.stress)
         };
         let (places, values) =
             (tensors(self.part(start, other.len())), tensors(other.part(0, other.len())));
-        for (mut place, values) in places.into_iter().flatten().zip(values.into_iter().flatten()) {
+        for (mut place, values) in places.zip(values) {
             place.copy_(&values);
         }
     }
 }
 
 /// Collects samples on the host.
-pub struct BatchBuilder {
+pub struct BatchBuilder<'a> {
+    inputs: &'a Inputs,
     components: Components,
-    young: Vec<f32>,
-    poisson: Vec<f32>,
+    domain: &'a Domain,
+    channels: Vec<Vec<f32>>,
     load: Vec<f32>,
     local_load: Vec<f32>,
     stress: Vec<f32>,
 }
 
-impl BatchBuilder {
-    pub fn new(components: Components) -> Self {
-        let [young, poisson, load, local_load, stress] = Default::default();
-        Self { components, young, poisson, load, local_load, stress }
+impl<'a> BatchBuilder<'a> {
+    pub fn new(inputs: &'a Inputs, components: Components, domain: &'a Domain) -> Self {
+        let [load, local_load, stress] = Default::default();
+        Self {
+            inputs,
+            components,
+            domain,
+            channels: vec![Vec::new(); inputs.0.len()],
+            load,
+            local_load,
+            stress,
+        }
     }
 
     /// Adds a sample. The optional fields must be given for all samples or for none.
-    pub fn push(
-        &mut self,
-        cell: &Microstructure,
-        f_mean: &Matrix,
-        f: Option<&TensorField>,
-        stress: Option<&TensorField>,
-    ) {
-        self.young.extend(cell.young.iter().map(|&value| value as f32));
-        self.poisson.extend(cell.poisson.iter().map(|&value| value as f32));
+    pub fn push(&mut self, problem: &Problem, stress: Option<&TensorField>) -> Result<()> {
+        for (input, values) in self.inputs.0.iter().zip(&mut self.channels) {
+            for channel in input.encode(problem)? {
+                match *channel {
+                    [uniform] => {
+                        values.extend(std::iter::repeat_n(uniform as f32, self.domain.grid.cells()))
+                    }
+                    _ => values.extend(channel.iter().map(|&value| value as f32)),
+                }
+            }
+        }
+        let Problem { f_mean, f, .. } = *problem;
         self.load.extend((0..9).map(|n| (f_mean[n / 3][n % 3] - IDENTITY[n / 3][n % 3]) as f32));
         for (values, field, origin) in
             [(&mut self.local_load, f, IDENTITY), (&mut self.stress, stress, Matrix::default())]
@@ -108,9 +118,11 @@ impl BatchBuilder {
                 }
             }
         }
+        Ok(())
     }
 
-    pub fn finish(self, domain: &Domain) -> Batch {
+    pub fn finish(self) -> Batch {
+        let domain = self.domain;
         let count = self.load.len() as i64 / 9;
         let tensor = |values: &[f32]| {
             Tensor::from_slice(values).to_kind(domain.kind).to_device(domain.device)
@@ -119,8 +131,7 @@ impl BatchBuilder {
             |values: &[f32]| tensor(values).view(&[&[count, -1], &domain.sides()[..]].concat()[..]);
         let optional = |values: &[f32]| (!values.is_empty()).then(|| field(values));
         Batch {
-            young: field(&self.young),
-            poisson: field(&self.poisson),
+            inputs: self.channels.iter().map(|values| field(values)).collect(),
             load: tensor(&self.load).view([count, 9]),
             local_load: optional(&self.local_load),
             stress: optional(&self.stress),

@@ -2,6 +2,7 @@
 
 mod batch;
 mod components;
+mod inputs;
 mod order;
 mod reflection;
 mod split;
@@ -10,6 +11,7 @@ mod survey;
 
 pub use batch::{Batch, BatchBuilder};
 pub use components::Components;
+pub use inputs::{Inputs, Problem};
 pub use order::Order;
 pub use reflection::Reflections;
 pub use split::Split;

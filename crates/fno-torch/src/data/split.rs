@@ -22,7 +22,7 @@ impl Split {
         let n = header.samples;
         require(
             n >= 2,
-            "--data",
+            "`data`",
             "it has one sample; training needs at least one more to test on",
         )?;
         let wanted =
@@ -32,7 +32,7 @@ impl Split {
             split.train > 0 && split.test > 0 && split.train.saturating_add(split.test) <= n,
             "split",
             format!(
-                "{} training and {} test samples of {n}; --n-train and --n-test must each be at least 1 and together at most {n}",
+                "{} training and {} test samples of {n}; `n_train` and `n_test` must each be at least 1 and together at most {n}",
                 split.train, split.test
             ),
         )?;
@@ -57,7 +57,7 @@ impl Split {
             Some(Self { train, test }) => Err(Error::invalid(
                 "split",
                 format!(
-                    "increments of one simulation would be on both sides; the nearest clean split is --n-train {train} --n-test {test}"
+                    "increments of one simulation would be on both sides; the nearest clean split is `n_train` {train} `n_test` {test}"
                 ),
             )),
             None => Err(Error::invalid(

@@ -1,15 +1,15 @@
 //! The samples of one split: held on the device, or read from the file for each batch. Both give the
 //! same bits.
 
+use field_math::plane::Plane;
+use field_math::resample::Resampler;
+use stress_fields::Sample;
 use stress_fields::data_file::DataReader;
-use stress_fields::plane::Plane;
-use stress_fields::resample::Resampler;
-use stress_fields::{Sample, cli};
 use tch::Tensor;
 
-use super::{Batch, BatchBuilder, Components, Survey, sample_hash};
+use super::{Batch, BatchBuilder, Components, Inputs, Problem, Survey, sample_hash};
+use crate::Result;
 use crate::spectral::Domain;
-use crate::{Error, Result};
 
 /// A data file, and the way from its samples to tensors.
 #[derive(Clone, Copy)]
@@ -18,6 +18,7 @@ pub struct Source<'a> {
     pub resampler: Resampler,
     /// Of the resampled grid, if the network sees only a section.
     pub plane: Option<Plane>,
+    pub inputs: &'a Inputs,
     pub components: Components,
     pub with_f: bool,
     pub domain: Domain,
@@ -26,7 +27,8 @@ pub struct Source<'a> {
 impl Source<'_> {
     pub fn bytes_per_sample(&self) -> f64 {
         (4 * self.domain.grid.cells()
-            * (2 + self.components.count() * (1 + usize::from(self.with_f)))) as f64
+            * (self.inputs.channels().len()
+                + self.components.count() * (1 + usize::from(self.with_f)))) as f64
     }
 
     /// A stored sample as the network sees it.
@@ -36,17 +38,13 @@ impl Source<'_> {
     }
 
     fn batch(&self, samples: impl IntoIterator<Item = Result<Sample>>) -> Result<Batch> {
-        let mut builder = BatchBuilder::new(self.components);
+        let mut builder = BatchBuilder::new(self.inputs, self.components, &self.domain);
         for sample in samples {
-            let Sample { microstructure, f_mean, first_piola, deformation_gradient, .. } = &sample?;
-            builder.push(
-                microstructure,
-                f_mean,
-                deformation_gradient.as_ref().filter(|_| self.with_f),
-                Some(first_piola),
-            );
+            let sample = &sample?;
+            let f = sample.deformation_gradient.as_ref().filter(|_| self.with_f);
+            builder.push(&Problem { f, ..sample.into() }, Some(&sample.first_piola))?;
         }
-        Ok(builder.finish(&self.domain))
+        Ok(builder.finish())
     }
 }
 
@@ -65,22 +63,19 @@ impl<'a> Store<'a> {
         owned: Vec<usize>,
         stream: bool,
         survey: &mut Survey,
-        mut tick: impl FnMut(),
+        mut tick: impl FnMut() -> Result<()>,
     ) -> Result<Self> {
         let mut resident: Option<Batch> = None;
         for (row, &index) in owned.iter().enumerate() {
-            if cli::stop_requested() {
-                return Err(Error::Interrupted { kept: "nothing has changed".into() });
-            }
             let stored = source.reader.sample(index)?;
             let hash = sample_hash(&stored);
             let sample = source.seen(stored);
-            survey.record(index, hash, &sample);
+            survey.record(index, hash, &sample)?;
             if !stream {
                 let single = source.batch([Ok(sample)])?;
                 resident.get_or_insert_with(|| single.room_for(owned.len())).place(row, &single);
             }
-            tick();
+            tick()?;
         }
         Ok(Self { source, owned, resident })
     }

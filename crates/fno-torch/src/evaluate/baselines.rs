@@ -2,9 +2,9 @@
 
 use std::sync::Mutex;
 
+use field_math::words::counted;
 use rayon::prelude::*;
 use spectral_solver::{Settings, Solver};
-use stress_fields::cli::counted;
 use stress_fields::{Load, Sample, TensorField};
 
 use super::{Evaluation, Trial};

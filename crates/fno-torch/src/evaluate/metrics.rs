@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use field_math::resample::Resampler;
+use field_math::units::MPA;
 use serde::Serialize;
-use stress_fields::resample::Resampler;
-use stress_fields::units::MPA;
 use stress_fields::{Derivative, Grid, Law, Microstructure, Sample, TensorField, equilibrium};
 
 /// Relative measures are fractions, taken over all samples together.
@@ -44,8 +44,13 @@ pub enum Zone {
 /// The zone of every cell of the resampled grid.
 pub fn zones(stored: &Microstructure, resampler: &Resampler) -> Vec<Zone> {
     let (grid, shape) = (resampler.to, resampler.to.shape());
-    let material: Vec<(f64, f64)> =
-        resampler.pick(&stored.young).into_iter().zip(resampler.pick(&stored.poisson)).collect();
+    // A material is known by a hash of all that describes it.
+    let mut material = vec![0_u64; grid.cells()];
+    for component in stored.components() {
+        for (hash, value) in material.iter_mut().zip(resampler.pick(component)) {
+            *hash = xxhash_rust::xxh3::xxh3_64_with_seed(&(value + 0.0).to_le_bytes(), *hash);
+        }
+    }
     let around = |index: [usize; 3], axis: usize| {
         let (at, side) = (index[axis], shape[axis]);
         [at, if at + 1 == side { 0 } else { at + 1 }, at.checked_sub(1).unwrap_or(side - 1)]
@@ -127,7 +132,7 @@ impl Tally {
             imbalance.divergence.into_iter().fold(self.largest_divergence, f64::max);
         self.distance_square += of_data.distance_square;
         // At small strain the balance is P = P^T, which needs no F.
-        let identity = (self.law == Law::Linear).then(|| {
+        let identity = (!self.law.is_finite_strain()).then(|| {
             let mut identity = TensorField::zero(cells);
             (0..3).for_each(|i| identity.set(i, i, vec![1.0; cells]));
             identity
@@ -172,8 +177,8 @@ impl Tally {
 mod tests {
     use std::f64::consts::TAU;
 
+    use field_math::resample::Sampling;
     use stress_fields::IDENTITY;
-    use stress_fields::resample::Sampling;
 
     use super::*;
 

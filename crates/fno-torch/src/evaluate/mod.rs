@@ -8,10 +8,10 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use crate::words::name_of;
+use field_math::resample::Resampler;
 use serde::Serialize;
-use stress_fields::cli::name_of;
 use stress_fields::data_file::DataReader;
-use stress_fields::resample::Resampler;
 use stress_fields::{Grid, Sample, TensorField};
 
 pub use self::metrics::Metrics;
@@ -80,7 +80,7 @@ impl Trial {
             return Err(changed_data(&data));
         }
         let own = header.grid.resolution();
-        let trained = if design.network.is_green() {
+        let trained = if design.is_solver() {
             own
         } else {
             training.shape.into_iter().fold(2, usize::max).min(own)
@@ -113,7 +113,7 @@ impl Trial {
     /// and with our solver stopped at the same error.
     pub fn evaluate(&self, compute: &Compute, tick: &mut dyn FnMut()) -> Result<Vec<Evaluation>> {
         let trained = self.evaluate_model(&self.model, compute, tick)?;
-        if !self.model.description.design.network.is_green() {
+        if !self.model.description.design.is_solver() {
             return Ok(vec![trained]);
         }
         let mut untrained = self.evaluate_model(
@@ -128,6 +128,7 @@ impl Trial {
 
     pub fn predictor(&self, model: &Model, compute: &Compute) -> Result<Predictor> {
         Predictor::new(model, self.resampler.to, self.data.header().derivative, compute)
+            .map(Predictor::owning_threads)
     }
 
     fn evaluate_model(

@@ -6,8 +6,8 @@ mod showcase;
 
 use std::path::PathBuf;
 
+use field_math::words::counted;
 use field_plots::report::Report;
-use stress_fields::cli::counted;
 
 use crate::config::Variant;
 use crate::evaluate::{Evaluation, Trial, as_csv, as_rows};

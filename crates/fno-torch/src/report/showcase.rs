@@ -1,13 +1,10 @@
 //! A fresh polycrystal that no run has seen, solved by our solver and predicted by each run.
 
-use clap::Parser;
+use field_math::plane::Plane;
+use field_math::units::{GPA, MPA};
 use spectral_solver::Solver;
-use spectral_solver::generate::{Interval, Recipe};
-use stress_fields::plane::Plane;
-use stress_fields::units::{GPA, MPA};
-use stress_fields::{
-    Grid, IDENTITY, Load, Matrix, Microstructure, Sample, TensorField, equilibrium,
-};
+use spectral_solver::generate::{Grains, Interval, Recipe};
+use stress_fields::{Grid, IDENTITY, Load, Matrix, Sample, TensorField, equilibrium};
 
 use crate::evaluate::Trial;
 use crate::{Compute, Result};
@@ -19,14 +16,11 @@ const UNSEEN_INDEX: usize = 1 << 30;
 pub fn solve(trial: &Trial, grain_size: Option<f64>) -> Result<Sample> {
     let (header, ranges) = (trial.data.header(), &trial.model.description.normalisation);
     let mut recipe = Recipe::of(header).unwrap_or_else(|| {
-        let mut recipe = Recipe::parse_from(["gen-data"]);
-        recipe.dim = header.grid.dimension();
-        // Pores would need a scheme that the data may not have.
-        recipe.young = Interval {
-            low: ranges.young[0].max(ranges.young[1] / 100.0) / GPA,
-            high: ranges.young[1] / GPA,
-        };
-        recipe.poisson = Interval { low: ranges.poisson[0], high: ranges.poisson[1] };
+        let ([softest, stiffest], [low, high]) = (ranges.ranges["young"], ranges.ranges["poisson"]);
+        // Pores would need a derivative that the data may not have.
+        let young = Interval { low: softest.max(stiffest / 100.0) / GPA, high: stiffest / GPA };
+        let materials = Grains::Isotropic { young, poisson: Interval { low, high } };
+        let mut recipe = Recipe { dim: header.grid.dimension(), materials, ..Recipe::default() };
         (recipe.solver.law, recipe.solver.derivative) = (header.law, header.derivative);
         recipe
     });
@@ -51,10 +45,7 @@ pub fn solve(trial: &Trial, grain_size: Option<f64>) -> Result<Sample> {
     let (mut microstructure, _) =
         recipe.draw(&plane.map_or(header.grid, |plane| plane.grid), UNSEEN_INDEX)?;
     if let Some(plane) = plane {
-        microstructure = Microstructure::new(
-            plane.extruded(&microstructure.young),
-            plane.extruded(&microstructure.poisson),
-        );
+        microstructure = plane.extrude_cell(&microstructure);
     }
     Ok(Solver::new(header.grid, recipe.solver)?
         .parallel()
