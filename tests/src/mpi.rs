@@ -9,7 +9,7 @@ use crate::sandbox::{
 fn is_built(test: &str) -> bool {
     let built = binary("train-fno-mpi").exists();
     if !built {
-        stress_fields::cli::note(format!(
+        command_kit::note(format!(
             "SKIPPED {test}: there is no MPI build; install Open MPI and libclang, and run scripts/test.sh"
         ));
     }

@@ -2,9 +2,9 @@
 
 use std::env;
 
+use field_math::limits::threads_or_all;
 #[cfg(feature = "mpi")]
 use mpi::{collective::SystemOperation, topology::SimpleCommunicator, traits::*};
-use stress_fields::cli::threads_or_all;
 use tch::Tensor;
 
 use crate::Result;

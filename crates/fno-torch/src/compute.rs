@@ -26,7 +26,8 @@ pub enum DeviceChoice {
 }
 
 /// The code that runs the network.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "commands", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Backend {
@@ -39,16 +40,17 @@ pub enum Backend {
     Fused,
 }
 
-/// A device and a backend. On the CPU, the threads are those of the current rayon pool.
-#[derive(Clone, Copy, Debug, Default, clap::Args)]
+/// A device and a backend. The fused kernels use the current rayon pool, and libtorch its own threads.
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "commands", derive(clap::Args))]
 #[non_exhaustive]
 pub struct Compute {
     /// auto, cpu, cuda, cuda:N or mps
-    #[arg(long, default_value_t)]
+    #[cfg_attr(feature = "commands", arg(long, default_value_t))]
     pub device: DeviceChoice,
 
     /// The code that runs the network
-    #[arg(long, value_enum, default_value_t)]
+    #[cfg_attr(feature = "commands", arg(long, value_enum, default_value_t))]
     pub backend: Backend,
 }
 

@@ -19,18 +19,18 @@ pub enum Error {
     #[error(transparent)]
     Plot(#[from] field_plots::Error),
 
-    #[error("the device {device} is not available: {reason}; use --device cpu or auto")]
+    #[error("the device {device} is not available: {reason}; use `device` cpu or auto")]
     Device { device: String, reason: String },
 
     #[error("cannot resume {run}: {reason}")]
     Resume { run: PathBuf, reason: String },
 
     #[error(
-        "the loss is not finite in epoch {epoch}, so training stopped; {kept}. Train again with a lower --lr"
+        "the loss is not finite in epoch {epoch}, so training stopped; {kept}. Train again with a lower `lr`"
     )]
     NotFinite { epoch: usize, kept: String },
 
-    #[error("interrupted; {kept}. Repeat the command with --resume to go on")]
+    #[error("interrupted; {kept}. Repeat the command with `resume` to go on")]
     Interrupted { kept: String },
 }
 

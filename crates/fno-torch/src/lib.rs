@@ -24,20 +24,33 @@
 //!
 //! Modules hidden from this documentation serve the workspace's commands and are not public API.
 
+#![cfg_attr(
+    not(feature = "commands"),
+    allow(dead_code, unused_imports, reason = "training needs it")
+)]
+
 #[doc(hidden)]
 pub mod cluster;
+#[cfg(feature = "commands")]
 #[doc(hidden)]
 pub mod config;
+#[cfg(feature = "commands")]
 #[doc(hidden)]
 pub mod evaluate;
+#[cfg(feature = "commands")]
 #[doc(hidden)]
 pub mod report;
+#[cfg(feature = "commands")]
 #[doc(hidden)]
 pub mod runtime;
+#[cfg(feature = "commands")]
 #[doc(hidden)]
 pub mod train;
+#[cfg(feature = "commands")]
 #[doc(hidden)]
 pub mod verdict;
+#[doc(hidden)]
+pub mod words;
 
 mod compute;
 mod data;

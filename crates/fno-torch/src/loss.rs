@@ -135,7 +135,8 @@ impl Loss {
     fn moment_square(&self, stress: &Tensor, batch: &Batch) -> Tensor {
         let stress = stress.unbind(1);
         // At small strain the balance is P = P^T.
-        let h = batch.local_load.as_ref().filter(|_| self.law != Law::Linear).map(|h| h.unbind(1));
+        let h =
+            batch.local_load.as_ref().filter(|_| self.law.is_finite_strain()).map(|h| h.unbind(1));
         // Entry ij of F P^T.
         let product = |i: usize, j: usize| {
             let pairs = (0..3).filter_map(|k| {

@@ -2,8 +2,8 @@
 
 use std::panic::{self, AssertUnwindSafe};
 
+use command_kit::{Outcome, note, threads_or_all};
 use fno_kernels::Purpose;
-use stress_fields::cli::{Outcome, note, threads_or_all};
 
 use crate::engine::less_memory;
 use crate::{Compute, DeviceChoice};

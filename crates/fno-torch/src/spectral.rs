@@ -3,8 +3,8 @@
 //! Every symbol here satisfies `s(-k) = conj s(k)`, so an inverse real FFT only ever gets a valid half
 //! spectrum, on which CPU and GPU agree.
 
+use field_math::{Derivative, Grid, Symbols};
 use rustfft::num_complex::Complex64;
-use stress_fields::{Derivative, Grid, Symbols};
 use tch::{Device, Kind, Tensor};
 
 /// A grid and its derivative, with the device and type that fields on it have.

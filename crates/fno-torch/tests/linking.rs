@@ -6,9 +6,7 @@ use std::process::Command;
 #[test]
 fn the_cuda_library_is_loaded_where_libtorch_has_one() {
     if !Path::new(env!("FNO_TORCH_LIBTORCH")).join("libtorch_cuda.so").exists() {
-        return stress_fields::cli::note(
-            "SKIPPED the_cuda_library_is_loaded: this libtorch has no CUDA",
-        );
+        return command_kit::note("SKIPPED the_cuda_library_is_loaded: this libtorch has no CUDA");
     }
     for binary in [
         env!("CARGO_BIN_EXE_train-fno"),

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
+use command_kit::{self as cli, Outcome, Progress};
 use field_plots::report::Report;
 use fno_kernels::Purpose;
 use fno_torch::evaluate::{Trial, as_text};
 use fno_torch::{Compute, runtime};
-use stress_fields::cli::{self, Outcome, Progress};
 
 #[derive(Parser)]
 #[command(

@@ -4,17 +4,20 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
+use command_kit::{self as cli, Outcome, Progress, counted};
+use field_math::limits::require_memory;
+use field_math::plausibility;
+use field_math::resample::{Resampler, Sampling};
 use fno_kernels::Purpose;
 use fno_torch::evaluate::mismatch;
 use fno_torch::verdict::Verdict;
 use fno_torch::{Compute, Model, Predictor, runtime};
 use spectral_solver::estimate::ErrorEstimator;
-use stress_fields::cli::{self, Cell, CellOptions, FieldOutput, Outcome, Progress, counted};
+use stress_fields::cell_options::{Cell, CellOptions};
 use stress_fields::data_file::{DataReader, DataWriter, Header};
-use stress_fields::limits::require_memory;
+use stress_fields::field_output::FieldOutput;
 use stress_fields::output::refuse_input_as_output;
-use stress_fields::resample::{Resampler, Sampling};
-use stress_fields::{Error, Load, Sample, TensorField, plausibility};
+use stress_fields::{Error, Load, Sample, TensorField};
 
 /// A sample's inputs and fields on the host, in f64.
 const BYTES_PER_CELL: f64 = 250.0 + ErrorEstimator::BYTES_PER_CELL;
@@ -104,7 +107,8 @@ fn run(arguments: &Arguments) -> Outcome {
     let inputs = [&arguments.data, &arguments.geometry, &arguments.materials];
     refuse_input_as_output(&arguments.out, inputs.into_iter().filter_map(Option::as_deref))?;
     let output = FieldOutput::new(&arguments.out, arguments.force)?;
-    let mut predictor = Predictor::new(&model, to, header.derivative, &arguments.compute)?;
+    let mut predictor =
+        Predictor::new(&model, to, header.derivative, &arguments.compute)?.owning_threads();
     cli::note(format!("{} on {to} cells; {}", model.name(), predictor.describe()));
 
     let (batch_size, mut verdict) =
@@ -176,10 +180,9 @@ fn open_input(arguments: &Arguments, model: &Model) -> Result<(Input, Header, [f
         .map(|path| path.as_deref().unwrap_or(Path::new("")));
     let Cell { grid, origin, microstructure } =
         arguments.cell.read(geometry, materials, BYTES_PER_CELL)?;
-    let stiffest = microstructure.young.iter().copied().fold(0.0, f64::max);
-    for doubt in plausibility::doubts(&Load::deformation(f_mean)?, model.law(), stiffest)? {
-        cli::note(format!("warning: {doubt}"));
-    }
+    plausibility::doubts(&Load::deformation(f_mean)?, model.law(), microstructure.stiffest())?
+        .iter()
+        .for_each(cli::warn);
     let mut header = Header::new(grid, model.derivative(), 1);
     header.law = model.law();
     Ok((

@@ -4,13 +4,15 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
+use command_kit::{self as cli, Outcome, Progress};
 use fno_kernels::Purpose;
 use fno_torch::cluster::Cluster;
 use fno_torch::config::{Options, Plan};
 use fno_torch::evaluate::percent;
 use fno_torch::runtime;
-use fno_torch::train::{Event, Existing, RunFolder, Trainer};
-use stress_fields::cli::{self, Outcome, Progress, name_of};
+use fno_torch::train::{Event, Existing, Observer, RunFolder, Trainer};
+use fno_torch::words::name_of;
+use stress_fields::Cancel;
 
 #[derive(Parser)]
 #[command(
@@ -77,20 +79,22 @@ fn main() -> ExitCode {
 fn train(options: Options, folder: RunFolder, existing: Existing, cluster: &Cluster) -> Outcome {
     let data = options.required_variant().and_then(|_| options.open_data())?;
     let plan = Plan::new(options, &data, folder.model_to_resume(existing)?.as_ref())?;
-    if cluster.ranks == 1 {
-        // Under MPI a signal simply ends the job: ranks could not agree on a step to stop at.
-        cli::catch_stop_signals();
-    }
+    // Under MPI a signal simply ends the job: ranks could not agree on a step to stop at.
+    let cancel = &if cluster.ranks == 1 { cli::catch_stop_signals() } else { Cancel::default() };
     let mut display = Display { silent: !cluster.is_leader(), ..Display::default() };
-    let mut trainer =
-        Trainer::prepare(&plan, &data, folder.clone(), existing, cluster, &mut |event| {
-            display.show(event)
-        })?;
+    let mut trainer = Trainer::prepare(
+        &plan,
+        &data,
+        folder.clone(),
+        existing,
+        cluster,
+        &mut Observer { show: &mut |event| display.show(event), cancel },
+    )?;
     (display.progress, display.epochs) = (None, trainer.epochs());
     if cluster.is_leader() {
-        trainer.remarks.iter().for_each(cli::note);
+        trainer.remarks().iter().for_each(cli::note);
     }
-    let last = trainer.run(&mut |event| display.show(event))?;
+    let last = trainer.run(&mut Observer { show: &mut |event| display.show(event), cancel })?;
     drop(display);
     if let Some(last) = last.filter(|_| cluster.is_leader()) {
         cli::print(format!(
@@ -99,7 +103,7 @@ fn train(options: Options, folder: RunFolder, existing: Existing, cluster: &Clus
             percent(last.test_error),
             last.test_residual,
             cli::counted(last.epoch, "epoch"),
-            percent(trainer.data_distance),
+            percent(trainer.data_distance()),
         ))?;
     }
     Ok(())

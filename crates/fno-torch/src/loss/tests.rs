@@ -4,7 +4,9 @@ use stress_fields::{Derivative, equilibrium};
 
 use super::*;
 use crate::host::to_f64;
-use crate::testing::{SCHEMES, as_field, batch_of, components_of, domain, random_field, samples};
+use crate::testing::{
+    DERIVATIVES, as_field, batch_of, components_of, domain, random_field, samples,
+};
 
 fn roots(
     terms: &[Term],
@@ -24,7 +26,7 @@ fn roots(
 fn the_terms_match_the_measures_taken_on_the_host() {
     for domain in [[8, 6, 1], [7, 5, 1], [4, 5, 6]]
         .into_iter()
-        .flat_map(|shape| SCHEMES.map(|scheme| domain(shape, scheme)))
+        .flat_map(|shape| DERIVATIVES.map(|derivative| domain(shape, derivative)))
     {
         let (components, samples) = (components_of(&domain), samples(&domain, 1));
         let [stress, target] =

@@ -22,7 +22,8 @@ const LENGTH: f64 = 1.0 / 25.0;
 
 type Entry = (usize, usize);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "commands", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub enum Potential {
     /// P = curl A, the paper's PeFNO

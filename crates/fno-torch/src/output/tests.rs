@@ -4,12 +4,14 @@ use clap::ValueEnum;
 use stress_fields::{Derivative, TensorField, equilibrium};
 
 use super::*;
-use crate::testing::{SCHEMES, as_field, components_of, domain, random_field, relative_difference};
+use crate::testing::{
+    DERIVATIVES, as_field, components_of, domain, random_field, relative_difference,
+};
 
 const SHAPES: [[usize; 3]; 6] = [[8, 8, 1], [7, 9, 1], [6, 11, 1], [4, 6, 8], [5, 7, 3], [6, 5, 4]];
 
 fn domains() -> impl Iterator<Item = Domain> {
-    SHAPES.into_iter().flat_map(|shape| SCHEMES.map(|scheme| domain(shape, scheme)))
+    SHAPES.into_iter().flat_map(|shape| DERIVATIVES.map(|derivative| domain(shape, derivative)))
 }
 
 /// A random potential and its stress.
@@ -59,8 +61,8 @@ fn every_potential_gives_a_divergence_free_stress_with_the_potentials_mean() {
 }
 
 #[test]
-fn a_stress_that_is_balanced_under_one_scheme_is_not_under_the_other() {
-    let [continuous, willot] = SCHEMES.map(|scheme| domain([8, 8, 1], scheme));
+fn a_stress_that_is_balanced_under_one_derivative_is_not_under_the_other() {
+    let [continuous, willot] = DERIVATIVES.map(|derivative| domain([8, 8, 1], derivative));
     let (_, stress) = random_stress(Potential::Curl, Components::Plane, &continuous);
     assert!(residual(&willot, &as_field(&stress, Components::Plane)) > 0.1);
 }
@@ -107,7 +109,7 @@ fn the_riemann_forms_are_the_appendixs_and_the_symmetric_one_is_beltramis() {
     let epsilon = Tensor::from_slice(&epsilon).view([3, 3, 3]);
     let contract =
         |formula: &str, operands: &[&Tensor]| Tensor::einsum(formula, operands, None::<&[i64]>);
-    for domain in SCHEMES.map(|scheme| domain([4, 5, 6], scheme)) {
+    for domain in DERIVATIVES.map(|derivative| domain([4, 5, 6], derivative)) {
         for (potential, places) in [
             (Potential::Riemann, [0_i64, 1, 2, 3, 4, 5, 6, 7, 8]),
             (Potential::RiemannSymmetric, [0, 1, 2, 1, 3, 4, 2, 4, 5]),

@@ -1,8 +1,6 @@
 //! One epoch. Sums stay on the device until its end, so nothing in it waits for the device.
 
-use stress_fields::cli::stop_requested;
-
-use super::{EpochRecord, Event, Trainer};
+use super::{EpochRecord, Event, Observer, Samples, Trainer};
 use crate::host::to_f64;
 use crate::loss::Loss;
 use crate::random::Random;
@@ -10,30 +8,27 @@ use crate::{Error, Result};
 
 impl Trainer<'_> {
     /// Epoch `epoch`, counted from 1. Its random choices depend on nothing but that and the seed.
-    pub(super) fn epoch(
-        &mut self,
-        epoch: usize,
-        observe: &mut dyn FnMut(Event),
-    ) -> Result<EpochRecord> {
+    pub(super) fn epoch(&mut self, epoch: usize, observer: &mut Observer) -> Result<EpochRecord> {
+        let Samples { train, test, reflections, .. } = &self.samples;
         let mut random = Random::new(self.plan.seed, epoch as u64);
-        let steps = self.train.order.steps();
-        let batches = self.train.order.batches(Some(&mut random));
-        let (mut totals, mut learning_rate) = (self.train.loss.no_sums(), 0.0);
-        for (step, share) in self.train.store.batches(batches).enumerate() {
-            observe(Event::Step {
+        let steps = train.order.steps();
+        let batches = train.order.batches(Some(&mut random));
+        let (mut totals, mut learning_rate) = (train.loss.no_sums(), 0.0);
+        for (step, share) in train.store.batches(batches).enumerate() {
+            (observer.show)(Event::Step {
                 done: ((epoch - 1) * steps + step) as u64,
                 total: (self.plan.epochs * steps) as u64,
             });
-            if stop_requested() {
-                return Err(Error::Interrupted { kept: self.kept() });
+            if observer.cancel.is_requested() {
+                return Err(Error::Interrupted { kept: self.archive.kept() });
             }
             let mut share = share?;
-            if let Some(reflections) = &self.reflections {
+            if let Some(reflections) = reflections {
                 let number = reflections.draw(&mut random);
                 share = share.map(|batch| reflections.apply(number, &batch));
             }
             totals += self.engine.differentiate(
-                &self.train.loss,
+                &train.loss,
                 share.as_ref(),
                 self.cluster,
                 &mut self.gradient,
@@ -49,10 +44,10 @@ impl Trainer<'_> {
             );
         }
 
-        let mut test_totals = self.test.loss.no_sums();
-        for share in self.test.store.batches(self.test.order.batches(None)) {
+        let mut test_totals = test.loss.no_sums();
+        for share in test.store.batches(test.order.batches(None)) {
             if let Some(batch) = share? {
-                test_totals += self.engine.measure(&self.test.loss, &batch);
+                test_totals += self.engine.measure(&test.loss, &batch);
             }
         }
         let [train, test] =

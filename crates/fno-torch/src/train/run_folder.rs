@@ -7,8 +7,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use crate::words::name_of;
 use serde::{Deserialize, Serialize};
-use stress_fields::cli::name_of;
 use stress_fields::output::{self, Claim};
 
 use super::Existing;
