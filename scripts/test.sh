@@ -16,6 +16,15 @@ cargo fmt --all --check
 "$python" -m ruff check
 "$python" -m mypy
 
+# Whoever wants only the solver must not have to build the file formats, the flags or the plots.
+bare=(--package spectral-solver --no-default-features)
+dependencies=$(cargo tree "${bare[@]}" --edges normal,build --prefix none)
+if grep -E '^(hdf5|clap|plotters)' <<<"$dependencies"; then
+  echo "error: spectral-solver needs these even without its default features" >&2
+  exit 1
+fi
+cargo clippy --release "${bare[@]}" -- -D warnings
+
 checked=(--release --config tests/checked.toml)
 if $has_mpi; then
   cargo build "${checked[@]}" --features mpi --bin train-fno
