@@ -22,7 +22,7 @@ fn combinations_learn_in_2d_and_3d_under_both_schemes() {
         ),
         (
             "--res 6 --dim 3 --grain-size 1/2 --load-range -0.01:0.01",
-            "--variant pe --arch green --layers 3",
+            "--variant pe --arch green --layers 6",
         ),
     ];
     for (data, flags) in cases {

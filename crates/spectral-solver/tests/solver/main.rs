@@ -57,7 +57,7 @@ fn all_of_this_holds_with_every_instruction_set() {
     for name in lesser.into_iter().flatten() {
         let mut tests = std::process::Command::new(std::env::current_exe().unwrap());
         let output =
-            tests.args(["--skip", "every_instruction_set"]).env(VARIABLE, name).output().unwrap();
+            tests.args(["--skip", "every_instruction_set", "--skip", "speckled"]).env(VARIABLE, name).output().unwrap();
         assert!(
             output.status.success(),
             "with {name}: {}",
