@@ -52,7 +52,7 @@ pub fn measure(grid: &Grid, derivative: Derivative, stress: &TensorField) -> Imb
             }
         }
         for (square, value) in squares.iter_mut().zip(synthesis(grid.shape(), force)) {
-            *square += value * value;
+            *square += value.re * value.re;
         }
     }
     Imbalance {

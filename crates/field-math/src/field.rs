@@ -100,6 +100,17 @@ impl Quantity {
         Self { name: Cow::Borrowed(name), nature, unit: Cow::Borrowed(unit), description }
     }
 
+    /// A further input, with a value in every cell unless it `is_uniform`.
+    pub fn input(name: &str, is_uniform: bool, unit: &str) -> Self {
+        let nature = if is_uniform { Nature::Uniform } else { Nature::Scalar };
+        Self {
+            name: format!("{INPUTS}{name}").into(),
+            nature,
+            unit: unit.to_owned().into(),
+            description: "a further input",
+        }
+    }
+
     pub fn with(&self, values: Vec<f64>) -> Field {
         Field { quantity: self.clone(), values }
     }
@@ -107,6 +118,40 @@ impl Quantity {
 
 pub static YOUNG: Quantity = Quantity::new("young", Nature::Scalar, "Pa", "Young's modulus");
 pub static POISSON: Quantity = Quantity::new("poisson", Nature::Scalar, "1", "Poisson's ratio");
+
+pub static ORIENTATION: Quantity = Quantity::new(
+    "orientation",
+    Nature::Orientation,
+    "1",
+    "the lattice before loading, as a unit quaternion",
+);
+pub static PHASE: Quantity =
+    Quantity::new("phase", Nature::Label, "1", "index into the phases of the attribute materials");
+/// How the names of all further inputs start.
+pub const INPUTS: &str = "inputs/";
+
+pub static DISPLACEMENT: Quantity = Quantity::new(
+    "displacement",
+    Nature::Vector,
+    "m",
+    "displacement of the cell's centre, in the unit of size",
+);
+pub static STRAIN: Quantity = Quantity::new(
+    "strain",
+    Nature::Tensor,
+    "1",
+    "true strain ln V, or under the linear law sym(F - I)",
+);
+pub static PRESENT_ORIENTATION: Quantity =
+    Quantity::new("O", Nature::Orientation, "1", "the deformed lattice, as a unit quaternion");
+pub static ACCUMULATED_SLIP: Quantity =
+    Quantity::new("accumulated_slip", Nature::Scalar, "1", "slip so far, summed over all systems");
+/// It has as many components as any phase has slip systems.
+pub static SLIP_RESISTANCE: Quantity =
+    Quantity::new("slip_resistance", Nature::Scalars(1), "Pa", "resistance of each slip system");
+/// What a solve gives besides P and F, in the order of [`Sample::results`](crate::Sample).
+pub static RESULTS: [&Quantity; 5] =
+    [&PRESENT_ORIENTATION, &ACCUMULATED_SLIP, &SLIP_RESISTANCE, &DISPLACEMENT, &STRAIN];
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field {

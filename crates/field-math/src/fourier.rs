@@ -28,9 +28,21 @@ pub(crate) fn spectrum(shape: [usize; 3], field: &[f64]) -> Vec<Complex64> {
     transform(shape, values, FftDirection::Forward)
 }
 
-/// The real field with these Fourier coefficients.
-pub(crate) fn synthesis(shape: [usize; 3], spectrum: Vec<Complex64>) -> Vec<f64> {
-    transform(shape, spectrum, FftDirection::Inverse).iter().map(|value| value.re).collect()
+/// The same of a field with this real and this imaginary part, each zero if absent.
+pub(crate) fn packed_spectrum(shape: [usize; 3], parts: [Option<&[f64]>; 2]) -> Vec<Complex64> {
+    let cells: usize = shape.iter().product();
+    let scale = 1.0 / cells as f64;
+    let value = |part: usize, cell: usize| parts[part].map_or(0.0, |values| scale * values[cell]);
+    transform(
+        shape,
+        (0..cells).map(|cell| Complex64::new(value(0, cell), value(1, cell))).collect(),
+        FftDirection::Forward,
+    )
+}
+
+/// The field with these Fourier coefficients.
+pub(crate) fn synthesis(shape: [usize; 3], spectrum: Vec<Complex64>) -> Vec<Complex64> {
+    transform(shape, spectrum, FftDirection::Inverse)
 }
 
 fn transform(

@@ -17,6 +17,15 @@
 pub mod equilibrium;
 
 #[doc(hidden)]
+pub mod crystals;
+#[doc(hidden)]
+pub mod derived;
+#[doc(hidden)]
+pub mod load_path;
+#[doc(hidden)]
+pub mod phase;
+
+#[doc(hidden)]
 pub mod field;
 #[doc(hidden)]
 pub mod fourier;

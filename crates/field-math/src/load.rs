@@ -96,6 +96,25 @@ impl Load {
         }
     }
 
+    /// True where the mean F is prescribed.
+    #[doc(hidden)]
+    pub fn mask(&self) -> [[bool; 3]; 3] {
+        self.0.map(|row| row.map(|component| matches!(component, Prescribed::Deformation(_))))
+    }
+
+    /// The prescribed means of F and P, with those of the unloaded cell elsewhere.
+    #[doc(hidden)]
+    pub fn means(&self) -> (Matrix, Matrix) {
+        let (mut f_mean, mut p_mean) = (crate::IDENTITY, Matrix::default());
+        for (i, j) in (0..9).map(|n| (n / 3, n % 3)) {
+            match self.0[i][j] {
+                Prescribed::Deformation(value) => f_mean[i][j] = value,
+                Prescribed::Stress(value) => p_mean[i][j] = value,
+            }
+        }
+        (f_mean, p_mean)
+    }
+
     /// The mean deformation gradient, if all of it is prescribed.
     pub fn f_mean(&self) -> Option<Matrix> {
         let mut f_mean = [[0.0; 3]; 3];

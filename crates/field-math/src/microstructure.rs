@@ -1,6 +1,9 @@
 //! What a cell is made of, as named fields.
 
+use std::sync::Arc;
+
 use crate::field::{Field, Nature, POISSON, Quantity, YOUNG};
+use crate::phase::Phase;
 
 /// The material of every cell.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -12,7 +15,10 @@ pub struct Microstructure {
     pub poisson: Vec<f64>,
     /// The grain that the cell belongs to, where known.
     pub grain: Option<Vec<i64>>,
-    /// The fields other than those.
+    /// What the field `phase` indexes.
+    #[doc(hidden)]
+    pub phases: Arc<[Phase]>,
+    /// The other fields.
     further: Vec<Field>,
 }
 
@@ -66,7 +72,11 @@ impl Microstructure {
         change: impl Fn(Nature, &[f64]) -> Vec<f64>,
         renumber: impl Fn(&[i64]) -> Vec<i64>,
     ) -> Self {
-        let mut changed = Self { grain: self.grain.as_deref().map(renumber), ..Self::default() };
+        let mut changed = Self {
+            grain: self.grain.as_deref().map(renumber),
+            phases: self.phases.clone(),
+            ..Self::default()
+        };
         for (quantity, values) in self.fields() {
             changed.insert(quantity.with(change(quantity.nature, values)));
         }
@@ -83,11 +93,13 @@ impl Microstructure {
 
     /// The largest modulus, in Pa.
     pub fn stiffest(&self) -> f64 {
-        self.young.iter().copied().fold(0.0, f64::max)
+        let crystals = self.present_phases().filter_map(|phase| Some(phase.moduli().ok()?.c11));
+        self.young.iter().copied().chain(crystals).fold(0.0, f64::max)
     }
 
     /// Says what is wrong with the values, if anything.
     pub fn check(&self) -> Result<(), String> {
+        self.check_crystals()?;
         self.young
             .iter()
             .zip(&self.poisson)

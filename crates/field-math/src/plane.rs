@@ -81,6 +81,8 @@ impl Plane {
     pub fn sample(&self, sample: &Sample) -> Sample {
         let (cell, f_mean) = (self.cell(&sample.microstructure), self.tensor(&sample.f_mean));
         let mut section = Sample::new(cell, f_mean, self.tensor_section(&sample.first_piola));
+        (section.time, section.prescribed) =
+            (sample.time, sample.prescribed.map(|mask| self.tensor(&mask)));
         section.deformation_gradient =
             sample.deformation_gradient.as_ref().map(|f| self.tensor_section(f));
         section

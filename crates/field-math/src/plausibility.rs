@@ -1,7 +1,7 @@
 //! Inputs that are valid but probably not meant: a unit mistaken, or a strain given for a stretch.
 
 use crate::units::{MPA, format_stress};
-use crate::{Error, IDENTITY, Law, Load, Prescribed, Result};
+use crate::{Error, IDENTITY, Law, Load, Result};
 
 /// Young's modulus of diamond is 1.2 TPa.
 const STIFFEST_SOLID: f64 = 5e12;
@@ -18,15 +18,9 @@ pub fn doubts(load: &Load, law: Law, stiffness: f64) -> Result<Vec<String>> {
         let modulus = format_stress(stiffness);
         doubts.push(format!("a modulus of {modulus} is beyond any solid; check its unit"));
     }
-    let (mut f_mean, mut stress) = (IDENTITY, 0.0_f64);
-    for (entry, component) in
-        f_mean.as_flattened_mut().iter_mut().zip(load.components().as_flattened())
-    {
-        match *component {
-            Prescribed::Deformation(value) => *entry = value,
-            Prescribed::Stress(value) => stress = stress.max(value.abs()),
-        }
-    }
+    let (f_mean, p_mean) = load.means();
+    let stress =
+        p_mean.as_flattened().iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
     if stress > STRESS_LIMITS[0] * stiffness {
         let problem = format!(
             "the prescribed stress is {}, and the largest modulus only {}; the stress looks like Pa, \

@@ -44,6 +44,7 @@ impl Resampler {
             deformation_gradient: sample.deformation_gradient.as_ref().map(|f| self.tensor(f)),
             convergence: None,
             estimated_error: None,
+            results: Vec::new(),
             ..sample
         }
     }
@@ -92,5 +93,8 @@ impl Resampler {
             }))]
         };
         synthesis(to, self.to.indices().map(coefficient).collect())
+            .iter()
+            .map(|value| value.re)
+            .collect()
     }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::field::Field;
 use crate::words::Choice;
 use crate::{Matrix, Microstructure, TensorField};
 
@@ -79,6 +80,13 @@ pub struct Sample {
     pub convergence: Option<Convergence>,
     /// For a prediction, an estimate of the relative L2 error of P.
     pub estimated_error: Option<f64>,
+    /// The time since the load began, in s.
+    pub time: Option<f64>,
+    /// True where the mean F was prescribed, and false where the mean P was. Absent, all of F counts as given.
+    pub prescribed: Option<[[bool; 3]; 3]>,
+    /// Fields to look at, such as the displacement.
+    #[doc(hidden)]
+    pub results: Vec<Field>,
 }
 
 impl Sample {
@@ -91,6 +99,9 @@ impl Sample {
             deformation_gradient: None,
             convergence: None,
             estimated_error: None,
+            time: None,
+            prescribed: None,
+            results: Vec::new(),
         }
     }
 }

@@ -1,0 +1,176 @@
+//! What users look at, derived from F and P.
+
+use std::f64::consts::TAU;
+
+use nalgebra::Matrix3;
+use rustfft::num_complex::Complex64;
+
+use crate::field::{DISPLACEMENT, STRAIN};
+use crate::fourier::{packed_spectrum, signed_frequency, synthesis};
+use crate::{
+    Grid, IDENTITY, Law, Matrix, Sample, TensorField, determinant, inverse, moved, product,
+    transpose,
+};
+
+/// Adds the displacement and the strain to the results of a sample that has F.
+pub fn add_kinematics(sample: &mut Sample, grid: &Grid, law: Law) {
+    let Some(f) = &sample.deformation_gradient else { return };
+    let displacement = DISPLACEMENT.with(displacement(grid, f));
+    let mut strain = vec![0.0; 9 * grid.cells()];
+    for cell in 0..grid.cells() {
+        let tensor = if law.is_finite_strain() {
+            true_strain(&f.at(cell))
+        } else {
+            small_strain(&f.at(cell))
+        };
+        tensor
+            .as_flattened()
+            .iter()
+            .enumerate()
+            .for_each(|(n, &value)| strain[n * grid.cells() + cell] = value);
+    }
+    sample.results.extend([displacement, STRAIN.with(strain)]);
+}
+
+/// `(mean F - I) x` for the point `x`, measured in cells from the box's first corner.
+pub fn affine_displacement(grid: &Grid, f_mean: &Matrix, point: [f64; 3]) -> [f64; 3] {
+    let x = [0, 1, 2].map(|j| point[j] * grid.size()[j] / grid.shape()[j] as f64);
+    moved(f_mean, -1.0, &IDENTITY).map(|row| row[0] * x[0] + row[1] * x[1] + row[2] * x[2])
+}
+
+/// At the cells' centres, `[component, cell]`: the affine part, and the periodic one `-i F k / |k|^2`.
+fn displacement(grid: &Grid, f: &TensorField) -> Vec<f64> {
+    let (shape, cells) = (grid.shape(), grid.cells());
+    let waves = [0, 1, 2].map(|axis| {
+        let frequency =
+            |index| if 2 * index == shape[axis] { 0 } else { signed_frequency(index, shape[axis]) };
+        (0..shape[axis])
+            .map(|index| TAU * frequency(index) as f64 / grid.size()[axis])
+            .collect::<Vec<_>>()
+    });
+    let mut u = Vec::with_capacity(3 * cells);
+    // Two rows go through each transform, as its real and imaginary part.
+    for rows in [&[0, 1][..], &[2]] {
+        let mut sum = vec![Complex64::ZERO; cells];
+        for j in (0..3).filter(|&j| shape[j] > 1) {
+            let spectrum =
+                packed_spectrum(shape, [0, 1].map(|part| f.component(*rows.get(part)?, j)));
+            for ((sum, index), coefficient) in sum.iter_mut().zip(grid.indices()).zip(spectrum) {
+                *sum += coefficient * waves[j][index[j]];
+            }
+        }
+        for (sum, index) in sum.iter_mut().zip(grid.indices()) {
+            let square: f64 = (0..3).map(|j| waves[j][index[j]].powi(2)).sum();
+            *sum = if square > 0.0 { -Complex64::i() * *sum / square } else { Complex64::ZERO };
+        }
+        let periodic = synthesis(shape, sum);
+        u.extend(periodic.iter().map(|value| value.re));
+        u.extend(periodic.iter().map(|value| value.im).filter(|_| rows.len() == 2));
+    }
+    let f_mean = f.mean();
+    for (cell, index) in grid.indices().enumerate() {
+        let affine = affine_displacement(grid, &f_mean, index.map(|i| i as f64 + 0.5));
+        (0..3).for_each(|i| u[i * cells + cell] += affine[i]);
+    }
+    u
+}
+
+fn small_strain(f: &Matrix) -> Matrix {
+    [0, 1, 2].map(|i| [0, 1, 2].map(|j| (f[i][j] + f[j][i]) / 2.0 - IDENTITY[i][j]))
+}
+
+/// `ln V = ln(B) / 2`, with `B = F F^T`.
+pub fn true_strain(f: &Matrix) -> Matrix {
+    let b = product(f, &transpose(f));
+    // ln(B) / 2 = artanh X, whose series is far cheaper than eigenvectors while X is small.
+    let x = moved(&IDENTITY, -2.0, &inverse(&moved(&b, 1.0, &IDENTITY)));
+    let (square, size) =
+        (product(&x, &x), x.as_flattened().iter().map(|entry| entry * entry).sum::<f64>());
+    if size < 0.2 {
+        let (mut sum, mut power, mut remainder, mut order) = (x, x, size, 3.0);
+        while remainder > 1e-10 {
+            power = product(&power, &square);
+            (sum, remainder, order) =
+                (moved(&sum, 1.0 / order, &power), remainder * size, order + 2.0);
+        }
+        return sum;
+    }
+    let Some(mut principal) = Matrix3::from(b).try_symmetric_eigen(f64::EPSILON, 1000) else {
+        return Matrix::default();
+    };
+    // A pore's F may be singular.
+    principal.eigenvalues.apply(|value| *value = value.max(1e-30).ln() / 2.0);
+    principal.recompose().into()
+}
+
+/// `sigma = P F^T / det F`. A pore has no stress, whatever its F.
+pub fn cauchy_stress(p: &Matrix, f: &Matrix) -> Matrix {
+    if *p == [[0.0; 3]; 3] {
+        return *p;
+    }
+    let volume = determinant(f);
+    product(p, &transpose(f)).map(|row| row.map(|entry| entry / volume))
+}
+
+/// `sqrt(3/2 s : s)`, with `s` the deviator of the symmetric part.
+pub fn von_mises(stress: &Matrix) -> f64 {
+    let mean = (stress[0][0] + stress[1][1] + stress[2][2]) / 3.0;
+    let deviator =
+        |i: usize, j: usize| (stress[i][j] + stress[j][i]) / 2.0 - if i == j { mean } else { 0.0 };
+    (1.5 * (0..9).map(|n| deviator(n / 3, n % 3).powi(2)).sum::<f64>()).sqrt()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rotation::Orientation;
+
+    #[test]
+    fn the_true_strain_is_the_logarithm_of_the_stretches() {
+        let [left, right] =
+            [[0.3, 0.2, 0.9], [0.7, 0.1, 0.4]].map(|draw| Orientation::from_uniform(draw).matrix());
+        let diagonal =
+            |values: [f64; 3]| [0, 1, 2].map(|i| IDENTITY[i].map(|entry| entry * values[i]));
+        for stretches in [[1.001, 0.999, 1.0], [1.3, 0.9, 0.85], [3.0, 0.4, 1.0]] {
+            let found = true_strain(&product(&product(&left, &diagonal(stretches)), &right));
+            let expected =
+                product(&product(&left, &diagonal(stretches.map(f64::ln))), &transpose(&left));
+            assert!(
+                moved(&found, -1.0, &expected)
+                    .as_flattened()
+                    .iter()
+                    .all(|error| error.abs() < 1e-11)
+            );
+        }
+    }
+
+    #[test]
+    fn the_displacement_is_the_integral_of_the_gradient() {
+        let grid = Grid::new([6, 1, 5], [2.0, 0.3, 1.5]).unwrap();
+        let (k, amplitude) = ([TAU / 2.0, 0.0, -2.0 * TAU / 1.5], [0.01, -0.02, 0.03]);
+        let centre = |index: [usize; 3]| {
+            [0, 1, 2].map(|j| (index[j] as f64 + 0.5) * grid.size()[j] / grid.shape()[j] as f64)
+        };
+        let angle = |index| (0..3).map(|j| k[j] * centre(index)[j]).sum::<f64>();
+        let mut f = TensorField::zero(30);
+        for (i, j) in (0..9).map(|n| (n / 3, n % 3)) {
+            f.set(
+                i,
+                j,
+                grid.indices()
+                    .map(|index| 1.1 * IDENTITY[i][j] + amplitude[i] * k[j] * angle(index).cos())
+                    .collect(),
+            );
+        }
+        let expected = (0..3).flat_map(|i| {
+            grid.indices()
+                .map(move |index| 0.1 * centre(index)[i] + amplitude[i] * angle(index).sin())
+        });
+        assert!(
+            displacement(&grid, &f)
+                .iter()
+                .zip(expected)
+                .all(|(found, expected)| (found - expected).abs() < 1e-14)
+        );
+    }
+}
