@@ -19,6 +19,8 @@ pub mod data_file;
 pub mod geometry;
 pub mod materials;
 
+#[doc(hidden)]
+pub mod cell;
 #[cfg(feature = "commands")]
 #[doc(hidden)]
 pub mod cell_options;
@@ -26,6 +28,8 @@ pub mod cell_options;
 pub mod damask;
 #[doc(hidden)]
 pub mod field_output;
+#[doc(hidden)]
+pub mod load_file;
 #[doc(hidden)]
 pub mod output;
 #[doc(hidden)]

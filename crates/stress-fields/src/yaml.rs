@@ -2,6 +2,7 @@
 //! so a key such as `009` keeps its spelling; anchors and `<<` are resolved.
 
 use std::collections::{HashMap, HashSet};
+use std::path::Path;
 use std::rc::Rc;
 
 use yaml_rust2::parser::{Event, Parser};
@@ -9,6 +10,9 @@ use yaml_rust2::scanner::TScalarStyle;
 
 use field_math::words::excerpt;
 
+use crate::text::{decoded, read_at_most};
+
+const MAX_BYTES: u64 = 128_000_000;
 const MAX_DEPTH: usize = 64;
 /// Aliases may make a document this many values long, and this many more for each of its bytes.
 const MAX_VALUES: [usize; 2] = [1_000_000, 20];
@@ -117,6 +121,57 @@ impl Yaml {
         })
     }
 
+    /// One number or a list of them, as a list.
+    pub fn numbers(&self) -> Result<Vec<f64>, String> {
+        match *self.node {
+            Node::List(_) => self.items()?.iter().map(Self::number).collect(),
+            _ => Ok(vec![self.number()?]),
+        }
+    }
+
+    pub fn text(&self) -> Result<&str, String> {
+        self.as_text().ok_or_else(|| {
+            self.wrong(if self.is_set() { "should be one word" } else { "is missing" })
+        })
+    }
+
+    /// Refuses any key but the `known` ones, since it might have changed the answer.
+    pub fn only(&self, known: &[&str]) -> Result<(), String> {
+        let entries = self.entries()?;
+        for (key, value) in &entries {
+            let Some(name) = spelled(key, known) else {
+                return Err(value.wrong(format!(
+                    "is not implemented, or misspelt; the keys here are {}",
+                    known.join(", ")
+                )));
+            };
+            if name != *key
+                && entries.iter().filter(|(other, _)| spelled(other, known) == Some(name)).count()
+                    > 1
+            {
+                return Err(value.wrong(format!("repeats {name} in another letter case; keep one")));
+            }
+        }
+        Ok(())
+    }
+
+    /// The value on one line.
+    pub fn flow(&self) -> String {
+        let pair = |(key, value): (&str, Self)| format!("{}: {}", quoted(key), value.flow());
+        match &*self.node {
+            Node::Null => "null".into(),
+            Node::Scalar(text) => quoted(text),
+            Node::List(_) => format!(
+                "[{}]",
+                self.items().iter().flatten().map(Self::flow).collect::<Vec<_>>().join(", ")
+            ),
+            Node::Map(_) => format!(
+                "{{{}}}",
+                self.entries().into_iter().flatten().map(pair).collect::<Vec<_>>().join(", ")
+            ),
+        }
+    }
+
     /// A message about this value.
     pub fn wrong(&self, problem: impl AsRef<str>) -> String {
         let place = if self.path.is_empty() { "its top level".into() } else { self.shown_path() };
@@ -148,6 +203,40 @@ impl Yaml {
         let separator = if self.path.is_empty() { "" } else { "." };
         Self { node: node.clone(), path: format!("{}{separator}{key}", self.path) }
     }
+}
+
+/// The one of the `known` keys that `key` is, in that letter case or else in any.
+pub fn spelled<'a>(key: &str, known: &[&'a str]) -> Option<&'a str> {
+    let exact = known.iter().find(|name| **name == key);
+    exact.or_else(|| known.iter().find(|name| name.eq_ignore_ascii_case(key))).copied()
+}
+
+/// Text as a YAML scalar that reads back as itself.
+pub fn quoted(text: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-./+".contains(c);
+    if text.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && text.chars().all(is_plain)
+        && text != "null"
+    {
+        return text.into();
+    }
+    let escaped = |c: char| match c {
+        '"' | '\\' => format!("\\{c}"),
+        _ if c.is_control() => format!("\\u{:04x}", u32::from(c)),
+        _ => c.into(),
+    };
+    format!("\"{}\"", text.chars().map(escaped).collect::<String>())
+}
+
+/// Reads a file, however it was saved, and lets `interpret` make sense of it.
+pub fn read<T>(
+    path: &Path,
+    interpret: impl FnOnce(&Yaml) -> Result<T, String>,
+) -> crate::Result<T> {
+    let bytes = read_at_most(path, MAX_BYTES, "a YAML file")?;
+    Yaml::parse(&decoded(&bytes))
+        .and_then(|document| interpret(&document))
+        .map_err(|problem| crate::Error::content(path, problem))
 }
 
 struct Loader<'a> {

@@ -57,6 +57,48 @@ const POISSON: &[&str] = &[
     "querkontraktionszahl",
 ];
 
+const BULK: &[&str] =
+    &["k", "bulk", "bulkmodulus", "bulkmodulusk", "kappa", "κ", "kompressionsmodul"];
+const SHEAR: &[&str] = &[
+    "g",
+    "shear",
+    "shearmodulus",
+    "shearmodulusg",
+    "mu",
+    "μ",
+    "µ",
+    "lamemu",
+    "lamému",
+    "schubmodul",
+];
+const LAMBDA: &[&str] = &["lambda", "λ", "lame", "lamé", "lamelambda", "lamélambda"];
+
+/// The two constants that a table gives.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pair {
+    YoungPoisson,
+    BulkShear,
+    Lame,
+}
+
+impl Pair {
+    pub fn names(self) -> [&'static str; 2] {
+        match self {
+            Self::YoungPoisson => ["E", "nu"],
+            Self::BulkShear => ["K", "G"],
+            Self::Lame => ["lambda", "mu"],
+        }
+    }
+
+    fn headings(self) -> [&'static [&'static str]; 2] {
+        match self {
+            Self::YoungPoisson => [YOUNG, POISSON],
+            Self::BulkShear => [BULK, SHEAR],
+            Self::Lame => [LAMBDA, SHEAR],
+        }
+    }
+}
+
 /// A row that holds something.
 pub(super) struct Row {
     /// Its line in the file, from 1.
@@ -74,11 +116,11 @@ impl Row {
 /// Where the three quantities stand.
 pub(super) struct Columns {
     pub grain: usize,
-    pub young: usize,
-    pub poisson: usize,
+    pub pair: Pair,
+    pub constants: [usize; 2],
     pub count: usize,
-    /// The unit of E in Pa, if the header states it.
-    pub young_unit: Option<f64>,
+    /// The unit of each modulus in Pa, if the header states it.
+    pub units: [Option<f64>; 2],
 }
 
 /// The columns, and the rows below the header.
@@ -92,9 +134,9 @@ pub(super) fn find_table(bytes: &[u8]) -> Result<(Columns, Vec<Row>), String> {
         for separator in [b';', b'\t', b',', b'|', b' '] {
             let mut rows = rows(&text, separator);
             while let Some(row) = rows.next().filter(|row| row.number <= HEADER_ROWS as u64) {
-                let found = candidates(&row);
+                let (pair, found) = candidates(&row);
                 match found.iter().filter(|columns| columns.is_empty()).count() {
-                    0 => return table_below(&row, found, rows),
+                    0 => return table_below(&row, pair, found, rows),
                     1 if nearest_miss.is_none() => {
                         nearest_miss = Some((row.number, found.map(|c| c.is_empty())))
                     }
@@ -109,11 +151,14 @@ pub(super) fn find_table(bytes: &[u8]) -> Result<(Columns, Vec<Row>), String> {
         Some((row, _)) => format!("the header in row {row} has no column 'nu'"),
         None => "it has no header that names the columns grain, E and nu".into(),
     };
-    Err(format!("{lack}; the table should start like 'grain,E [GPa],nu'"))
+    Err(format!(
+        "{lack}; the table should start like 'grain,E [GPa],nu', or have K and G, or lambda and mu"
+    ))
 }
 
 fn table_below(
     header: &Row,
+    pair: Pair,
     found: [Vec<usize>; 3],
     rows: impl Iterator<Item = Row>,
 ) -> Result<(Columns, Vec<Row>), String> {
@@ -124,35 +169,39 @@ fn table_below(
             header.number
         ));
     }
-    let [grain, young, poisson] = found.map(|columns| columns[0]);
+    let [grain, first, second] = found.map(|columns| columns[0]);
     let is_remark = |row: &Row| row.cell(0).starts_with('#') && !row.cell(0).starts_with("#N/A");
     let mut rows: Vec<Row> =
         rows.filter(|row| !is_remark(row) && row.cells != header.cells).collect();
-    let (_, young_unit) = split_heading(header.cell(young));
-    if let Some(Err(unit)) = &young_unit {
-        return Err(format!(
-            "row {}: the unit {} of E is unknown; use {STRESS_UNITS}",
-            header.number,
-            excerpt(unit)
-        ));
-    }
-    let mut young_unit = young_unit.and_then(Result::ok);
-    // Units are sometimes given a row of their own, in which the other two columns have none.
-    let has_no_unit = |cell: &str| !cell.contains(char::is_alphanumeric);
-    if let Some(row) = rows.first().filter(|row| has_no_unit(row.cell(grain))) {
-        let unit = stress_unit(row.cell(young).trim_matches(['[', ']', '(', ')']));
-        if young_unit.zip(unit).is_some_and(|(above, below)| above != below) {
+    let moduli = if pair == Pair::YoungPoisson { &[first][..] } else { &[first, second] };
+    // Units are sometimes given a row of their own, in which the grain has none.
+    let below = rows.first().filter(|row| !row.cell(grain).contains(char::is_alphanumeric));
+    let (mut units, mut has_unit_row) = ([None; 2], below.is_some());
+    for ((&column, name), unit) in moduli.iter().zip(pair.names()).zip(&mut units) {
+        let above = split_heading(header.cell(column)).1.transpose().map_err(|unit| {
+            format!(
+                "row {}: the unit {} of {name} is unknown; use {STRESS_UNITS}",
+                header.number,
+                excerpt(&unit)
+            )
+        })?;
+        let text = below.map_or("", |row| row.cell(column));
+        let own = stress_unit(text.trim_matches(['[', ']', '(', ')']));
+        if let Some(row) = below.filter(|_| above.zip(own).is_some_and(|(above, own)| above != own))
+        {
             return Err(format!(
-                "row {}: it gives E another unit than the header; keep one",
+                "row {}: it gives {name} another unit than the header; keep one",
                 row.number
             ));
         }
-        if unit.is_some() || !row.cell(young).contains(char::is_numeric) {
-            young_unit = young_unit.or(unit);
-            rows.remove(0);
-        }
+        has_unit_row &= own.is_some() || !text.contains(char::is_numeric);
+        *unit = above.or(own);
     }
-    Ok((Columns { grain, young, poisson, count: header.cells.len(), young_unit }, rows))
+    rows.drain(..usize::from(has_unit_row));
+    Ok((
+        Columns { grain, pair, constants: [first, second], count: header.cells.len(), units },
+        rows,
+    ))
 }
 
 fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
@@ -192,11 +241,13 @@ fn join_words<'a>(words: impl Iterator<Item = &'a str>) -> Vec<String> {
 
 fn is_heading(cell: &str) -> bool {
     let name = split_heading(cell).0;
-    [GRAIN, GRAIN_FALLBACK, YOUNG, POISSON].iter().any(|names| names.contains(&name.as_str()))
+    [GRAIN, GRAIN_FALLBACK, YOUNG, POISSON, BULK, SHEAR, LAMBDA]
+        .iter()
+        .any(|names| names.contains(&name.as_str()))
 }
 
-/// The columns of a row whose headings mean grain, E and nu.
-fn candidates(row: &Row) -> [Vec<usize>; 3] {
+/// The columns of a row whose headings mean the grain and a pair of constants: E and nu, if it has them.
+fn candidates(row: &Row) -> (Pair, [Vec<usize>; 3]) {
     let names: Vec<String> = row.cells.iter().map(|cell| split_heading(cell).0).collect();
     let named = |known: &[&str]| -> Vec<usize> {
         (0..names.len()).filter(|&column| known.contains(&names[column].as_str())).collect()
@@ -208,7 +259,13 @@ fn candidates(row: &Row) -> [Vec<usize>; 3] {
         .into_iter()
         .map(named)
         .find(|found| !found.is_empty());
-    [grain.unwrap_or_default(), named(YOUNG), named(POISSON)]
+    let is_whole = |pair: &Pair| pair.headings().iter().all(|headings| !named(headings).is_empty());
+    let pair = [Pair::YoungPoisson, Pair::BulkShear, Pair::Lame]
+        .into_iter()
+        .find(is_whole)
+        .unwrap_or(Pair::YoungPoisson);
+    let [first, second] = pair.headings().map(named);
+    (pair, [grain.unwrap_or_default(), first, second])
 }
 
 /// A heading's bare name, and its unit: the value in Pa, or the text of one that is unknown.
@@ -235,7 +292,7 @@ fn split_heading(heading: &str) -> (String, Option<Result<f64, String>>) {
         }
     }
     match heading.split_once(['[', '(']) {
-        Some((name, rest)) if !matches!(bare(rest).as_str(), "" | "e") => {
+        Some((name, rest)) if !matches!(bare(rest).as_str(), "" | "e" | "k" | "g") => {
             (bare(name), Some(Err(rest.trim_end_matches([']', ')']).into())))
         }
         Some((name, _)) => (bare(name), None),

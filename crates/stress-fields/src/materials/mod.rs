@@ -1,13 +1,20 @@
-//! The table of grain, Young's modulus and Poisson's ratio, as people and spreadsheets save it.
+//! The table of grain, Young's modulus and Poisson's ratio, as people and spreadsheets save it. It may
+//! give the bulk and shear moduli, or Lame's constants, instead.
 
 mod columns;
+#[doc(hidden)]
+pub mod config;
+#[doc(hidden)]
+pub mod library;
 mod number;
+#[doc(hidden)]
+pub mod phases;
 
 use std::collections::{BTreeSet, HashMap};
 
 use std::path::{Path, PathBuf};
 
-use self::columns::{Columns, Row};
+use self::columns::{Columns, Pair, Row};
 use self::number::NumberStyle;
 use crate::text::read_at_most;
 use crate::{Error, Microstructure, Result};
@@ -74,20 +81,20 @@ impl MaterialTable {
 
 fn parse(bytes: &[u8], flag_unit: Option<f64>) -> Result<HashMap<i64, Material>, String> {
     let (columns, rows) = columns::find_table(bytes)?;
-    if columns.young_unit.zip(flag_unit).is_some_and(|(stated, flag)| stated != flag) {
-        return Err(
-            "its header gives E another unit than `young_unit`; drop the flag or mend the header"
-                .into(),
-        );
+    let stated = columns.units.into_iter().flatten();
+    if flag_unit.is_some_and(|flag| stated.clone().any(|stated| stated != flag)) {
+        let name = columns.pair.names()[0];
+        return Err(format!(
+            "its header gives {name} another unit than `young_unit`; drop the flag or mend the header"
+        ));
     }
-    let unit = columns.young_unit.or(flag_unit);
-    let numbers =
-        rows.iter().flat_map(|row| [columns.young, columns.poisson].map(|at| row.cell(at)));
+    let units = columns.units.map(|unit| unit.or(flag_unit));
+    let numbers = rows.iter().flat_map(|row| columns.constants.map(|at| row.cell(at)));
     let style = NumberStyle::detect(numbers.map(|text| split_stress_unit(text).0));
     let mut materials = HashMap::new();
     for row in &rows {
         let in_row = |problem: String| format!("row {}: {problem}", row.number);
-        let (grain, material) = parse_row(row, &columns, style, unit).map_err(in_row)?;
+        let (grain, material) = parse_row(row, &columns, style, units).map_err(in_row)?;
         if let Some(Material { row: first, .. }) = materials.insert(grain, material) {
             return Err(in_row(format!(
                 "grain {grain} is already in row {first}; keep one of the two"
@@ -104,7 +111,7 @@ fn parse_row(
     row: &Row,
     columns: &Columns,
     style: NumberStyle,
-    unit: Option<f64>,
+    units: [Option<f64>; 2],
 ) -> Result<(i64, Material), String> {
     if row.cells.len() > columns.count {
         return Err(format!(
@@ -124,12 +131,29 @@ fn parse_row(
             _ => return Err(format!("the grain {} is not a whole number", excerpt(grain_text))),
         },
     };
-    let (young_text, own_unit) = split_stress_unit(row.cell(columns.young));
-    let unit = own_unit.or(unit).ok_or_else(|| {
-        format!("E has no unit; write it in the header, as in 'E [GPa]', or pass `young_unit` ({STRESS_UNITS})")
+    let modulus = |at: usize| {
+        let (name, (text, own_unit)) =
+            (columns.pair.names()[at], split_stress_unit(row.cell(columns.constants[at])));
+        let unit = own_unit.or(units[at]).ok_or_else(|| {
+        format!("{name} has no unit; write it in the header, as in '{name} [GPa]', or pass `young_unit` ({STRESS_UNITS})")
     })?;
-    let young = number("E", young_text)? * unit;
-    let poisson = number("nu", row.cell(columns.poisson))?;
+        Ok::<_, String>(number(name, text)? * unit)
+    };
+    let from_moduli = |bulk: f64, shear: f64| match (bulk, shear) {
+        (0.0, 0.0) => Ok((0.0, 0.0)),
+        _ if bulk <= 0.0 || shear <= 0.0 => {
+            Err("the bulk and the shear modulus must both be positive, or in a pore both 0")
+        }
+        _ => Ok((
+            9.0 * bulk * shear / (3.0 * bulk + shear),
+            (1.5 * bulk - shear) / (3.0 * bulk + shear),
+        )),
+    };
+    let (young, poisson) = match columns.pair {
+        Pair::YoungPoisson => (modulus(0)?, number("nu", row.cell(columns.constants[1]))?),
+        Pair::BulkShear => from_moduli(modulus(0)?, modulus(1)?)?,
+        Pair::Lame => from_moduli(modulus(0)? + 2.0 / 3.0 * modulus(1)?, modulus(1)?)?,
+    };
     Microstructure::check_constants(young, poisson)?;
     Ok((grain, Material { young, poisson, row: row.number }))
 }

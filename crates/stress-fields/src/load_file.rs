@@ -1,0 +1,259 @@
+//! DAMASK's load.yaml, and what we take from its numerics.yaml.
+
+use std::path::Path;
+
+use field_math::load_path::{Drive, LoadPath, LoadStep, MAX_INCREMENTS};
+use field_math::rotation::Orientation;
+use field_math::words::excerpt;
+
+use crate::yaml::{self, Yaml, spelled};
+use crate::{Derivative, IDENTITY, Prescribed, Result};
+
+/// An increment shorter than this share of its step is lost in rounding.
+const SHORTEST_SHARE: f64 = 1e-12;
+
+/// Reads a load that is to be solved.
+pub fn read(path: &Path) -> Result<LoadPath> {
+    yaml::read(path, parse_job)
+}
+
+pub fn parse_job(document: &Yaml) -> Result<LoadPath, String> {
+    let path = parse(document)?;
+    if path.output_count() == 0 {
+        return Err(
+            "its f_out selects no increment, so there would be no result; make f_out at most N"
+                .into(),
+        );
+    }
+    let impossible = path.planned().find(|(_, load)| load.is_err());
+    match impossible {
+        Some((increment, _)) => Err(format!(
+            "loadstep[{}] crushes the cell to nothing by increment {}; F is the deformation gradient, which is \
+             the identity without load, and dot_F and L are rates",
+            increment.step, increment.number
+        )),
+        None => Ok(path),
+    }
+}
+
+pub fn parse(document: &Yaml) -> Result<LoadPath, String> {
+    document.only(&["solver", "loadstep", "references"])?;
+    for (field, entry) in document.get("solver").entries()? {
+        if !field.eq_ignore_ascii_case("mechanical") {
+            return Err(entry.wrong(format!(
+                "asks for a {} field, which is not implemented; remove it",
+                excerpt(field)
+            )));
+        }
+    }
+    let list = document.get("loadstep");
+    let steps = list.items()?.iter().map(step).collect::<Result<Vec<_>, _>>()?;
+    let path = LoadPath { steps };
+    match path.increment_count() {
+        0 => Err(list.wrong("is missing; list the load steps under it")),
+        1..=MAX_INCREMENTS => Ok(path),
+        count => Err(list.wrong(format!("has {count} increments; use at most {MAX_INCREMENTS}"))),
+    }
+}
+
+fn step(entry: &Yaml) -> Result<LoadStep, String> {
+    entry.only(&[
+        "boundary_conditions",
+        "discretization",
+        "f_out",
+        "f_restart",
+        "estimate_rate",
+        "references",
+    ])?;
+    entry.get("boundary_conditions").only(&["mechanical"])?;
+    let (mechanical, times) =
+        (entry.get("boundary_conditions").get("mechanical"), entry.get("discretization"));
+    mechanical.only(&["F", "dot_F", "L", "P", "dot_P", "R"])?;
+    times.only(&["t", "N", "r"])?;
+    let deformation = one_of(&mechanical, &["F", "dot_F", "L"])?;
+    let stress = one_of(&mechanical, &["P", "dot_P"])?;
+    let (drive, deformation) =
+        deformation.ok_or_else(|| mechanical.wrong("needs F, dot_F or L"))?;
+    let f_out = entry.get("f_out");
+    let step = LoadStep {
+        drive: [Drive::Target, Drive::Rate, Drive::VelocityGradient][drive],
+        values: combined(&mechanical, deformation, stress.map_or([None; 9], |(_, values)| values))?,
+        stress_is_rate: matches!(stress, Some((1, _))),
+        duration: positive(&times.get("t"))?,
+        increments: count(&times.get("N"))?,
+        growth: if times.get("r").is_set() { positive(&times.get("r"))? } else { 1.0 },
+        output_every: match f_out.as_text() {
+            _ if !f_out.is_set() => Some(1),
+            Some(word) if word.eq_ignore_ascii_case("none") => None,
+            _ => Some(count(&f_out)?),
+        },
+        rotation: rotation(&mechanical.get("R"))?,
+    };
+    let ends = [step.share_after(1), 1.0 - step.share_after(step.increments - 1)];
+    if ends.iter().all(|&share| share > SHORTEST_SHARE) {
+        return Ok(step);
+    }
+    Err(times.get("r").wrong("makes some increments vanishingly short; bring it nearer to 1"))
+}
+
+fn positive(value: &Yaml) -> Result<f64, String> {
+    let number = value.number()?;
+    if (1e-100..1e100).contains(&number) {
+        Ok(number)
+    } else {
+        Err(value.wrong(format!("is {number}, but must be positive")))
+    }
+}
+
+fn count(value: &Yaml) -> Result<usize, String> {
+    match value.number()? {
+        number if number.fract() == 0.0 && (1.0..=MAX_INCREMENTS as f64).contains(&number) => {
+            Ok(number as usize)
+        }
+        number => Err(value.wrong(format!(
+            "is {number}, but must be a positive whole number, at most {MAX_INCREMENTS}"
+        ))),
+    }
+}
+
+/// A matrix by rows, with `None` for `x`.
+type Entries = [Option<f64>; 9];
+
+/// Which of the `keys` is given, and its matrix.
+fn one_of(mechanical: &Yaml, keys: &[&str]) -> Result<Option<(usize, Entries)>, String> {
+    let given: Vec<usize> =
+        (0..keys.len()).filter(|&at| mechanical.get(keys[at]).is_set()).collect();
+    match given[..] {
+        [] => Ok(None),
+        [at] => Ok(Some((at, matrix(&mechanical.get(keys[at]))?))),
+        [first, second, ..] => {
+            Err(mechanical
+                .wrong(format!("has both {} and {}; keep one", keys[first], keys[second])))
+        }
+    }
+}
+
+fn matrix(value: &Yaml) -> Result<Entries, String> {
+    let misshapen = || {
+        value
+            .wrong("should be three rows of three entries, each a number with a decimal point or x")
+    };
+    let mut entries = value.items()?;
+    if entries.len() != 9 {
+        let rows = entries.iter().map(|row| row.items().ok().filter(|row| row.len() == 3));
+        entries = rows.collect::<Option<Vec<_>>>().ok_or_else(misshapen)?.concat();
+    }
+    let entry = |entry: &Yaml| {
+        if matches!(entry.as_text(), Some("x" | "X")) { Ok(None) } else { entry.number().map(Some) }
+    };
+    entries.iter().map(entry).collect::<Result<Vec<_>, _>>()?.try_into().map_err(|_| misshapen())
+}
+
+fn combined(
+    mechanical: &Yaml,
+    deformation: Entries,
+    stress: Entries,
+) -> Result<[[Prescribed; 3]; 3], String> {
+    let mut values = [[Prescribed::Stress(0.0); 3]; 3];
+    for (i, j) in (0..9).map(|n| (n / 3, n % 3)) {
+        let wrong = |problem: &str| {
+            mechanical.wrong(format!("is contradictory: component {}{} {problem}", i + 1, j + 1))
+        };
+        values[i][j] = match (deformation[3 * i + j], stress[3 * i + j]) {
+            (Some(value), None) => Prescribed::Deformation(value),
+            (None, Some(_)) if i != j && deformation[3 * j + i].is_none() => {
+                return Err(wrong(
+                    "and its transpose both leave the deformation free, and so a rotation; prescribe it in one",
+                ));
+            }
+            (None, Some(value)) => Prescribed::Stress(value),
+            (Some(_), Some(_)) => {
+                return Err(wrong("has both a deformation and a stress; put x in one of them"));
+            }
+            (None, None) => {
+                return Err(wrong("has neither a deformation nor a stress; give one of them"));
+            }
+        };
+    }
+    Ok(values)
+}
+
+/// From an axis and an angle in degrees.
+fn rotation(value: &Yaml) -> Result<crate::Matrix, String> {
+    if !value.is_set() {
+        return Ok(IDENTITY);
+    }
+    match value.numbers()?[..] {
+        [x, y, z, degrees] if x.hypot(y).hypot(z).is_normal() => {
+            let (sin, cos) = (degrees.to_radians() / 2.0).sin_cos();
+            let sin = sin / x.hypot(y).hypot(z);
+            Ok(Orientation([cos, sin * x, sin * y, sin * z]).matrix())
+        }
+        _ => Err(value.wrong("should be an axis and an angle in degrees, such as [0, 0, 1, 45]")),
+    }
+}
+
+/// The derivative that a numerics.yaml asks for. All else in it tunes DAMASK's iterations.
+pub fn derivative(numerics: &Yaml) -> Result<Derivative, String> {
+    numerics.entries()?;
+    let places = [
+        numerics.get("solver").get("grid").get("FFT"),
+        numerics.get("grid").get("FFT"),
+        numerics.get("grid"),
+    ];
+    let Some(given) = places.iter().map(|place| place.get("derivative")).find(Yaml::is_set) else {
+        return match numerics.flow().to_lowercase().contains("derivative:") {
+            true => Err("its derivative belongs under solver: grid: FFT:; move it there".into()),
+            false => Ok(Derivative::Continuous),
+        };
+    };
+    match spelled(given.text()?, &["continuous", "FWBW_difference"]) {
+        Some("continuous") => Ok(Derivative::Continuous),
+        Some(_) => Ok(Derivative::Willot),
+        None => Err(given
+            .wrong(format!("is {}; use continuous or FWBW_difference", excerpt(given.text()?)))),
+    }
+}
+
+/// YAML that [`parse`] reads back as this path, but for the rounding of its rotations.
+pub fn write(path: &LoadPath) -> String {
+    let mut text = "loadstep:\n".to_owned();
+    for step in &path.steps {
+        let rows = |of_stress: bool| {
+            let entry = |value: Prescribed| match (value, of_stress) {
+                (Prescribed::Deformation(value), false) | (Prescribed::Stress(value), true) => {
+                    value.to_string()
+                }
+                _ => "x".into(),
+            };
+            format!("[[{}]]", step.values.map(|row| row.map(entry).join(", ")).join("], ["))
+        };
+        let drive = match step.drive {
+            Drive::Target => "F",
+            Drive::Rate => "dot_F",
+            Drive::VelocityGradient => "L",
+        };
+        text +=
+            &format!("- boundary_conditions:\n    mechanical:\n      {drive}: {}\n", rows(false));
+        if step.is_mixed() {
+            text += &format!(
+                "      {}: {}\n",
+                if step.stress_is_rate { "dot_P" } else { "P" },
+                rows(true)
+            );
+        }
+        if step.rotation != IDENTITY {
+            let [w, x, y, z] = Orientation::from_matrix(&step.rotation).0;
+            text += &format!(
+                "      R: [{x}, {y}, {z}, {}]\n",
+                (2.0 * x.hypot(y).hypot(z).atan2(w)).to_degrees()
+            );
+        }
+        let every = step.output_every.map_or("none".into(), |every| every.to_string());
+        text += &format!(
+            "  discretization: {{t: {}, N: {}, r: {}}}\n  f_out: {every}\n",
+            step.duration, step.increments, step.growth
+        );
+    }
+    text
+}
