@@ -2,47 +2,116 @@
 
 use std::path::Path;
 
-use crate::geometry::Geometry;
-use crate::materials::MaterialTable;
-
-use crate::{Error, Grid, Microstructure, Result};
+use field_math::phase::Phase;
 use field_math::units::{STRESS_UNITS, stress_unit};
+use field_math::words::excerpt;
 
-/// Options for reading a geometry and its table of materials.
+use crate::cell::{Cell, Materials};
+use crate::geometry::Geometry;
+use crate::geometry::conventions::Conventions;
+use crate::materials::config::MaterialConfig;
+use crate::{Error, Grid, Microstructure, Result};
+
+/// Options for reading a geometry and its materials.
 #[derive(Clone, Debug, clap::Args)]
 pub struct CellOptions {
     /// The array that holds the grain numbers [default: the cell array `material`, or the only one]
     #[arg(long, value_name = "NAME")]
     array: Option<String>,
-
-    /// The unit of E, for a table that does not state it (Pa, MPa, GPa, ...)
+    /// The unit of the moduli, for a table that does not state it (Pa, MPa, GPa, ...)
     #[arg(long, value_name = "UNIT", value_parser = parse_unit)]
     young_unit: Option<f64>,
-
-    /// Sides of the box, in any unit [default: from a .vti; cubic cells for a .npy]
+    /// Sides of the box, in any unit [default: from the geometry; cubic cells for a .npy or .tif]
     #[arg(long, value_name = "L1,L2[,L3]", value_delimiter = ',')]
     size: Option<Vec<f64>>,
+    /// Leave out the plasticity that the materials have
+    #[arg(long)]
+    elastic_only: bool,
+    /// Draw random orientations, if neither file has any [default: 0 for a built-in metal]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    #[command(flatten)]
+    conventions: Conventions,
 }
 
 fn parse_unit(text: &str) -> Result<f64, String> {
     stress_unit(text).ok_or_else(|| format!("use one of {STRESS_UNITS}"))
 }
 
-/// A geometry with its materials filled in.
-pub struct Cell {
-    pub grid: Grid,
-    pub origin: [f64; 3],
-    pub microstructure: Microstructure,
+/// Whether the load has a course in time, without which nothing can flow.
+#[derive(Clone, Copy, PartialEq)]
+pub enum History {
+    Given,
+    Absent,
+}
+
+/// The materials without the plasticity that is not wanted. A built-in metal loses it where it could not act.
+pub fn usable(config: MaterialConfig, elastic_only: bool, history: History) -> MaterialConfig {
+    if !elastic_only
+        && config.is_shipped
+        && history == History::Absent
+        && !config.phases.iter().all(Phase::is_elastic)
+    {
+        command_kit::note("without `load` the metal is taken as elastic");
+        return config.without_plasticity();
+    }
+    if elastic_only { config.without_plasticity() } else { config }
+}
+
+/// Refuses plasticity under a load without time.
+pub fn require_elastic<'a>(mut phases: impl Iterator<Item = &'a Phase>) -> Result<()> {
+    let Some(phase) = phases.find(|phase| phase.plastic.is_some()) else { return Ok(()) };
+    let problem = format!(
+        "phase {} has a `plastic` entry, so its stress depends on the course of the load; give that with `load`, \
+         or pass `elastic_only` to leave the plasticity out",
+        excerpt(&phase.name)
+    );
+    Err(Error::invalid("materials", problem))
 }
 
 impl CellOptions {
-    /// Reads both files. `bytes_per_cell` is what the command will need, so that a grid too large
-    /// for it is refused from the file's header.
-    pub fn read(&self, geometry: &Path, materials: &Path, bytes_per_cell: f64) -> Result<Cell> {
-        let table = MaterialTable::read(materials, self.young_unit)?;
-        let Geometry { mut grid, origin, grain } =
-            Geometry::read_within(geometry, self.array.as_deref(), bytes_per_cell)?;
+    /// The names of these options.
+    pub const NAMES: [&str; 9] = [
+        "array",
+        "young_unit",
+        "size",
+        "elastic_only",
+        "seed",
+        "angles",
+        "rotation",
+        "hexagonal_x",
+        "sample_frame",
+    ];
+
+    /// Reads both files, and says what was assumed. `bytes_per_cell` is what the command will need, so
+    /// that a grid too large for it is refused from the file's header.
+    pub fn read(
+        &self,
+        geometry: &Path,
+        materials: &Path,
+        history: History,
+        bytes_per_cell: f64,
+    ) -> Result<(Grid, [f64; 3], Microstructure)> {
+        let materials = match Materials::read(materials, self.young_unit)? {
+            Materials::Config(config) => {
+                Materials::Config(usable(config, self.elastic_only, history))
+            }
+            table => table,
+        };
+        let mut geometry = Geometry::read_within(
+            geometry,
+            self.array.as_deref(),
+            &self.conventions,
+            bytes_per_cell,
+        )?;
+        if geometry.texture.is_none() && self.conventions != Conventions::default() {
+            return Err(Error::invalid(
+                "conventions",
+                "the geometry has no orientations for them to apply to; drop those flags",
+            ));
+        }
         if let Some(sides) = &self.size {
+            let grid = geometry.grid;
             let size = match sides[..] {
                 [l1, l2, l3] => [l1, l2, l3],
                 [l1, l2] if grid.dimension() == 2 => [l1, l2, l1 / grid.shape()[0] as f64],
@@ -53,8 +122,14 @@ impl CellOptions {
                     ));
                 }
             };
-            grid = Grid::new(grid.shape(), size)?;
+            geometry.grid = Grid::new(grid.shape(), size)?;
         }
-        Ok(Cell { grid, origin, microstructure: table.assign(grain)? })
+        let Cell { grid, origin, microstructure, notes } =
+            Cell::new(geometry, &materials, self.seed)?;
+        if history == History::Absent {
+            require_elastic(microstructure.present_phases())?;
+        }
+        notes.iter().for_each(command_kit::note);
+        Ok((grid, origin, microstructure))
     }
 }

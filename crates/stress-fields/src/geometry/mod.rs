@@ -1,48 +1,75 @@
-//! A user's grain map: VTK image data (`.vti`) or a NumPy array (`.npy`).
+//! A user's grain map: VTK image data, a NumPy array, an image, an EBSD scan, or a file of DREAM.3D or Neper.
 
+mod arrays;
+#[doc(hidden)]
+pub mod conventions;
+mod cursor;
+mod dream3d;
+mod ebsd;
+mod legacy_vtk;
 mod npy;
 mod numbers;
+mod scan;
+mod tesr;
+#[doc(hidden)]
+pub mod texture;
+mod tif;
 mod vti;
 mod vti_payload;
 
 use std::fs;
+use std::io::Read;
 use std::path::Path;
 
-use crate::{Error, Grid, Result};
 use field_math::limits::require_memory;
+
+use self::conventions::Conventions;
+use self::texture::Texture;
+use crate::text::decoded;
+use crate::{Error, Grid, Result};
 
 /// The grain number of every cell of a grid.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Geometry {
-    /// The cells. An array from NumPy gets cubic ones.
+    /// The cells. An array from NumPy or an image gets cubic ones.
     pub grid: Grid,
     /// The position of the box's first corner.
     pub origin: [f64; 3],
-    /// One number for each cell.
+    /// One number for each cell. A scan has no grains, so there it is that of the phase.
     pub grain: Vec<i64>,
+    /// The crystals, if the file has them.
+    #[doc(hidden)]
+    pub texture: Option<Texture>,
+    /// The number of the first grain: 1 for programs that count from there.
+    pub(crate) first_grain: i64,
+    /// What was assumed about the grid.
+    pub(crate) notes: Vec<String>,
 }
 
 /// A check of the grid, made as soon as the header has given it.
 type Admit<'a> = &'a dyn Fn(&Grid) -> Result<(), String>;
 
 impl Geometry {
+    fn new(grid: Grid, origin: [f64; 3], grain: Vec<i64>) -> Self {
+        Self { grid, origin, grain, texture: None, first_grain: 0, notes: Vec::new() }
+    }
+
     /// Reads a file, telling the format by its content. In a `.vti` the grain numbers are the cell
     /// array named `array`, else the one named `material`, else the only one.
     pub fn read(path: &Path, array: Option<&str>) -> Result<Self> {
-        Self::read_within(path, array, 32.0)
+        Self::read_within(path, array, &Conventions::default(), 32.0)
     }
 
     /// Like `read`, for a caller that will need `bytes_per_cell` of memory.
     pub(crate) fn read_within(
         path: &Path,
         array: Option<&str>,
+        conventions: &Conventions,
         bytes_per_cell: f64,
     ) -> Result<Self> {
-        let unreadable = |source| Error::read(path, source);
-        let length = fs::metadata(path).map_err(unreadable)?.len() as f64;
-        require_memory(format!("reading {}", path.display()), 2.0 * length, "use a coarser grid")?;
-        let bytes = fs::read(path).map_err(unreadable)?;
+        let (unreadable, wrong) =
+            (|source| Error::read(path, source), |problem| Error::content(path, problem));
         let admit = |grid: &Grid| {
             let needed = bytes_per_cell * grid.cells() as f64;
             require_memory(
@@ -52,11 +79,40 @@ impl Geometry {
             )
             .map_err(|error| error.to_string())
         };
-        let geometry = match bytes.starts_with(npy::MAGIC) {
-            true => npy::parse(&bytes, &admit),
-            false => vti::parse(&bytes, array, &admit),
-        };
-        geometry.map_err(|problem| Error::content(path, problem))
+        let (mut file, mut bytes) = (fs::File::open(path).map_err(unreadable)?, Vec::new());
+        file.by_ref().take(4).read_to_end(&mut bytes).map_err(unreadable)?;
+        if bytes == b"\x89HDF" {
+            return dream3d::read(
+                &crate::data_file::hdf5_support::open(path)?,
+                array,
+                conventions,
+                &admit,
+            )
+            .map_err(wrong);
+        }
+        let length = file.metadata().map_err(unreadable)?.len() as f64;
+        require_memory(format!("reading {}", path.display()), 2.0 * length, "use a coarser grid")?;
+        file.read_to_end(&mut bytes).map_err(unreadable)?;
+
+        let opening = decoded(&bytes[..bytes.len().min(4096)]).trim_start().to_lowercase();
+        let is_named =
+            |ending: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
+        match () {
+            () if bytes.starts_with(npy::MAGIC) => npy::parse(&bytes, &admit),
+            () if tif::MAGIC.iter().any(|magic| bytes.starts_with(magic)) => {
+                tif::parse(&bytes, &admit)
+            }
+            () if opening.starts_with("# vtk datafile") => legacy_vtk::parse(&bytes, array, &admit),
+            () if opening.starts_with("***tesr") => tesr::parse(&bytes, conventions, &admit),
+            () if opening.contains("channel text file") || is_named("ctf") => {
+                ebsd::ctf(&decoded(&bytes), conventions, &admit)
+            }
+            () if opening.starts_with('#') || is_named("ang") => {
+                ebsd::ang(&decoded(&bytes), conventions, &admit)
+            }
+            () => vti::parse(&bytes, array, &admit),
+        }
+        .map_err(wrong)
     }
 }
 
@@ -64,6 +120,24 @@ impl Geometry {
 pub(crate) fn embedded_grains(vti: &str, shape: [usize; 3]) -> Option<Vec<i64>> {
     let admit = |grid: &Grid| if grid.shape() == shape { Ok(()) } else { Err(String::new()) };
     vti::parse(vti.as_bytes(), None, &admit).ok().map(|geometry| geometry.grain)
+}
+
+/// A grid from a file's header, if it is one that the caller can take.
+fn admitted(shape: [usize; 3], spacing: [f64; 3], admit: Admit) -> Result<Grid, String> {
+    let mut size = [0, 1, 2].map(|axis| spacing[axis] * shape[axis] as f64);
+    // Flat images are often given no thickness.
+    let longest = size.into_iter().fold(0.0, f64::max);
+    for axis in (0..3).filter(|&axis| shape[axis] == 1 && spacing[axis] == 0.0) {
+        size[axis] = longest / shape.into_iter().fold(1, usize::max) as f64;
+    }
+    let grid = Grid::new(shape, size).map_err(|error| error.to_string())?;
+    admit(&grid).map(|()| grid)
+}
+
+/// A field on `grid`, from one whose first axis runs fastest.
+fn reordered<T: Copy>(grid: &Grid, values: &[T]) -> Vec<T> {
+    let [n1, n2, _] = grid.shape();
+    grid.indices().map(|[i, j, k]| values[(k * n2 + j) * n1 + i]).collect()
 }
 
 /// Copies a block whose first axis runs fastest to its place `start` in a field on `grid`.

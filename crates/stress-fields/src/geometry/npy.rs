@@ -3,7 +3,7 @@
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use super::numbers::{Kind, NumberType};
-use super::{Admit, Geometry, place_block};
+use super::{Admit, Geometry, reordered};
 use crate::Grid;
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
@@ -33,9 +33,9 @@ pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, String> {
     admit(&grid)?;
     let mut grain = number_type.decode(&data[..promised])?;
     if header.order() == Order::Fortran {
-        place_block(&grid, [0; 3], grid.shape(), &grain.clone(), &mut grain);
+        grain = reordered(&grid, &grain);
     }
-    Ok(Geometry { grid, origin: [0.0; 3], grain })
+    Ok(Geometry::new(grid, [0.0; 3], grain))
 }
 
 /// The header's parser allocates the stated length, recurses on brackets and multiplies the sides

@@ -30,6 +30,12 @@ impl NumberType {
         if self.big_endian { bytes.fold(0, push) } else { bytes.rev().fold(0, push) }
     }
 
+    /// The value that `bytes` starts with, of a real type.
+    pub fn real(&self, bytes: &[u8]) -> f64 {
+        let bits = self.bits(bytes);
+        if self.width == 4 { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits) }
+    }
+
     pub fn decode(&self, bytes: &[u8]) -> Result<Vec<i64>, String> {
         let unused = 64 - 8 * self.width;
         let value = |bytes| {
@@ -37,8 +43,7 @@ impl NumberType {
             match self.kind {
                 Kind::Signed => Ok((bits << unused) as i64 >> unused),
                 Kind::Unsigned => i64::try_from(bits).map_err(|_| not_a_grain(&bits.to_string())),
-                Kind::Real if self.width == 4 => whole(f32::from_bits(bits as u32).into()),
-                Kind::Real => whole(f64::from_bits(bits)),
+                Kind::Real => whole(self.real(bytes)),
             }
         };
         bytes.chunks_exact(self.width).map(value).collect()

@@ -5,20 +5,14 @@ use std::str::FromStr;
 
 use quick_xml::events::{BytesStart, Event};
 
+use super::arrays::{check_masks, choose};
 use super::numbers::{Kind, NumberType, parse_word};
 use super::vti_payload::{Compressor, Framing, decode_base64};
-use super::{Admit, Geometry, place_block};
-use crate::Grid;
+use super::{Admit, Geometry, admitted, place_block};
 use field_math::words::excerpt;
 
-const FOREIGN: &str = "this is neither VTK image data (.vti) nor a NumPy array (.npy); \
-                       in ParaView, use Resample To Image, save as .vti, and name the grain numbers with `array`";
-
-/// VTK's filters add arrays of their own, whose names start like this. They are never the grains.
-const BOOKKEEPING: &str = "vtk";
-/// For each of VTK's masks, the bits that mark a cell or point, and whether marked ones hold data.
-const MASKS: [(&str, i64, bool); 2] =
-    [("vtkGhostType", 2 | 32, false), ("vtkValidPointMask", 1, true)];
+const FOREIGN: &str = "this is neither VTK image data (.vti, .vtk) nor a .npy, .tif, .ctf, .ang, .tesr or .dream3d file; \
+    in ParaView, use Resample To Image, save as .vti, and name the grain numbers with `array`";
 
 /// An element's attributes, and its own text.
 #[derive(Default)]
@@ -63,7 +57,12 @@ struct Document<'a> {
 pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<Geometry, String> {
     let document = Document::parse(bytes)?;
     let first = document.pieces.first().ok_or("it has no Piece; save the file again")?;
-    let (name, on_points) = choose(first, array)?;
+    let (name, on_points) = choose(
+        [false, true].map(|on_points| {
+            first.arrays(on_points).iter().map(|array| array.get("Name")).collect()
+        }),
+        array,
+    )?;
     let (start, shape) = document.image.extent("WholeExtent", on_points)?;
     let spacing: [f64; 3] = document.image.numbers("Spacing")?.unwrap_or([1.0; 3]);
     let corner: [f64; 3] = document.image.numbers("Origin")?.unwrap_or_default();
@@ -73,14 +72,7 @@ pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<G
                     ambiguous; save it with the axes along x, y and z"
             .into());
     }
-    let mut size = [0, 1, 2].map(|axis| spacing[axis] * shape[axis] as f64);
-    // Flat images are often given no thickness.
-    let longest = size.into_iter().fold(0.0, f64::max);
-    for axis in (0..3).filter(|&axis| shape[axis] == 1 && spacing[axis] == 0.0) {
-        size[axis] = longest / shape.into_iter().fold(1, usize::max) as f64;
-    }
-    let grid = Grid::new(shape, size).map_err(|error| error.to_string())?;
-    admit(&grid)?;
+    let grid = admitted(shape, spacing, admit)?;
 
     let mut blocks = Vec::new();
     let mut cells = 0;
@@ -107,39 +99,7 @@ pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<G
     }
     let first_corner = |axis: usize| f64::from(start[axis]) - if on_points { 0.5 } else { 0.0 };
     let origin = [0, 1, 2].map(|axis| corner[axis] + spacing[axis] * first_corner(axis));
-    Ok(Geometry { grid, origin, grain })
-}
-
-/// The name of the grain numbers, and whether they are point data. Points are taken only on request:
-/// the outermost ones lie on the box's faces, so as cells they make it larger.
-fn choose<'a>(piece: &'a Piece, wanted: Option<&'a str>) -> Result<(&'a str, bool), String> {
-    let [cells, points] = [false, true].map(|on_points| {
-        let names = piece.arrays(on_points).iter().map(|array| array.get("Name"));
-        names.filter(|name| !name.starts_with(BOOKKEEPING)).collect::<Vec<_>>()
-    });
-    let listed =
-        |names: &[&str]| names.iter().map(|name| excerpt(name)).collect::<Vec<_>>().join(", ");
-    match (wanted, &cells[..]) {
-        (Some(name), _) if cells.contains(&name) => Ok((name, false)),
-        (Some(name), _) if points.contains(&name) => Ok((name, true)),
-        (Some(name), _) => Err(format!(
-            "it has no cell array {}; `array` can be {}",
-            excerpt(name),
-            listed(&[cells, points].concat())
-        )),
-        (None, _) if cells.contains(&"material") => Ok(("material", false)),
-        (None, [only]) if points.is_empty() => Ok((only, false)),
-        (None, []) if points.is_empty() => Err("it has no array of grain numbers; add one".into()),
-        (None, _) if points.is_empty() => Err(format!(
-            "its cell arrays are {}; name the grain numbers with `array`",
-            listed(&cells)
-        )),
-        (None, _) => Err(format!(
-            "it has no cell array 'material', and {} is point data, as Resample To Image leaves it; \
-             name the grain numbers with `array`, which takes each point of such an array as a cell",
-            listed(&points)
-        )),
-    }
+    Ok(Geometry::new(grid, origin, grain))
 }
 
 impl<'a> Document<'a> {
@@ -216,17 +176,7 @@ impl<'a> Document<'a> {
     /// The array `name`, unless a mask beside it says that some of its values mean nothing.
     fn grains(&self, arrays: &[Element], name: &str, cells: usize) -> Result<Vec<i64>, String> {
         let named = |name: &str| arrays.iter().find(|array| array.get("Name") == name);
-        for (mask, bits, marks_data) in MASKS {
-            let marks = named(mask).map(|array| self.values(array, cells)).transpose()?;
-            let blank =
-                marks.iter().flatten().filter(|&mark| (mark & bits != 0) != marks_data).count();
-            if blank > 0 {
-                return Err(format!(
-                    "by its array {mask}, {blank} cells lie outside the data and have no grain; \
-                     resample within the data's bounds"
-                ));
-            }
-        }
+        check_masks(|mask| named(mask).map(|array| self.values(array, cells)))?;
         let array = named(name).ok_or("its pieces have different arrays; save it as one piece")?;
         self.values(array, cells)
     }

@@ -1,0 +1,223 @@
+//! A user's own cell: a geometry, with the materials filled in.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+
+use field_math::phase::{Phase, System};
+use field_math::rotation::Orientation;
+use field_math::words::{Choice, excerpt, listed};
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
+
+use crate::geometry::Geometry;
+use crate::geometry::conventions::HexagonalX;
+use crate::geometry::texture::{NamedPhase, Texture};
+use crate::materials::config::{Crystal, MaterialConfig};
+use crate::materials::{MaterialTable, library};
+use crate::text::{decoded, read_at_most};
+use crate::{Error, Grid, Microstructure, Result};
+
+pub enum Materials {
+    Table(MaterialTable),
+    Config(MaterialConfig),
+}
+
+impl Materials {
+    /// A table, a material.yaml, or the name of a shipped metal.
+    pub fn read(path: &Path, young_unit: Option<f64>) -> Result<Self> {
+        let ending = path.extension().map(|ending| ending.to_string_lossy().to_lowercase());
+        let is_yaml = match ending.as_deref() {
+            Some("yaml" | "yml") => true,
+            Some("csv") => false,
+            _ if library::find(path)?.is_some() => true,
+            // A pipe can be read only once.
+            _ if !path.is_file() => false,
+            _ => decoded(&read_at_most(path, 128_000_000, "a file of materials")?)
+                .to_lowercase()
+                .contains("lattice:"),
+        };
+        match is_yaml {
+            true if young_unit.is_some() => Err(Error::invalid(
+                "`young_unit`",
+                "it is for tables, and a material.yaml is in Pa; drop it",
+            )),
+            true => MaterialConfig::read(path).map(Self::Config),
+            false => MaterialTable::read(path, young_unit).map(Self::Table),
+        }
+    }
+}
+
+pub struct Cell {
+    pub grid: Grid,
+    pub origin: [f64; 3],
+    pub microstructure: Microstructure,
+    /// What was assumed, and warnings.
+    pub notes: Vec<String>,
+}
+
+impl Cell {
+    /// With a `seed`, the grains of a geometry without orientations draw theirs at random.
+    pub fn new(geometry: Geometry, materials: &Materials, seed: Option<u64>) -> Result<Self> {
+        let Geometry { grid, origin, grain, texture, first_grain, mut notes } = geometry;
+        let config = match materials {
+            Materials::Table(table) => {
+                notes.extend(texture.map(|_| {
+                    "the table's materials are isotropic, so the orientations go unused".into()
+                }));
+                return Ok(Self { grid, origin, microstructure: table.assign(grain)?, notes });
+            }
+            Materials::Config(config) => config,
+        };
+        notes.extend(config.doubts().iter().map(|doubt| format!("warning: {doubt}")));
+        if seed.is_some() && (texture.is_some() || !config.entries.is_empty()) {
+            return Err(Error::invalid(
+                "`seed`",
+                "the orientations are given, so none are drawn; drop it",
+            ));
+        }
+        let crystals = match &texture {
+            Some(texture) => measured(texture, config, &mut notes),
+            None if config.entries.is_empty() => drawn(&grain, config, seed, &mut notes),
+            None => listed_crystals(&grain, first_grain, config, &mut notes),
+        };
+        let crystals = crystals.map_err(|problem| Error::invalid("materials", problem))?;
+        let phase = crystals.iter().map(|crystal| crystal.phase as f64).collect();
+        let orientation = Orientation::field(crystals.len(), |cell| crystals[cell].orientation);
+        let mut microstructure = Microstructure::crystals(&config.phases, phase, orientation);
+        microstructure.grain =
+            Some(grain).filter(|grain| texture.is_none_or(|texture| texture.phase != *grain));
+        Ok(Self { grid, origin, microstructure: microstructure.simplified(), notes })
+    }
+}
+
+/// The geometry's own crystals, with the file's phases.
+fn measured(
+    texture: &Texture,
+    config: &MaterialConfig,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Crystal>, String> {
+    notes.extend(texture.notes.iter().cloned());
+    if !config.entries.is_empty() {
+        notes.push(
+            "the geometry brings its own orientations, so the entries under `material` go unused"
+                .into(),
+        );
+    }
+    let matched = match_phases(&texture.phases, &config.phases)?;
+    for (number, theirs) in &texture.phases {
+        let (ours, label) = (&config.phases[matched[number]], label(*number, theirs));
+        if theirs.system.is_some_and(|system| system != Some(ours.lattice.system())) {
+            let system = ours.lattice.system().name();
+            notes.push(format!(
+                "warning: the geometry's phase {label} is not {system}, as {} is",
+                excerpt(&ours.name)
+            ));
+        } else if texture.phases.len() > 1 {
+            notes.push(format!("the geometry's phase {label} is taken as {}", excerpt(&ours.name)));
+        }
+    }
+    let is_hexagonal = |phase: usize| config.phases[phase].lattice.system() == System::Hexagonal;
+    let along_reciprocal = texture.hexagonal_x == HexagonalX::AStar;
+    if matched.values().any(|&phase| is_hexagonal(phase)) {
+        let axis = if along_reciprocal { "a*" } else { "a" };
+        notes.push(format!(
+            "in hexagonal crystals the file's x is assumed to lie along {axis} (`hexagonal_x`)"
+        ));
+    }
+    // a* lies 30 degrees ahead of a.
+    let back = Orientation::from_euler([0.0, 0.0, -30_f64.to_radians()]).matrix();
+    let crystal = |(number, &orientation): (&i64, &Orientation)| match matched[number] {
+        phase if along_reciprocal && is_hexagonal(phase) => Crystal {
+            phase,
+            orientation: Orientation::from_matrix(&field_math::product(
+                &back,
+                &orientation.matrix(),
+            )),
+        },
+        phase => Crystal { phase, orientation },
+    };
+    Ok(texture.phase.iter().zip(&texture.orientation).map(crystal).collect())
+}
+
+fn label(number: i64, phase: &NamedPhase) -> String {
+    phase.name.as_ref().map_or(number.to_string(), |name| format!("{number} ({})", excerpt(name)))
+}
+
+/// For each of the geometry's phases the file's: by name, else by number, else the only one.
+fn match_phases(
+    theirs: &BTreeMap<i64, NamedPhase>,
+    ours: &[Phase],
+) -> Result<BTreeMap<i64, usize>, String> {
+    let find = |(&number, phase): (&i64, &NamedPhase)| {
+        let name = phase.name.as_deref().unwrap_or_default().trim();
+        let by_name = ours
+            .iter()
+            .position(|own| own.name == name)
+            .or_else(|| ours.iter().position(|own| own.name.eq_ignore_ascii_case(name)));
+        let by_number = || ours.iter().position(|own| own.name.parse() == Ok(number));
+        Some((number, by_name.or_else(by_number).or((ours.len() == 1).then_some(0))?))
+    };
+    theirs.iter().map(find).collect::<Option<_>>().ok_or_else(|| {
+        let labels: Vec<String> = theirs.iter().take(12).map(|(&number, phase)| label(number, phase)).collect();
+        format!(
+            "the geometry has the phases {}, and the materials have {}; give each phase there the geometry's name or number",
+            labels.join(", "),
+            listed(ours.iter().map(|phase| &phase.name))
+        )
+    })
+}
+
+/// The entry of `material` that each grain number stands for.
+fn listed_crystals(
+    grain: &[i64],
+    first: i64,
+    config: &MaterialConfig,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Crystal>, String> {
+    notes.extend((first != 0).then(|| {
+        format!(
+            "the geometry counts from {first}, so that grain is the first entry under `material`"
+        )
+    }));
+    let entry = |&number: &i64| {
+        let index = number.checked_sub(first).and_then(|index| usize::try_from(index).ok());
+        index.and_then(|index| config.entries.get(index)).copied().ok_or_else(|| {
+            let (count, last) = (config.entries.len(), first + config.entries.len() as i64 - 1);
+            format!("the geometry has grain {number}, but the {count} entries under `material` stand for {first} to {last}; add entries, or renumber the grains")
+        })
+    };
+    grain.iter().map(entry).collect()
+}
+
+/// A random orientation for each grain, which depends only on the seed and its number.
+fn drawn(
+    grain: &[i64],
+    config: &MaterialConfig,
+    seed: Option<u64>,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Crystal>, String> {
+    let lack = "neither the geometry nor the materials give the grains' orientations; list them under `material`";
+    let seed = match (config.phases.len(), seed.or(config.is_shipped.then_some(0))) {
+        (1, Some(seed)) => seed,
+        (1, None) => return Err(format!("{lack}, or pass `seed` to draw them at random")),
+        _ => return Err(format!("{lack}, each with its phase")),
+    };
+    notes.push(format!(
+        "the geometry has no orientations, so each grain draws one at random (`seed` {seed})"
+    ));
+    let draw = |number: i64| {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        random.set_stream(number as u64);
+        Orientation::from_uniform(
+            [(); 3].map(|()| (random.next_u64() >> 11) as f64 / (1_u64 << 53) as f64),
+        )
+    };
+    let mut known = HashMap::new();
+    Ok(grain
+        .iter()
+        .map(|&number| Crystal {
+            phase: 0,
+            orientation: *known.entry(number).or_insert_with(|| draw(number)),
+        })
+        .collect())
+}

@@ -1,0 +1,189 @@
+//! An image geometry of DREAM.3D, in the layout of version 6 (file version 7) or of DREAM3D-NX (8).
+
+use std::collections::BTreeMap;
+
+use field_math::phase::System;
+use field_math::rotation::Orientation;
+use field_math::words::{excerpt, listed};
+use hdf5::{Dataset, Group};
+
+use super::conventions::{AngleUnit, Conventions, HexagonalX, Sense};
+use super::texture::{Habits, NamedPhase, Texture, filling_note};
+use super::{Admit, Geometry, admitted, reordered};
+use crate::data_file::hdf5_support::read_strings;
+
+/// The groups in and around a geometry: its attribute matrices.
+struct Matrices {
+    groups: Vec<Group>,
+    /// The shape of an array with a value for each cell.
+    cells: [usize; 3],
+}
+
+pub(super) fn read(
+    file: &hdf5::File,
+    array: Option<&str>,
+    conventions: &Conventions,
+    admit: Admit,
+) -> Result<Geometry, String> {
+    let image = find_image(file, array)?;
+    let triple = |name: &str| {
+        vector(&image, name).ok_or_else(|| format!("its geometry has no {name}; save it again"))
+    };
+    let grid =
+        admitted(triple("DIMENSIONS")?.map(|side| side as usize), triple("SPACING")?, admit)?;
+    let [n1, n2, n3] = grid.shape();
+    let matrices = Matrices { groups: image.groups().unwrap_or_default(), cells: [n3, n2, n1] };
+    let features = matrices.of_cells::<i64>(array.unwrap_or("FeatureIds"), 1)?;
+    if let (Some(name), None) = (array, &features) {
+        return Err(format!(
+            "it has no cell array {}; name the grain numbers with `array`",
+            excerpt(name)
+        ));
+    }
+    let phases = matrices.anywhere::<i64>("Phases", 1, features.as_deref())?;
+    let angles = matrices.anywhere::<f64>("EulerAngles", 3, features.as_deref())?;
+    let mask = matrices.of_cells::<u8>("Mask", 1).ok().flatten();
+    let grain = features
+        .as_ref()
+        .or(phases.as_ref())
+        .ok_or("it has neither FeatureIds nor Phases; name the grain numbers with `array`")?;
+    let origin = vector(&image, "ORIGIN").unwrap_or_default();
+    let mut geometry = Geometry {
+        first_grain: i64::from(!grain.contains(&0)),
+        ..Geometry::new(grid, origin, reordered(&grid, grain))
+    };
+    let Some(angles) = angles else { return Ok(geometry) };
+
+    let unit = conventions.angles.unwrap_or(AngleUnit::Radians);
+    let phase_of = |cell: usize| {
+        let is_masked = mask.as_ref().is_some_and(|mask| mask[cell] == 0)
+            && features.as_ref().is_none_or(|features| features[cell] == 0);
+        Some(phases.as_ref().map_or(1, |phases| phases[cell]))
+            .filter(|&phase| phase > 0 && !is_masked)
+    };
+    let indexed = || (0..grid.cells()).filter(|&cell| phase_of(cell).is_some());
+    let doubt = unit.check(indexed().flat_map(|cell| angles[3 * cell..][..3].iter().copied()))?;
+    let crystal = |cell: usize| {
+        Some((
+            phase_of(cell)?,
+            Orientation::from_euler([0, 1, 2].map(|n| unit.radians(angles[3 * cell + n]))),
+        ))
+    };
+    let crystals = reordered(&grid, &(0..grid.cells()).map(crystal).collect::<Vec<_>>());
+    let habits = Habits {
+        angles: Some(unit),
+        sense: Sense::Passive,
+        hexagonal_x: HexagonalX::A,
+        usual_frame: None,
+    };
+    let mut texture = Texture::new(&grid, crystals, matrices.phases(), &habits, conventions)?;
+    texture.notes.extend(
+        doubt.into_iter().chain(filling_note(grid.cells() - indexed().count(), grid.cells())),
+    );
+    geometry.texture = Some(texture);
+    Ok(geometry)
+}
+
+/// Three numbers of a geometry, in either layout.
+fn vector(image: &Group, name: &str) -> Option<[f64; 3]> {
+    let older = image.dataset(&format!("_SIMPL_GEOMETRY/{name}")).map(|array| (*array).clone());
+    let stored = older
+        .or_else(|_| image.attr(&format!("_{name}")).map(|attribute| (*attribute).clone()))
+        .ok()?;
+    (stored.size() == 3).then(|| stored.read_raw().ok()?.try_into().ok())?
+}
+
+/// The one image geometry; among several, the one with the array asked for.
+fn find_image(file: &hdf5::File, array: Option<&str>) -> Result<Group, String> {
+    let roots =
+        ["DataContainers", "DataStructure"].into_iter().filter_map(|name| file.group(name).ok());
+    let children = |group: &Group| group.groups().unwrap_or_default();
+    let near: Vec<Group> = roots.flat_map(|root| children(&root)).collect();
+    let mut images: Vec<Group> = near
+        .iter()
+        .flat_map(children)
+        .chain(near.iter().cloned())
+        .filter(|group| vector(group, "DIMENSIONS").is_some())
+        .collect();
+    if images.len() > 1 {
+        let names = array.map_or(vec!["FeatureIds", "EulerAngles"], |name| vec![name]);
+        images.retain(|image| {
+            children(image).iter().any(|matrix| names.iter().any(|name| matrix.link_exists(name)))
+        });
+    }
+    match &images[..] {
+        [only] => Ok(only.clone()),
+        [] => Err("this HDF5 file holds no image geometry of DREAM.3D; check that it is the file you meant".into()),
+        _ => Err(format!("it holds the geometries {}; save only one", listed(images.iter().map(|image| image.name())))),
+    }
+}
+
+impl Matrices {
+    fn arrays(&self, name: &str) -> impl Iterator<Item = Dataset> {
+        self.groups.iter().filter_map(move |group| group.dataset(name).ok())
+    }
+
+    fn of_cells<T: hdf5::H5Type>(
+        &self,
+        name: &str,
+        components: usize,
+    ) -> Result<Option<Vec<T>>, String> {
+        let cells: usize = self.cells.iter().product();
+        let fits = |array: &Dataset| {
+            array.shape().starts_with(&self.cells) && array.size() == cells * components
+        };
+        self.arrays(name).find(fits).map(|array| values(&array)).transpose()
+    }
+
+    /// A value for each cell, from an array of the cells or else one of their features.
+    fn anywhere<T: hdf5::H5Type + Copy>(
+        &self,
+        name: &str,
+        components: usize,
+        features: Option<&[i64]>,
+    ) -> Result<Option<Vec<T>>, String> {
+        if let Some(values) = self.of_cells(name, components)? {
+            return Ok(Some(values));
+        }
+        let Some(array) = self.arrays(name).next() else { return Ok(None) };
+        let misfit =
+            || format!("its array {name} fits neither its cells nor its features; save it again");
+        let is_table = matches!(array.shape()[..], [rows, columns] if columns == components && rows <= 1 << 26);
+        let (features, table) =
+            (features.filter(|_| is_table).ok_or_else(misfit)?, values::<T>(&array)?);
+        let row = |&feature: &i64| table.chunks(components).nth(usize::try_from(feature).ok()?);
+        Ok(Some(features.iter().map(row).collect::<Option<Vec<_>>>().ok_or_else(misfit)?.concat()))
+    }
+
+    fn phases(&self) -> BTreeMap<i64, NamedPhase> {
+        let small = |name: &str| self.arrays(name).find(|array| array.size() < 1000);
+        let names = small("PhaseName")
+            .or_else(|| small("MaterialName"))
+            .and_then(|array| read_strings(&array).ok()?)
+            .unwrap_or_default();
+        let structures: Vec<u32> =
+            small("CrystalStructures").and_then(|array| array.read_raw().ok()).unwrap_or_default();
+        let system = |structure: &u32| match structure {
+            1 | 3 => Some(System::Cubic),
+            0 | 2 => Some(System::Hexagonal),
+            7 | 8 => Some(System::Tetragonal),
+            _ => None,
+        };
+        let phase = |number: usize| {
+            (
+                number as i64,
+                NamedPhase {
+                    name: names.get(number).cloned(),
+                    system: structures.get(number).map(system),
+                },
+            )
+        };
+        (1..names.len().max(structures.len())).map(phase).collect()
+    }
+}
+
+fn values<T: hdf5::H5Type>(array: &Dataset) -> Result<Vec<T>, String> {
+    array.read_raw().map_err(|cause| {
+        format!("its array {} cannot be read ({cause}); save it again", excerpt(&array.name()))
+    })
+}
