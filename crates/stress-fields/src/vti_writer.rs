@@ -1,13 +1,14 @@
-//! One sample as VTK image data, for ParaView: cell arrays, appended raw.
+//! One sample as VTK image data, for ParaView: cell arrays and the corners' displacement, appended raw.
 
 use std::io::{self, Write};
 
-use field_math::determinant;
-use field_math::field::{Nature, Quantity};
+use field_math::derived::{affine_displacement, cauchy_stress, von_mises};
+use field_math::field::{DISPLACEMENT, Nature, Quantity};
 
 use crate::data_file::Header;
+use crate::materials::phases;
 use crate::output::PendingFile;
-use crate::{Law, Matrix, Result, Sample};
+use crate::{Grid, Law, Matrix, Result, Sample};
 
 /// Appends the bytes of one cell.
 type WriteCell<'a> = Box<dyn Fn(usize, &mut Vec<u8>) + 'a>;
@@ -45,14 +46,14 @@ impl<'a> CellArray<'a> {
     }
 }
 
-/// Writes P, F (where known), the Cauchy and von Mises stress, and the materials.
+/// Writes P, F (where known), the Cauchy and von Mises stress, the materials and the further results.
 pub fn write(file: PendingFile, header: &Header, origin: [f64; 3], sample: &Sample) -> Result<()> {
     let arrays = cell_arrays(header.law, sample);
     let grid = &header.grid;
     let byte_count = |array: &CellArray| (8 * array.components * grid.cells()) as u64;
     file.require_space(arrays.iter().map(byte_count).sum::<u64>() as f64)?;
     file.write(|out| {
-        write_description(out, header, origin, &arrays, sample.estimated_error)?;
+        write_description(out, header, origin, &arrays, sample)?;
         let ([n1, n2, n3], mut line) = (grid.shape(), Vec::new());
         for array in &arrays {
             out.write_all(&byte_count(array).to_le_bytes())?;
@@ -63,8 +64,50 @@ pub fn write(file: PendingFile, header: &Header, origin: [f64; 3], sample: &Samp
                 out.write_all(&line)?;
             }
         }
+        if let Some(displacement) = displacement_of(sample) {
+            out.write_all(
+                &(24 * (n1 + 1) as u64 * (n2 + 1) as u64 * (n3 + 1) as u64).to_le_bytes(),
+            )?;
+            for corner in
+                (0..=n3).flat_map(|k| (0..=n2).flat_map(move |j| (0..=n1).map(move |i| [i, j, k])))
+            {
+                out.write_all(
+                    corner_displacement(grid, &sample.f_mean, displacement, corner)
+                        .map(f64::to_le_bytes)
+                        .as_flattened(),
+                )?;
+            }
+        }
         writeln!(out, "\n  </AppendedData>\n</VTKFile>")
     })
+}
+
+fn displacement_of(sample: &Sample) -> Option<&[f64]> {
+    sample
+        .results
+        .iter()
+        .find(|field| field.quantity == DISPLACEMENT)
+        .map(|field| &field.values[..])
+}
+
+/// ParaView warps by point data. The periodic part at a corner is the mean of the cells around it.
+fn corner_displacement(
+    grid: &Grid,
+    f_mean: &Matrix,
+    centres: &[f64],
+    corner: [usize; 3],
+) -> [f64; 3] {
+    let (shape, mut total) =
+        (grid.shape(), affine_displacement(grid, f_mean, corner.map(|i| i as f64)));
+    for around in 0..8 {
+        let index =
+            [0, 1, 2].map(|axis| (corner[axis] + shape[axis] - (around >> axis & 1)) % shape[axis]);
+        let affine = affine_displacement(grid, f_mean, index.map(|i| i as f64 + 0.5));
+        (0..3).for_each(|i| {
+            total[i] += (centres[i * grid.cells() + grid.offset(index)] - affine[i]) / 8.0
+        });
+    }
+    total
 }
 
 fn cell_arrays(law: Law, sample: &Sample) -> Vec<CellArray<'_>> {
@@ -82,6 +125,8 @@ fn cell_arrays(law: Law, sample: &Sample) -> Vec<CellArray<'_>> {
         CellArray::tensor("P", |cell| sample.first_piola.at(cell)),
     ];
     arrays.extend(sample.microstructure.fields().map(CellArray::field));
+    let results = sample.results.iter().filter(|field| field.quantity != DISPLACEMENT);
+    arrays.extend(results.map(|field| CellArray::field((&field.quantity, &field.values))));
     if let Some(field) = &sample.deformation_gradient {
         arrays.push(CellArray::tensor("F", |cell| field.at(cell)));
     }
@@ -99,7 +144,7 @@ fn write_description(
     header: &Header,
     origin: [f64; 3],
     arrays: &[CellArray],
-    estimated_error: Option<f64>,
+    sample: &Sample,
 ) -> io::Result<()> {
     let grid = &header.grid;
     let extent = grid.shape().map(|side| format!("0 {side}")).join(" ");
@@ -112,10 +157,12 @@ fn write_description(
     )?;
     writeln!(out, r#"  <ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}">"#)?;
     writeln!(out, "    <FieldData>")?;
-    write_comments(out, header)?;
-    if let Some(error) = estimated_error {
-        let tag = r#"<DataArray type="Float64" Name="estimated_error" NumberOfTuples="1" format="ascii">"#;
-        writeln!(out, "      {tag}{error:e}</DataArray>")?;
+    write_comments(out, header, sample)?;
+    for (name, value) in [("estimated_error", sample.estimated_error), ("TimeValue", sample.time)] {
+        let tag = format!(
+            r#"<DataArray type="Float64" Name="{name}" NumberOfTuples="1" format="ascii">"#
+        );
+        value.map(|value| writeln!(out, "      {tag}{value:e}</DataArray>")).transpose()?;
     }
     writeln!(out, "    </FieldData>")?;
     writeln!(out, "    <Piece Extent=\"{extent}\">\n      <CellData Scalars=\"von_mises\">")?;
@@ -132,17 +179,24 @@ fn write_description(
         writeln!(out, r#" format="appended" offset="{offset}"/>"#)?;
         offset += 8 + 8 * components * grid.cells();
     }
-    write!(
-        out,
-        "      </CellData>\n    </Piece>\n  </ImageData>\n  <AppendedData encoding=\"raw\">\n_"
-    )
+    writeln!(out, "      </CellData>")?;
+    if displacement_of(sample).is_some() {
+        let array = r#"<DataArray type="Float64" Name="displacement" NumberOfComponents="3" format="appended""#;
+        writeln!(
+            out,
+            "      <PointData Vectors=\"displacement\">\n        {array} offset=\"{offset}\"/>\n      </PointData>"
+        )?;
+    }
+    write!(out, "    </Piece>\n  </ImageData>\n  <AppendedData encoding=\"raw\">\n_")
 }
 
 /// The units and settings as a string array, which VTK spells as the codes of its bytes.
-fn write_comments(out: &mut dyn Write, header: &Header) -> io::Result<()> {
+fn write_comments(out: &mut dyn Write, header: &Header, sample: &Sample) -> io::Result<()> {
     let mut comments =
         vec!["stresses and young are in Pa".to_owned(), "format_version: 1".to_owned()];
     comments.extend(header.attributes().iter().map(|(name, value)| format!("{name}: {value}")));
+    let phases = &sample.microstructure.phases;
+    comments.extend((!phases.is_empty()).then(|| phases::write(phases)));
     let count = comments.len();
     writeln!(
         out,
@@ -153,21 +207,4 @@ fn write_comments(out: &mut dyn Write, header: &Header) -> io::Result<()> {
         writeln!(out, "        {} 0", codes.join(" "))?;
     }
     writeln!(out, "      </Array>")
-}
-
-/// `sigma = P F^T / det F`. A pore has no stress, whatever its F.
-fn cauchy_stress(p: &Matrix, f: &Matrix) -> Matrix {
-    if *p == [[0.0; 3]; 3] {
-        return *p;
-    }
-    let volume = determinant(f);
-    p.map(|p_row| f.map(|f_row| (0..3).map(|k| p_row[k] * f_row[k]).sum::<f64>() / volume))
-}
-
-/// `sqrt(3/2 s : s)`, with `s` the deviator of the symmetric part.
-fn von_mises(stress: &Matrix) -> f64 {
-    let mean = (stress[0][0] + stress[1][1] + stress[2][2]) / 3.0;
-    let deviator =
-        |i: usize, j: usize| (stress[i][j] + stress[j][i]) / 2.0 - if i == j { mean } else { 0.0 };
-    (1.5 * (0..9).map(|n| deviator(n / 3, n % 3).powi(2)).sum::<f64>()).sqrt()
 }

@@ -98,12 +98,10 @@ impl Header {
     /// Records the command line of this process, quoted for a shell.
     #[doc(hidden)]
     pub fn record_command(&mut self) {
-        let quoted = |word: std::ffi::OsString| {
-            let word = word.to_string_lossy().into_owned();
-            let plain = word.chars().all(|c| c.is_alphanumeric() || "-_./,:=+".contains(c));
-            if plain { word } else { format!("'{}'", word.replace('\'', r"'\''")) }
-        };
-        self.set_text("command", std::env::args_os().map(quoted).collect::<Vec<_>>().join(" "));
+        self.set_text(
+            "command",
+            std::env::args_os().map(|word| shell_word(&word)).collect::<Vec<_>>().join(" "),
+        );
     }
 
     /// The first property or setting in which two headers differ, with both values.
@@ -140,4 +138,11 @@ impl Header {
         attributes.extend(Self::OWN_ATTRIBUTES.map(String::from).into_iter().zip(own));
         attributes
     }
+}
+
+/// One argument of a command, quoted if a shell would need that.
+pub fn shell_word(word: &std::ffi::OsStr) -> String {
+    let word = word.to_string_lossy().into_owned();
+    let plain = word.chars().all(|c| c.is_alphanumeric() || "-_./,:=+".contains(c));
+    if plain { word } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }

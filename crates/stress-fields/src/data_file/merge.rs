@@ -21,7 +21,7 @@ impl Shards {
     /// Files are opened one at a time, since there may be more than a process may hold open.
     pub fn check(paths: &[PathBuf]) -> Result<Self> {
         let mut first: Option<(&PathBuf, Header, usize)> = None;
-        let (mut by_index, mut samples) = (BTreeMap::new(), 0);
+        let (mut by_index, mut simulations, mut samples) = (BTreeMap::new(), BTreeMap::new(), 0);
         for path in paths {
             let header = DataReader::open(path)?.header().clone();
             let wrong = |problem: String| Err(Error::content(path, problem));
@@ -31,6 +31,7 @@ impl Shards {
                 );
             };
             samples += header.samples;
+            simulations.insert(index, header.simulation.clone());
             let (first_path, reference, expected) =
                 first.get_or_insert_with(|| (path, header.clone(), count));
             let other_count = (count != *expected)
@@ -61,12 +62,18 @@ impl Shards {
                 format!("missing are {}{more}; make them with gen-data --shard", listed.join(", ")),
             ));
         }
+        header.simulation =
+            simulations.into_values().collect::<Option<Vec<_>>>().map(|parts| parts.concat());
+        let held = header
+            .simulation
+            .as_ref()
+            .map_or(samples, |numbers| numbers.chunk_by(|a, b| a == b).count());
         if let Some(total) =
-            header.settings.get("n").filter(|total| **total != Attribute::Integer(samples as u64))
+            header.settings.get("n").filter(|total| **total != Attribute::Integer(held as u64))
         {
             return Err(Error::invalid(
                 "shards",
-                format!("they hold {samples} samples instead of {total}; make them again"),
+                format!("they hold {held} simulations instead of {total}; make them again"),
             ));
         }
         header.settings.remove(SHARD);

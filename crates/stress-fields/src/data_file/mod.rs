@@ -17,6 +17,7 @@
 //! ```
 
 mod arrays;
+mod contents;
 pub(crate) mod hdf5_support;
 mod header;
 mod merge;
@@ -24,6 +25,8 @@ mod reader;
 mod recovery;
 mod writer;
 
+#[doc(hidden)]
+pub use header::shell_word;
 pub use header::{Attribute, Header, Precision};
 #[doc(hidden)]
 pub use merge::Shards;
@@ -34,4 +37,4 @@ pub use writer::DataWriter;
 
 /// The newest version of the layout. This crate reads every one up to it, and writes the oldest that
 /// can describe the samples.
-pub const FORMAT_VERSION: u64 = 1;
+pub const FORMAT_VERSION: u64 = 2;

@@ -1,12 +1,15 @@
 //! Reads data files, ours or a user's, and checks every sample on the way in.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use field_math::field::{Nature, POISSON, Quantity, YOUNG};
+use field_math::field::{INPUTS, Nature, PHASE, Quantity};
+use field_math::phase::Phase;
 use field_math::words::Choice;
 use hdf5::H5Type;
 use ndarray::IxDyn;
 
+use super::contents::{self, MATERIALS};
 use super::hdf5_support::{damaged, open, read_attribute, slab};
 use super::recovery::CHECKSUMS;
 use super::{Attribute, FORMAT_VERSION, Header, Precision};
@@ -16,14 +19,18 @@ use field_math::limits::{MAX_SAMPLES, require_memory};
 use field_math::units::stress_unit;
 use field_math::words::excerpt;
 
-const SEE_LAYOUT: &str = "docs/formats.md describes the layout";
+pub(super) const SEE_LAYOUT: &str = "docs/formats.md describes the layout";
 
 /// An open data file.
 pub struct DataReader {
     path: PathBuf,
     file: hdf5::File,
     header: Header,
+    phases: Arc<[Phase]>,
     materials: Vec<(Quantity, Array)>,
+    results: Vec<(Quantity, Array)>,
+    time: Option<Array>,
+    prescribed: Option<Array>,
     f_mean: Array,
     first_piola: Array,
     grain: Option<Array>,
@@ -77,8 +84,21 @@ impl DataReader {
                 required(&quantity.name, &[&[n], &quantity.nature.shape()[..], axes].concat())?;
             Ok((quantity, array))
         };
+        let since_version_2 = |name: &str, shape: &[usize]| match contents::is_version_1(&file)
+            && file.link_exists("young")
+        {
+            true => Ok(None),
+            false => optional(name, shape),
+        };
+        let phases = contents::phases(&file).map_err(content)?;
+        let fields =
+            |quantities: Vec<Quantity>| quantities.into_iter().map(field).collect::<Result<_>>();
         Ok(Self {
-            materials: [&YOUNG, &POISSON].into_iter().cloned().map(field).collect::<Result<_>>()?,
+            materials: fields(contents::inputs(&file, phases.len()).map_err(content)?)?,
+            results: fields(contents::results(&file, n, &scalar[1..]))?,
+            phases: phases.into(),
+            time: since_version_2("time", &[n])?,
+            prescribed: since_version_2("prescribed", &[n, 3, 3])?,
             f_mean: required("F_mean", &[n, 3, 3])?,
             first_piola,
             grain,
@@ -136,13 +156,44 @@ impl DataReader {
         sample.convergence = self.convergence.as_ref().map(convergence).transpose()?;
         let number = |array: &Array| self.read(array, &[index]).map(|values| values[0]);
         sample.estimated_error = self.estimated_error.as_ref().map(number).transpose()?;
+        sample.time = self
+            .time
+            .as_ref()
+            .map(|time| self.finite(time, &[index]))
+            .transpose()?
+            .map(|values| values[0]);
+        sample.prescribed = self.prescribed(index)?;
+        for (quantity, array) in &self.results {
+            sample.results.push(quantity.with(self.read(array, &[index])?));
+        }
         Ok(sample)
+    }
+
+    /// Where one sample's mean F was prescribed, if the file tells.
+    #[doc(hidden)]
+    pub fn prescribed(&self, index: usize) -> Result<Option<[[bool; 3]; 3]>> {
+        let Some(array) = &self.prescribed else { return Ok(None) };
+        let values = match array.data.dtype().is_ok_and(|kind| kind.is::<bool>()) {
+            true => self.read::<bool>(array, &[index])?.into_iter().map(f64::from).collect(),
+            false => self.finite(array, &[index])?,
+        };
+        if values.iter().any(|&value| value != 0.0 && value != 1.0) {
+            return Err(Error::content(
+                &self.path,
+                format!("'prescribed' of sample {index} must hold only 0 and 1"),
+            ));
+        }
+        Ok(Some([0, 1, 2].map(|i| [0, 1, 2].map(|j| values[3 * i + j] == 1.0))))
     }
 
     fn microstructure(&self, index: usize) -> Result<Microstructure> {
         let mut cell = Microstructure::default();
         for (quantity, array) in &self.materials {
             cell.insert(quantity.with(self.finite(array, &[index])?));
+        }
+        cell.phases = self.phases.clone();
+        if !self.phases.is_empty() && cell.field(&PHASE.name).is_none() {
+            cell.insert(PHASE.with(vec![0.0; self.header.grid.cells()]));
         }
         cell.grain = self.grain.as_ref().map(|grain| self.read(grain, &[index])).transpose()?;
         cell.check().map_err(|problem| {
@@ -193,6 +244,7 @@ fn find_array(file: &hdf5::File, name: &str, shape: &[usize]) -> Result<Option<A
         ));
     }
     if let Some(Attribute::Text(unit)) = read_attribute(&data, "unit")
+        && !name.starts_with(INPUTS)
         && stress_unit(&unit).is_some_and(|pascal| pascal != 1.0)
     {
         return Err(format!("'{name}' is in {unit}; convert it to Pa"));
@@ -243,7 +295,8 @@ fn read_header(file: &hdf5::File) -> Result<Header, String> {
     let mut header = Header::new(grid, derivative, samples);
     header.law = choice::<Law>(file, "law")?.unwrap_or_default();
     for name in file.attr_names().unwrap_or_default() {
-        if !Header::OWN_ATTRIBUTES.contains(&name.as_str()) {
+        let lists_phases = name == MATERIALS && contents::has_crystals(file);
+        if !Header::OWN_ATTRIBUTES.contains(&name.as_str()) && !lists_phases {
             header.settings.extend(read_attribute(file, &name).map(|value| (name, value)));
         }
     }

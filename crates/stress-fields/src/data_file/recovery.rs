@@ -83,13 +83,13 @@ fn set_aside_path(path: &Path) -> PathBuf {
 pub(super) fn checksum(sample: &Sample, precision: Precision) -> u64 {
     let mut hasher = Xxh3::new();
     for array in arrays_of(sample) {
-        match (array.values, precision) {
-            (Values::Field(components), Precision::F64) => {
+        match (&array.values, array.is_narrow(precision)) {
+            (Values::Field(components), false) => {
                 components
                     .iter()
                     .for_each(|(_, values)| hasher.update(bytemuck::cast_slice(values)));
             }
-            (Values::Field(components), Precision::F32) => {
+            (Values::Field(components), true) => {
                 let mut narrow = [0.0_f32; 2048];
                 for block in components.iter().flat_map(|(_, values)| values.chunks(2048)) {
                     narrow
@@ -100,7 +100,7 @@ pub(super) fn checksum(sample: &Sample, precision: Precision) -> u64 {
                 }
             }
             (Values::Grains(grain), _) => hasher.update(bytemuck::cast_slice(grain)),
-            (Values::Whole(values), _) => hasher.update(bytemuck::cast_slice(&values)),
+            (Values::Whole(values), _) => hasher.update(bytemuck::cast_slice(values)),
         }
     }
     hasher.digest()

@@ -1,17 +1,21 @@
 //! Streams samples into a data file.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use field_math::field::{Nature, Quantity};
+use field_math::field::{INPUTS, Nature, Quantity};
+use field_math::phase::Phase;
 use hdf5::H5Type;
 use hdf5::plist::file_access::MetadataCacheConfig;
 use ndarray::ArrayView;
 
-use super::arrays::{Array, Values, arrays_of};
+use super::arrays::{Array, Values, arrays_of, format_version};
+use super::contents::MATERIALS;
 use super::hdf5_support::{builder, slab, write_attribute, write_failure};
 use super::recovery::{CHECKSUMS, checksum};
-use super::{Attribute, Header, Precision};
+use super::{Attribute, Header};
+use crate::materials::phases;
 use crate::output::PendingFile;
 use crate::{Error, Result, Sample, TensorField};
 
@@ -35,6 +39,7 @@ pub struct DataWriter {
 /// The file's arrays. The first sample decides which there are.
 struct Arrays {
     of_samples: Vec<(Quantity, hdf5::Dataset)>,
+    phases: Arc<[Phase]>,
     checksums: Option<hdf5::Dataset>,
 }
 
@@ -97,9 +102,13 @@ impl DataWriter {
         let arrays = arrays_of(sample);
         self.check(sample, &arrays)?;
         if self.arrays.is_none() {
-            let numbers: usize = arrays.iter().flat_map(Array::lengths).sum();
-            let width = if self.header.precision == Precision::F32 { 4.0 } else { 8.0 };
-            self.pending.require_space(self.header.samples as f64 * numbers as f64 * width)?;
+            let bytes = |array: &Array| {
+                array.lengths().iter().sum::<usize>()
+                    * if array.is_narrow(self.header.precision) { 4 } else { 8 }
+            };
+            self.pending.require_space(
+                self.header.samples as f64 * arrays.iter().map(bytes).sum::<usize>() as f64,
+            )?;
         }
         self.store(sample, &arrays).map_err(|error| write_failure(self.pending.path(), &error))?;
         self.written += 1;
@@ -156,6 +165,12 @@ impl DataWriter {
             "does not fit the file's grid"
         } else if !same_parts {
             "has other optional arrays than the first"
+        } else if self
+            .arrays
+            .as_ref()
+            .is_some_and(|first| first.phases != sample.microstructure.phases)
+        {
+            "has other phases than the first"
         } else if self.written == self.header.samples {
             "is one more than the header announced"
         } else {
@@ -170,12 +185,14 @@ impl DataWriter {
             Some(stored) => stored,
             none => {
                 describe(&self.file, sample)?;
-                none.insert(Arrays::create(&self.file, header, arrays, self.recoverable)?)
+                none.insert(Arrays::create(&self.file, header, sample, self.recoverable)?)
             }
         };
-        let (axes, narrow) = (header.grid.axes(), header.precision == Precision::F32);
-        for (Array { quantity, values }, (_, target)) in arrays.iter().zip(&stored.of_samples) {
-            let shape = quantity.nature.shape();
+        let axes = header.grid.axes();
+        for (array @ Array { quantity, values, .. }, (_, target)) in
+            arrays.iter().zip(&stored.of_samples)
+        {
+            let (shape, narrow) = (quantity.nature.shape(), array.is_narrow(header.precision));
             // Converting here is several times faster than leaving it to the library.
             match values {
                 Values::Whole(values) => write(target, &[index], &shape, values)?,
@@ -186,6 +203,12 @@ impl DataWriter {
                     &grain.iter().map(|&g| g as i32).collect::<Vec<_>>(),
                 )?,
                 Values::Grains(grain) => write(target, &[index], axes, grain)?,
+                Values::Field(labels) if quantity.nature == Nature::Label => write(
+                    target,
+                    &[index],
+                    axes,
+                    &labels[0].1.iter().map(|&label| label as i32).collect::<Vec<_>>(),
+                )?,
                 Values::Field(components) => {
                     for &(number, values) in components {
                         let place = match shape[..] {
@@ -214,20 +237,32 @@ impl DataWriter {
 }
 
 /// The root attributes that follow from the first sample.
-fn describe(file: &hdf5::File, _first: &Sample) -> hdf5::Result<()> {
-    write_attribute(file, "format_version", &Attribute::Integer(1))
+fn describe(file: &hdf5::File, first: &Sample) -> hdf5::Result<()> {
+    if !first.microstructure.phases.is_empty() {
+        write_attribute(
+            file,
+            MATERIALS,
+            &Attribute::Text(phases::write(&first.microstructure.phases)),
+        )?;
+    }
+    write_attribute(file, "format_version", &Attribute::Integer(format_version(first)))
 }
 
 impl Arrays {
     fn create(
         file: &hdf5::File,
         header: &Header,
-        first: &[Array],
+        first: &Sample,
         recoverable: bool,
     ) -> hdf5::Result<Self> {
-        let (n, narrow) = (header.samples, header.precision == Precision::F32);
+        let n = header.samples;
         let create = |stored: &Array| {
             let Quantity { name, nature, unit, description } = stored.quantity;
+            let is_phase = *nature == Nature::Label && matches!(stored.values, Values::Field(_));
+            let narrow = stored.is_narrow(header.precision) || is_phase;
+            if name.starts_with(INPUTS) && !file.link_exists("inputs") {
+                file.create_group_builder().obj_track_times(false).create("inputs")?;
+            }
             let create: Create = match (*nature == Nature::Label, stored.is_field(), narrow) {
                 (true, false, _) => array::<u32>,
                 (true, true, true) => array::<i32>,
@@ -244,7 +279,8 @@ impl Arrays {
             ))
         };
         Ok(Self {
-            of_samples: first.iter().map(create).collect::<hdf5::Result<_>>()?,
+            of_samples: arrays_of(first).iter().map(create).collect::<hdf5::Result<_>>()?,
+            phases: first.microstructure.phases.clone(),
             checksums: recoverable
                 .then(|| array::<u64>(file, CHECKSUMS, &[n], None, "1", "marks whole samples"))
                 .transpose()?,
