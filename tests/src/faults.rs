@@ -50,17 +50,18 @@ fn foams_and_holes_solve() {
 #[test]
 fn loose_particles_carry_nothing() {
     let sandbox = Sandbox::new();
-    for law in ["linear", "svk"] {
-        let (_, log) = sandbox.run(&solve(
-            "loose.npy",
-            "pores",
-            &format!("--derivative willot --law {law} {PULL}"),
-        ));
+    sandbox.write_npy("island.npy", &[8, 8], (0..64).map(|n| u8::from(n / 8 < 4 && n % 8 < 5)));
+    let island =
+        |flags: &str| solve("island.npy", "pores", flags).replace("tests/faults/island", "island");
+    for line in [solve("loose.npy", "pores", &format!("--law linear {PULL}")), island(PULL)] {
+        let (_, log) = sandbox.run(&format!("{line} --derivative willot"));
         assert!(log.contains("does not span the cell"), "{log}");
         assert!(sandbox.array("a.h5", "P").iter().all(|&stress| stress == 0.0));
     }
-    let pulled = "--derivative willot --f-mean x,0,0;0,1,0;0,0,1 --p-mean 1,x,x;x,x,x;x,x,x";
-    sandbox.refuse(&solve("loose.npy", "pores", pulled), "cannot carry P11");
+    let pulled =
+        "--derivative willot --law linear --f-mean x,0,0;0,1,0;0,0,1 --p-mean 1,x,x;x,x,x;x,x,x";
+    sandbox.refuse(&solve("loose.npy", "pores", pulled), "gives way under the prescribed stress");
+    sandbox.refuse(&island(pulled), "cannot carry P11");
 }
 
 #[test]
@@ -184,7 +185,11 @@ fn a_thin_grid_that_varies_keeps_the_modes_of_its_long_axes() {
 fn stored_inputs_are_read_as_damask_reads_them() {
     let sandbox = Sandbox::new();
     let import = |name: &str| format!("import-damask tests/faults/{name}.hdf5 --out {name}.h5");
-    sandbox.refuse(&import("merge_plastic"), "plasticity");
+    sandbox.run(&import("merge_plastic"));
+    let imported =
+        stress_fields::data_file::DataReader::open(&sandbox.path("merge_plastic.h5")).unwrap();
+    let cell = imported.sample(0).unwrap().microstructure;
+    assert!(cell.young.is_empty() && cell.phases.iter().any(|phase| phase.plastic.is_some()));
     for name in ["merge_elastic", "padded_names"] {
         sandbox.run(&import(name));
         assert!(sandbox.array(&format!("{name}.h5"), "young").iter().all(|&young| young > 1e10));

@@ -1,36 +1,66 @@
 //! Results of DAMASK 3's grid solver, as samples.
 
+mod catalogue;
 mod result;
+mod selection;
 mod setup;
 
 use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-pub use self::result::DamaskResult;
+use field_math::load_path::LoadPath;
+
+use self::catalogue::Catalogue;
+use self::result::DamaskResult;
+pub use self::selection::Selection;
 use crate::data_file::Header;
-use crate::{Error, Result};
+use crate::yaml::Yaml;
+use crate::{Derivative, Error, Result, Sample, load_file};
 
-/// What a set of results will become.
-pub struct Import {
-    pub header: Header,
-    /// For each result, the increments that carry a load.
-    pub increments: Vec<Vec<String>>,
+/// What stands in for the input files that a result does not store.
+#[derive(Default)]
+pub struct Supplied {
+    pub materials: Option<Yaml>,
+    pub load: Option<Yaml>,
+    pub derivative: Option<Derivative>,
 }
 
-impl Import {
+/// What a set of results will become.
+pub struct Import<'a> {
+    pub header: Header,
+    /// What had to be assumed.
+    pub notes: Vec<String>,
+    /// Each result, and the numbers of the increments to take from it.
+    results: Vec<(&'a Path, Vec<usize>)>,
+    supplied: &'a Supplied,
+    catalogue: Catalogue,
+}
+
+impl<'a> Import<'a> {
     /// Checks every result, and that they fit into one file. `progress` hears how many are done.
-    pub fn plan(paths: &[PathBuf], mut progress: impl FnMut(usize)) -> Result<Self> {
-        let mut common: Option<Header> = None;
-        let (mut increments, mut simulation, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+    pub fn plan(
+        paths: &'a [PathBuf],
+        supplied: &'a Supplied,
+        selection: &Selection,
+        mut progress: impl FnMut(usize),
+    ) -> Result<Self> {
+        let (mut common, mut catalogue): (Option<Header>, _) = (None, Catalogue::default());
+        let (mut results, mut simulation, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+        let (mut notes, mut loads): (_, Vec<Option<LoadPath>>) = (Vec::new(), Vec::new());
         for (number, path) in paths.iter().enumerate() {
-            let result = DamaskResult::open(path)?;
+            let result = DamaskResult::open(path, supplied)?;
             if !seen.insert(path.canonicalize().map_err(|source| Error::read(path, source))?) {
                 return Err(Error::content(
                     path,
                     "it is given twice, and could land on both sides of the split; give it once",
                 ));
             }
-            let header = Header::new(result.grid, result.derivative, 0);
+            let increments = result.loaded_increments(selection)?;
+            let header = Header::new(
+                result.grid,
+                result.derivative(increments[increments.len() - 1], &mut notes)?,
+                0,
+            );
             if let Some(difference) =
                 header.difference(common.get_or_insert_with(|| header.clone()), &[])
             {
@@ -40,14 +70,46 @@ impl Import {
                 );
                 return Err(Error::content(path, problem));
             }
-            let loaded = result.loaded_increments()?;
-            simulation.extend(loaded.iter().map(|_| number as i64));
-            increments.push(loaded);
+            catalogue.add(&result.phases);
+            loads.push(result.setup.load.clone());
+            loads.dedup();
+            simulation.extend(increments.iter().map(|_| number as i64));
+            results.push((path.as_path(), increments));
             progress(number + 1);
         }
         let mut header = common.ok_or_else(|| Error::invalid("results", "none were given"))?;
-        header.samples = simulation.len();
-        header.simulation = Some(simulation);
-        Ok(Self { header, increments })
+        (header.samples, header.simulation) = (simulation.len(), Some(simulation));
+        if !catalogue.is_isotropic() {
+            if let [Some(load)] = &loads[..] {
+                header.set_text("load", load_file::write(load));
+            }
+            if loads.contains(&None) {
+                notes.push("warning: a result stores no load, so all of its mean F counts as prescribed; give the file with `load`".into());
+            }
+            notes.extend(catalogue.note());
+        }
+        notes.dedup();
+        Ok(Self { header, notes, results, supplied, catalogue })
+    }
+
+    /// Hands on the samples in their order. `progress` hears how many results are done.
+    pub fn samples(
+        &self,
+        mut take: impl FnMut(&Sample) -> Result<()>,
+        mut progress: impl FnMut(usize),
+    ) -> Result<()> {
+        for (done, (path, increments)) in self.results.iter().enumerate() {
+            let result = DamaskResult::open(path, self.supplied)?;
+            let mut cell =
+                self.catalogue.microstructure(&result.phases, result.grid.cells(), || {
+                    result.orientations()
+                })?;
+            cell.grain = result.grains();
+            increments
+                .iter()
+                .try_for_each(|&increment| take(&result.sample(increment, cell.clone())?))?;
+            progress(done + 1);
+        }
+        Ok(())
     }
 }

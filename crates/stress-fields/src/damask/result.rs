@@ -6,12 +6,19 @@ use std::path::{Path, PathBuf};
 
 use hdf5::types::FixedAscii;
 
+use field_math::limits::require_memory;
+use field_math::phase::{Lattice, Phase};
+use field_math::rotation::Orientation;
+use field_math::words::{Choice, excerpt};
+
 use super::setup::Setup;
+use super::{Selection, Supplied};
 use crate::data_file::Attribute;
 use crate::data_file::hdf5_support::{damaged, open, read_attribute, read_strings};
 use crate::geometry::embedded_grains;
-use crate::{Derivative, Error, Grid, IDENTITY, Microstructure, Result, Sample, TensorField};
-use field_math::limits::require_memory;
+use crate::{
+    Derivative, Error, Grid, IDENTITY, Microstructure, Result, Sample, TensorField, equilibrium,
+};
 
 /// The group that holds the input files.
 const SETUP: &str = "setup";
@@ -27,72 +34,99 @@ struct Mapping {
     entry: i64,
 }
 
-/// A phase, and its cells as pairs of our offset and its row.
-struct Phase {
-    label: String,
-    cells: Vec<(usize, usize)>,
+/// Cells, as pairs of our offset and the row in their phase's arrays.
+type Cells = Vec<(usize, usize)>;
+
+pub(super) struct PhaseCells {
+    pub phase: Phase,
+    pub cells: Cells,
+    pub is_one_grain: bool,
 }
 
-pub struct DamaskResult {
+pub(super) struct DamaskResult {
     path: PathBuf,
     file: hdf5::File,
-    pub(super) grid: Grid,
-    pub(super) derivative: Derivative,
-    phases: Vec<Phase>,
-    microstructure: Microstructure,
+    pub grid: Grid,
+    pub setup: Setup,
+    pub phases: Vec<PhaseCells>,
+    /// Each cell's index into the entries under `material`.
+    materials: Option<Vec<i64>>,
 }
 
 impl DamaskResult {
-    pub fn open(path: &Path) -> Result<Self> {
+    pub fn open(path: &Path, supplied: &Supplied) -> Result<Self> {
         let file = open(path)?;
         let wrong = |problem: String| Error::content(path, problem);
         let grid = read_grid(&file).map_err(wrong)?;
         require_memory(
             format!("importing a {grid} grid"),
-            300.0 * grid.cells() as f64,
+            400.0 * grid.cells() as f64,
             "use a larger machine",
         )?;
-        let phases = read_phases(&file, &grid, path)?;
-        let setup = Setup::parse(|kind| stored_file(&file, SETUP, kind)).map_err(wrong)?;
+        let labelled = read_phases(&file, &grid, path)?;
+        let setup =
+            Setup::parse(|kind| stored_file(&file, SETUP, kind), supplied).map_err(wrong)?;
         let materials = stored_grains(&file, SETUP, &grid);
         check_restarts(&file, &grid, &setup, &materials).map_err(wrong)?;
+        let order = |label: &str| {
+            setup.config.as_ref().and_then(|config| {
+                config.phases.iter().position(|phase| phase.name.trim() == label)
+            })
+        };
+        let member = |(label, cells): (String, Cells)| {
+            let (phase, is_one_grain) = match (&setup.config, order(&label)) {
+                (Some(config), Some(number)) => (
+                    config.phases[number].clone(),
+                    config.entries.iter().filter(|entry| entry.phase == number).count() == 1,
+                ),
+                (Some(_), None) => {
+                    return Err(format!(
+                        "its material configuration lacks the phase {}",
+                        excerpt(&label)
+                    ));
+                }
+                (None, _) => (Phase::new(&label, stored_lattice(&file, &label)?), false),
+            };
+            Ok(PhaseCells { phase, cells, is_one_grain })
+        };
+        let mut phases =
+            labelled.into_iter().map(member).collect::<Result<Vec<_>, _>>().map_err(wrong)?;
+        phases.sort_by_cached_key(|member| {
+            (order(member.phase.name.trim()), member.phase.name.clone())
+        });
+        Ok(Self { path: path.into(), file, grid, setup, phases, materials })
+    }
 
-        let mut microstructure =
-            Microstructure::new(vec![0.0; grid.cells()], vec![0.0; grid.cells()]);
-        let mut phase_numbers = vec![0; grid.cells()];
-        for (number, phase) in phases.iter().enumerate() {
-            let constants = setup.elastic_constants(&phase.label).map_err(wrong)?;
-            for &(cell, _) in &phase.cells {
-                (microstructure.young[cell], microstructure.poisson[cell]) = constants;
-                phase_numbers[cell] = number as i64;
+    /// The material indices; without them, the numbers of the phases.
+    pub fn grains(&self) -> Option<Vec<i64>> {
+        self.materials.clone().or_else(|| {
+            let mut numbers = vec![0; self.grid.cells()];
+            for (number, member) in self.phases.iter().enumerate() {
+                member.cells.iter().for_each(|&(cell, _)| numbers[cell] = number as i64);
             }
-        }
-
-        microstructure.grain = Some(materials.unwrap_or(phase_numbers));
-        Ok(Self {
-            path: path.into(),
-            derivative: setup.derivative().map_err(wrong)?,
-            file,
-            grid,
-            phases,
-            microstructure,
+            Some(numbers)
         })
     }
 
-    /// The names of the increments in which there is stress, in their order.
-    pub(super) fn loaded_increments(&self) -> Result<Vec<String>> {
+    /// The numbers of the selected increments in which there is stress, in their order.
+    pub fn loaded_increments(&self, selection: &Selection) -> Result<Vec<usize>> {
         let names = self.file.member_names().map_err(|error| damaged(&self.path, &error))?;
-        let mut numbered: Vec<(u64, String)> = names
-            .into_iter()
-            .filter_map(|name| Some((name.strip_prefix("increment_")?.parse().ok()?, name)))
-            .collect();
-        numbered.sort();
-        let noise =
-            NEGLIGIBLE_STRAIN * self.microstructure.young.iter().copied().fold(0.0, f64::max);
+        let mut stored: Vec<usize> =
+            names.iter().filter_map(|name| name.strip_prefix("increment_")?.parse().ok()).collect();
+        stored.sort_unstable();
+        let stiffest = self
+            .phases
+            .iter()
+            .filter_map(|member| Some(member.phase.moduli().ok()?.c11))
+            .fold(0.0, f64::max);
         let mut loaded = Vec::new();
-        for (_, name) in numbered {
-            if self.field(&name, "P")?.mean_square().sqrt() > noise {
-                loaded.push(name);
+        for number in
+            selection.of(&stored).map_err(|problem| Error::content(&self.path, problem))?
+        {
+            if number > 0
+                && self.tensor(number, "P")?.mean_square().sqrt() > NEGLIGIBLE_STRAIN * stiffest
+            {
+                loaded.push(number);
             }
         }
         if loaded.is_empty() {
@@ -104,8 +138,62 @@ impl DamaskResult {
         Ok(loaded)
     }
 
-    pub fn sample(&self, increment: &str) -> Result<Sample> {
-        let deformation_gradient = self.field(increment, "F")?;
+    /// As stated, or else the one under which this increment is in equilibrium.
+    pub fn derivative(&self, increment: usize, notes: &mut Vec<String>) -> Result<Derivative> {
+        if let Some(stated) = self.setup.derivative {
+            return Ok(stated);
+        }
+        let (stress, schemes) =
+            (self.tensor(increment, "P")?, [Derivative::Continuous, Derivative::Willot]);
+        let residuals =
+            schemes.map(|scheme| equilibrium::measure(&self.grid, scheme, &stress).residual());
+        let best = usize::from(residuals[1] < residuals[0]);
+        if residuals[best] > 0.1 * residuals[1 - best] {
+            return Err(Error::content(
+                &self.path,
+                "it stores no numerics, and its stress does not tell the scheme; give it with `derivative`",
+            ));
+        }
+        notes.push(format!(
+            "a result stores no numerics; its stress is in equilibrium under the {} derivative",
+            schemes[best]
+        ));
+        Ok(schemes[best])
+    }
+
+    /// The lattices before loading: as DAMASK wrote them, or else as it was given them.
+    pub fn orientations(&self) -> Result<Vec<f64>> {
+        let has = |name: &str| {
+            self.phases
+                .iter()
+                .all(|member| self.file.dataset(&place(0, &member.phase.name, name)).is_ok())
+        };
+        let entries = self.setup.config.as_ref().map_or(&[][..], |config| &config.entries);
+        let entry = |&index: &i64| entries.get(usize::try_from(index).ok()?);
+        let listed = self
+            .materials
+            .as_ref()
+            .and_then(|materials| materials.iter().map(entry).collect::<Option<Vec<_>>>());
+        match listed {
+            _ if has("O") => Ok(self.components(0, "O", &[4])?.concat()),
+            Some(crystals) => {
+                Ok(Orientation::field(crystals.len(), |cell| crystals[cell].orientation))
+            }
+            None if has("F_p") => {
+                let plastic = self.tensor(0, "F_p")?;
+                Ok(Orientation::field(self.grid.cells(), |cell| {
+                    Orientation::from_matrix(&plastic.at(cell))
+                }))
+            }
+            None => Err(Error::content(
+                &self.path,
+                "it has no orientations at increment 0; add O to each phase's `output` and run it again",
+            )),
+        }
+    }
+
+    pub fn sample(&self, increment: usize, cell: Microstructure) -> Result<Sample> {
+        let deformation_gradient = self.tensor(increment, "F")?;
         // Averaging leaves rounding in components that were prescribed as 0 or 1.
         let mut f_mean = deformation_gradient.mean();
         for (mean, &unloaded) in f_mean.as_flattened_mut().iter_mut().zip(IDENTITY.as_flattened()) {
@@ -113,21 +201,66 @@ impl DamaskResult {
                 *mean = unloaded;
             }
         }
-        let mut sample =
-            Sample::new(self.microstructure.clone(), f_mean, self.field(increment, "P")?);
+        let mut sample = Sample::new(cell, f_mean, self.tensor(increment, "P")?);
         sample.deformation_gradient = Some(deformation_gradient);
+        // An isotropic elastic cell is described by its mean F, as version 1 has it.
+        if !sample.microstructure.is_isotropic() {
+            (sample.time, sample.prescribed) =
+                (Some(self.time(increment)?), Some(self.mask(increment)?));
+        }
         Ok(sample)
     }
 
-    fn field(&self, increment: &str, name: &str) -> Result<TensorField> {
-        let mut components = vec![vec![0.0; self.grid.cells()]; 9];
-        for Phase { label, cells } in &self.phases {
-            let place = format!("{increment}/phase/{label}/mechanical/{name}");
+    fn time(&self, increment: usize) -> Result<f64> {
+        let group = self
+            .file
+            .group(&format!("increment_{increment}"))
+            .map_err(|error| damaged(&self.path, &error))?;
+        let read = |name: &str| {
+            group.attr(name).ok().filter(|time| time.size() == 1)?.read_raw::<f64>().ok()?.pop()
+        };
+        let time = read("t/s").or_else(|| read("time/s")).filter(|time| time.is_finite());
+        time.ok_or_else(|| {
+            Error::content(
+                &self.path,
+                format!("increment {increment} has no time; the file is damaged"),
+            )
+        })
+    }
+
+    fn mask(&self, increment: usize) -> Result<[[bool; 3]; 3]> {
+        let Some(load) = &self.setup.load else { return Ok([[true; 3]; 3]) };
+        let beyond = || {
+            Error::content(
+                &self.path,
+                format!(
+                    "its load ends before increment {increment}; give the load that it ran under"
+                ),
+            )
+        };
+        let step = load.increments().nth(increment - 1).ok_or_else(beyond)?.step;
+        Ok(load.steps[step].grid_mask().unwrap_or([[true; 3]; 3]))
+    }
+
+    fn tensor(&self, increment: usize, name: &str) -> Result<TensorField> {
+        let mut field = TensorField::zero(self.grid.cells());
+        self.components(increment, name, &[3, 3])?
+            .into_iter()
+            .enumerate()
+            .for_each(|(n, values)| field.set(n / 3, n % 3, values));
+        Ok(field)
+    }
+
+    fn components(&self, increment: usize, name: &str, shape: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let count = shape.iter().product();
+        let mut components = vec![vec![0.0; self.grid.cells()]; count];
+        for PhaseCells { phase, cells, .. } in &self.phases {
+            let place = place(increment, &phase.name, name);
             let wrong = |problem: &str| Error::content(&self.path, format!("{place} {problem}"));
             let array = self.file.dataset(&place).map_err(|_| {
                 wrong("is missing; give every phase `output: [F, P]` and run it again")
             })?;
-            if array.shape() != [cells.len(), 3, 3]
+            if array.shape() != [&[cells.len()], shape].concat()
                 || cells.iter().any(|&(_, row)| row >= cells.len())
             {
                 return Err(wrong("does not fit cell_to; the file is damaged"));
@@ -139,20 +272,37 @@ impl DamaskResult {
             for &(cell, row) in cells {
                 components
                     .iter_mut()
-                    .zip(&values[9 * row..])
+                    .zip(&values[count * row..])
                     .for_each(|(component, &value)| component[cell] = value);
             }
         }
-        let mut field = TensorField::zero(self.grid.cells());
-        components.into_iter().enumerate().for_each(|(n, values)| field.set(n / 3, n % 3, values));
-        Ok(field)
+        Ok(components)
     }
+}
+
+fn place(increment: usize, phase: &str, name: &str) -> String {
+    format!("increment_{increment}/phase/{}/mechanical/{name}", phase.trim())
+}
+
+/// DAMASK notes the lattice on the phase or on its orientations.
+fn stored_lattice(file: &hdf5::File, phase: &str) -> Result<Lattice, String> {
+    let on_phase = file
+        .group(&format!("increment_0/phase/{phase}"))
+        .ok()
+        .and_then(|group| read_attribute(&group, "lattice"));
+    let stated =
+        on_phase.or_else(|| read_attribute(&*file.dataset(&place(0, phase, "O")).ok()?, "lattice"));
+    stated
+        .and_then(|name| Lattice::named(&name.to_string()))
+        .ok_or_else(|| format!("it does not say which lattice the phase {} has; give its material.yaml with `materials`", excerpt(phase)))
 }
 
 fn read_grid(file: &hdf5::File) -> Result<Grid, String> {
     match read_attribute(file, "DADF5_version_major").map(|version| version.to_string()).as_deref()
     {
         Some("1") => {}
+        // The last versions before 3.0 have the same layout, but store no input files.
+        Some("0") if file.link_exists("cell_to") => {}
         Some(other) => {
             return Err(format!(
                 "its layout has version {other}, and that of DAMASK 3.0 and later 1; run it again with that"
@@ -184,13 +334,13 @@ fn read_grid(file: &hdf5::File) -> Result<Grid, String> {
     Grid::new(cells.map(|side| side as usize), size).map_err(|error| error.to_string())
 }
 
-fn read_phases(file: &hdf5::File, grid: &Grid, path: &Path) -> Result<Vec<Phase>> {
+fn read_phases(file: &hdf5::File, grid: &Grid, path: &Path) -> Result<Vec<(String, Cells)>> {
     let mapping = file.dataset("cell_to/phase").map_err(|error| damaged(path, &error))?;
     match mapping.shape()[..] {
         [cells, 1] if cells == grid.cells() => {}
         [_, count] if count > 1 => {
             let problem = format!(
-                "it has several constituents in a cell ({count}), which one E and nu cannot describe; use N_constituents: 1"
+                "it has several constituents in a cell ({count}), which one orientation cannot describe; use N_constituents: 1"
             );
             return Err(Error::content(path, problem));
         }
@@ -211,11 +361,11 @@ fn read_phases(file: &hdf5::File, grid: &Grid, path: &Path) -> Result<Vec<Phase>
         {
             let label = String::from_utf8_lossy(label.as_bytes()).trim_end().to_owned();
             let number = *numbers.entry(label.clone()).or_insert_with(|| {
-                phases.push(Phase { label, cells: Vec::new() });
+                phases.push((label, Vec::new()));
                 phases.len() - 1
             });
             let cell = grid.offset([n % n1, n / n1 % n2, n / (n1 * n2)]);
-            phases[number].cells.push((cell, usize::try_from(*entry).unwrap_or(usize::MAX)));
+            phases[number].1.push((cell, usize::try_from(*entry).unwrap_or(usize::MAX)));
         }
     }
     Ok(phases)
@@ -231,11 +381,11 @@ fn check_restarts(
 ) -> Result<(), String> {
     let levels = (1..1000).map(|restarts| format!("{SETUP}{}", "/previous".repeat(restarts)));
     for group in levels.take_while(|group| file.link_exists(group)) {
-        let earlier = Setup::parse(|kind| stored_file(file, &group, kind))
+        let earlier = Setup::parse(|kind| stored_file(file, &group, kind), &Supplied::default())
             .map_err(|problem| format!("before a restart, {problem}"))?;
         let geometry =
             (stored_grains(file, &group, grid) != *materials).then(|| "the geometry".into());
-        if let Some(change) = setup.change_from(&earlier)?.or(geometry) {
+        if let Some(change) = setup.change_from(&earlier).or(geometry) {
             return Err(format!(
                 "it was restarted with other inputs, so no one set describes all its increments. \
                  What changed: {change}. Run it again without that change"
