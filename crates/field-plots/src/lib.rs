@@ -24,6 +24,7 @@ pub mod report;
 mod canvas;
 mod colour;
 mod maps;
+mod pole_figure;
 
 pub use canvas::Figure;
 pub use colour::ColourScale;

@@ -1,11 +1,12 @@
 //! Fields as coloured maps, each with its colour bar. x1 is horizontal and x2 points up.
 
+use field_math::phase::System;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 use stress_fields::Grid;
 
 use crate::canvas::{Area, Drawn, tick_label, write};
-use crate::{ColourScale, Figure, Result};
+use crate::{ColourScale, Figure, Result, pole_figure};
 
 /// A panel's measures, in pixels.
 const SIDE: i32 = 512;
@@ -25,6 +26,8 @@ pub struct Map {
     size: [f64; 2],
     pub(crate) values: Vec<f64>,
     pub(crate) scale: ColourScale,
+    /// In an inverse pole figure, the lattice's symmetry and direction in each cell. Otherwise empty.
+    poles: Vec<(System, [f64; 3])>,
 }
 
 impl Map {
@@ -52,6 +55,25 @@ impl Map {
             size: axes.map(|axis| grid.size()[axis]),
             scale: ColourScale::covering(values.iter()),
             values,
+            poles: Vec::new(),
+        }
+    }
+
+    /// A map in inverse-pole-figure colours. `pole` gives each cell's symmetry and lattice direction.
+    pub(crate) fn of_poles(
+        title: &str,
+        grid: &Grid,
+        pole: impl Fn(usize) -> (System, [f64; 3]),
+    ) -> Self {
+        let cells: Vec<f64> = (0..grid.cells()).map(|cell| cell as f64).collect();
+        let map = Self::new(title, "", grid, &cells);
+        Self { poles: map.values.iter().map(|&cell| pole(cell as usize)).collect(), ..map }
+    }
+
+    fn colour(&self, at: usize) -> RGBColor {
+        match self.poles.get(at) {
+            Some(&(system, direction)) => pole_figure::colour(system, direction),
+            None => self.scale.colour(self.scale.position(self.values[at])),
         }
     }
 
@@ -70,12 +92,8 @@ impl Map {
             (2 * pixel as usize + 1) * cells / (2 * pixels as usize)
         };
         for (x, y) in (0..width).flat_map(|x| (0..height).map(move |y| (x, y))) {
-            let value = self.values
-                [cell(x, width, self.shape[0]) * self.shape[1] + cell(y, height, self.shape[1])];
-            area.draw_pixel(
-                (left + x, top + height - 1 - y),
-                &self.scale.colour(self.scale.position(value)),
-            )?;
+            let at = cell(x, width, self.shape[0]) * self.shape[1] + cell(y, height, self.shape[1]);
+            area.draw_pixel((left + x, top + height - 1 - y), &self.colour(at))?;
         }
         area.draw(&Rectangle::new([(left - 1, top - 1), (left + width, top + height)], BLACK))?;
 
@@ -99,7 +117,12 @@ impl Map {
         )?;
         write(area, "↑", (left - 28, TOP + SIDE / 2 - 20), HPos::Center, 30.0, 50)?;
         write(area, names[1], (left - 28, TOP + SIDE / 2 + 12), HPos::Center, 30.0, 50)?;
-        self.draw_bar(area)
+        let systems: std::collections::BTreeSet<System> =
+            self.poles.iter().map(|pole| pole.0).collect();
+        for (row, &system) in (1..).zip(&systems) {
+            pole_figure::draw_key(area, system, (LEFT + SIDE + 32, TOP + 160 * row))?;
+        }
+        if systems.is_empty() { self.draw_bar(area) } else { Ok(()) }
     }
 
     fn draw_bar(&self, area: &Area) -> Drawn {
