@@ -1,11 +1,13 @@
 //! Data sets of random polycrystals: what to draw ([`Recipe`]) and the run that solves them.
 
 mod arguments;
+mod crystals;
 mod recipe;
 #[cfg(feature = "commands")]
 mod record;
 mod stream;
 
 pub use arguments::{Interval, Shard, parse_fraction};
+pub use crystals::{Crystals, Varied};
 pub use recipe::{Grains, Loading, Recipe};
 pub use stream::{Summary, check_memory, solve_samples};

@@ -6,7 +6,7 @@ use field_math::{Grid, IDENTITY, Load, Microstructure, plausibility};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
-use super::Interval;
+use super::{Crystals, Interval};
 use crate::{Error, Result, Settings, Voronoi};
 
 const MAX_GRAINS: usize = 100_000;
@@ -32,7 +32,11 @@ pub struct Recipe {
 #[derive(Clone, Debug)]
 pub enum Grains {
     /// `young` is in GPa.
-    Isotropic { young: Interval, poisson: Interval },
+    Isotropic {
+        young: Interval,
+        poisson: Interval,
+    },
+    Crystals(Crystals),
 }
 
 #[derive(Clone, Debug)]
@@ -142,12 +146,14 @@ impl Grains {
                     .try_for_each(|end| Microstructure::check_constants(1.0, end));
                 checked.map_err(|problem| Error::invalid("`poisson`", problem))
             }
+            Self::Crystals(crystals) => crystals.check(),
         }
     }
 
     fn stiffest(&self) -> f64 {
         match self {
             Self::Isotropic { young, .. } => young.high * GPA,
+            Self::Crystals(crystals) => crystals.stiffest(),
         }
     }
 
@@ -165,6 +171,7 @@ impl Grains {
                     (0..count).map(|_| (young.at(uniform()) * GPA, poisson.at(uniform()))).unzip();
                 Ok(Microstructure::new(by_cell(&young), by_cell(&poisson)))
             }
+            Self::Crystals(crystals) => Ok(crystals.draw(count, grain, uniform)),
         }
     }
 }

@@ -39,6 +39,14 @@ impl Recipe {
                 set("poisson_range", interval(poisson, 1.0));
                 format!("--young {young} --poisson {poisson}")
             }
+            Grains::Crystals(crystals) => {
+                set("materials_digest", Attribute::Text(crystals.digest.clone()));
+                let varied = crystals
+                    .varied
+                    .iter()
+                    .map(|varied| format!(" --vary {}={}", varied.name, varied.range));
+                crystals.source.clone() + &varied.collect::<String>()
+            }
         };
         let loading = match &self.loading {
             Loading::Range(range) => {

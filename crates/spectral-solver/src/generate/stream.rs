@@ -9,7 +9,7 @@ use field_math::words::counted;
 use field_math::limits::require_memory;
 use field_math::{Grid, Sample};
 
-use super::Recipe;
+use super::{Grains, Recipe};
 use crate::law::Symmetry;
 use crate::{Error, Result, Solver};
 
@@ -28,12 +28,16 @@ pub struct Summary {
 }
 
 /// Refuses a run whose threads would not fit the memory together.
-pub fn check_memory(grid: &Grid, threads: usize) -> Result<()> {
+pub fn check_memory(recipe: &Recipe, grid: &Grid, threads: usize) -> Result<()> {
+    let symmetry = match recipe.materials {
+        Grains::Isotropic { .. } => Symmetry::Isotropic,
+        Grains::Crystals(_) => Symmetry::Anisotropic,
+    };
     let waiting = 170.0 * grid.cells() as f64 * (LEAD_PER_THREAD - 1) as f64;
     let what = format!("solving {grid} grids on {}", counted(threads, "thread"));
     Ok(require_memory(
         what,
-        threads as f64 * (crate::solver::memory(grid, Symmetry::Isotropic)? + waiting),
+        threads as f64 * (crate::solver::memory(grid, symmetry)? + waiting),
         "lower `res` or `threads`",
     )?)
 }

@@ -7,6 +7,7 @@
 //! The small-strain law drops `H^T H` and has `P = S`. Tensors are `N x N`, with `N = 2` in plane
 //! strain. Plain loops, because closures would not inherit the caller's instruction set.
 
+pub mod anisotropic;
 pub mod isotropic;
 
 use field_math::{Matrix, Microstructure};
@@ -22,11 +23,12 @@ pub type Tensor<T, const N: usize> = [[T; N]; N];
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Symmetry {
     Isotropic,
+    Anisotropic,
 }
 
 impl Symmetry {
-    pub fn of(_cell: &Microstructure) -> Self {
-        Self::Isotropic
+    pub fn of(cell: &Microstructure) -> Self {
+        if cell.is_isotropic() { Self::Isotropic } else { Self::Anisotropic }
     }
 }
 
@@ -36,6 +38,10 @@ macro_rules! with_law {
         match $symmetry {
             $crate::law::Symmetry::Isotropic => {
                 type $law = $crate::law::isotropic::Isotropic;
+                $body
+            }
+            $crate::law::Symmetry::Anisotropic => {
+                type $law = $crate::law::anisotropic::Anisotropic;
                 $body
             }
         }

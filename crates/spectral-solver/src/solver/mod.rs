@@ -20,6 +20,7 @@ mod watch;
 mod workers;
 
 use field_math::limits::require_memory;
+use field_math::phase::VOIGT;
 use field_math::{Cancel, Convergence, Grid, IDENTITY, Law, Load, Matrix, Microstructure, Sample};
 
 use self::fields::Fields;
@@ -52,7 +53,7 @@ pub struct Solver {
 impl Solver {
     /// Bytes a cell at the peak of a 3D solve, its input and result included.
     #[doc(hidden)]
-    pub const BYTES_PER_CELL: f64 = 480.0;
+    pub const BYTES_PER_CELL: f64 = 600.0;
 
     /// A solver that works on the calling thread.
     pub fn new(grid: Grid, settings: Settings) -> Result<Self> {
@@ -112,7 +113,6 @@ impl Solver {
     /// The homogenised small-strain stiffness in Pa, in Voigt's order 11, 22, 33, 23, 13, 12 and for
     /// engineering shear strains.
     pub fn stiffness(&mut self, microstructure: &Microstructure) -> Result<[[f64; 6]; 6]> {
-        const VOIGT: [(usize, usize); 6] = [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)];
         let settings = Settings { law: Law::Linear, ..self.settings };
         let mut stiffness = [[0.0; 6]; 6];
         for (column, (k, l)) in VOIGT.into_iter().enumerate() {
@@ -141,6 +141,8 @@ impl Solver {
                 Sample::new(microstructure, load.f_mean().unwrap_or(fields.f_mean()), first_piola);
             (sample.deformation_gradient, sample.convergence) =
                 (deformation_gradient, Some(convergence));
+            // An isotropic cell is described by its mean F, as version 1 of the data file has it.
+            sample.prescribed = (!sample.microstructure.is_isotropic()).then(|| load.mask());
             sample
         }
     }
@@ -160,6 +162,9 @@ impl Solver {
         let conditions = order.to_solver(load.components());
         let layout = Layout::new(&self.grid, order, Symmetry::of(microstructure), &conditions)?;
         self.iteration.take_if(|iteration| iteration.layout() != &layout);
+        if self.iteration.is_none() {
+            require_room(&self.grid, layout.symmetry)?;
+        }
         let iteration = self
             .iteration
             .get_or_insert_with(|| Iteration::new(layout, settings.derivative, self.workers));

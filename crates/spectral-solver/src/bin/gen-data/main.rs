@@ -65,7 +65,7 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: Arguments) -> Outcome {
-    let (recipe, out) = (&arguments.recipe.recipe(), &arguments.out);
+    let (recipe, out) = (&arguments.recipe.recipe()?, &arguments.out);
     let mut header = recipe.header(arguments.precision)?;
     recipe.doubts()?.iter().for_each(cli::warn);
     let mut indices = 0..recipe.n;
@@ -80,7 +80,7 @@ fn run(arguments: Arguments) -> Outcome {
         header.set_shard(shard.index, shard.count);
     }
     let threads = cli::threads_or_all(arguments.threads).min(indices.len());
-    check_memory(&header.grid, threads)?;
+    check_memory(recipe, &header.grid, threads)?;
 
     let replace_plot = arguments.force || arguments.resume;
     let plot =

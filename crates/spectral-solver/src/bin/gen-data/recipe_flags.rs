@@ -1,7 +1,17 @@
 //! The flags that decide the samples.
 
+use std::path::{Path, PathBuf};
+
+use field_math::phase::Phase;
 use spectral_solver::Settings;
-use spectral_solver::generate::{Grains, Interval, Loading, Recipe, parse_fraction};
+use spectral_solver::generate::{
+    Crystals, Grains, Interval, Loading, Recipe, Varied, parse_fraction,
+};
+use stress_fields::cell_options::{History, require_elastic, usable};
+use stress_fields::data_file::shell_word;
+use stress_fields::materials::config::MaterialConfig;
+use stress_fields::materials::phases::unit_of;
+use stress_fields::{Error, Result};
 
 #[derive(clap::Args)]
 pub struct RecipeFlags {
@@ -11,7 +21,7 @@ pub struct RecipeFlags {
     /// Cells along each side
     #[arg(long, default_value_t = Recipe::default().res)]
     res: usize,
-    /// 2 for plane strain, or 3
+    /// 2 for a flat grid, on which isotropic grains are in plane strain, or 3
     #[arg(long, default_value_t = 2)]
     dim: usize,
     /// Seed of the random numbers; a sample depends only on it and on its own index
@@ -29,6 +39,18 @@ pub struct RecipeFlags {
     /// Range of the grains' Poisson's ratio
     #[arg(long, value_name = "LOW:HIGH", default_value = "0.25:0.35", allow_hyphen_values = true)]
     poisson: Interval,
+    /// Crystals instead: the phases of a material.yaml, or a built-in metal such as copper
+    #[arg(long, value_name = "material.yaml", conflicts_with_all = ["young", "poisson"])]
+    materials: Option<PathBuf>,
+    /// Draw each grain from the file's entries under `material`, and not at random
+    #[arg(long, requires = "materials")]
+    texture: bool,
+    /// Draw this constant for each grain, in the file's units, and store it as an input
+    #[arg(long, value_name = "KEY=LOW:HIGH", requires = "materials", value_parser = parse_varied)]
+    vary: Vec<Varied>,
+    /// Leave out the plasticity that the materials have
+    #[arg(long, requires = "materials")]
+    elastic_only: bool,
     /// Values of the mean F22, which the samples take in turn
     #[arg(long, value_name = "F22,...", value_delimiter = ',', default_value = "1.002,1.004")]
     stretch: Vec<f64>,
@@ -42,24 +64,57 @@ pub struct RecipeFlags {
     solver: Settings,
 }
 
+fn parse_varied(text: &str) -> Result<Varied, &'static str> {
+    let (key, range) = text.split_once('=').ok_or("write KEY=LOW:HIGH, such as xi_0=20e6:100e6")?;
+    Ok(Varied {
+        name: Phase::input_name(key.trim(), None),
+        unit: unit_of(key.trim()),
+        range: range.parse()?,
+    })
+}
+
 impl RecipeFlags {
-    pub fn recipe(&self) -> Recipe {
+    pub fn recipe(&self) -> Result<Recipe> {
         let Self { n, res, dim, seed, grain_size, lloyd, young, poisson, with_f, solver, .. } =
             *self;
         let loading = self
             .load_range
             .map_or_else(|| Loading::Stretches(self.stretch.clone()), Loading::Range);
-        Recipe {
-            n,
-            res,
-            dim,
-            seed,
-            grain_size,
-            lloyd,
-            materials: Grains::Isotropic { young, poisson },
-            loading,
-            with_f,
-            solver,
+        let materials = match &self.materials {
+            Some(path) => Grains::Crystals(self.crystals(path)?),
+            None => Grains::Isotropic { young, poisson },
+        };
+        Ok(Recipe { n, res, dim, seed, grain_size, lloyd, materials, loading, with_f, solver })
+    }
+
+    fn crystals(&self, path: &Path) -> Result<Crystals> {
+        let mut config = usable(MaterialConfig::read(path)?, self.elastic_only, History::Absent);
+        require_elastic(config.phases.iter())?;
+        config.doubts().iter().for_each(command_kit::warn);
+        match (self.texture, config.entries.is_empty()) {
+            (true, true) => {
+                return Err(Error::content(
+                    path,
+                    "it has no entries under `material` to draw from; drop --texture",
+                ));
+            }
+            (false, false) => {
+                command_kit::note(
+                    "orientations and phases are drawn at random; --texture draws the file's own",
+                );
+                config.entries.clear();
+            }
+            _ => {}
         }
+        let switches = [(self.texture, " --texture"), (self.elastic_only, " --elastic-only")];
+        let switches: String =
+            switches.into_iter().filter_map(|(is_on, flag)| is_on.then_some(flag)).collect();
+        Ok(Crystals {
+            source: format!("--materials {}{switches}", shell_word(path.as_os_str())),
+            digest: config.digest(),
+            texture: config.entries.iter().map(|entry| (entry.phase, entry.orientation)).collect(),
+            phases: config.phases,
+            varied: self.vary.clone(),
+        })
     }
 }

@@ -8,10 +8,11 @@ use std::time::Instant;
 
 use clap::Parser;
 use command_kit::{self as cli, Outcome, Progress, counted};
+use field_math::derived::add_kinematics;
 use field_math::{Load, plausibility};
 use field_plots::overview::PlotOutput;
 use spectral_solver::{Settings, Solver};
-use stress_fields::cell_options::{Cell, CellOptions};
+use stress_fields::cell_options::{CellOptions, History};
 use stress_fields::data_file::Header;
 use stress_fields::field_output::FieldOutput;
 use stress_fields::output::refuse_input_as_output;
@@ -32,12 +33,12 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
                   --f-mean \"x,0,0;0,1.004,0;0,0,x\" --p-mean \"0,x,x;x,x,x;x,x,0\" --out tension.vti"
 )]
 struct Arguments {
-    /// The grain number of every cell (.vti or .npy)
-    #[arg(value_name = "GRAINS.vti")]
+    /// The grains or the scan: .vti, .vtk, .npy, .tif, .ctf, .ang, .tesr or .dream3d
+    #[arg(value_name = "GEOMETRY")]
     geometry: PathBuf,
 
-    /// A table with the columns grain, E and nu
-    #[arg(long, value_name = "M.csv")]
+    /// DAMASK's material.yaml, a built-in metal such as copper, or a table of grain, E and nu
+    #[arg(long, value_name = "FILE")]
     materials: PathBuf,
 
     /// The mean deformation gradient by rows, with x where --p-mean prescribes the stress
@@ -54,9 +55,6 @@ struct Arguments {
 
     #[command(flatten)]
     solver: Settings,
-
-    #[command(flatten)]
-    cell: CellOptions,
 
     /// Also draw the materials and the stress (in 3D, the middle slice)
     #[arg(long, value_name = "FILE.png")]
@@ -77,6 +75,8 @@ struct Arguments {
     /// Replace an existing output
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    cell: CellOptions,
 }
 
 fn main() -> ExitCode {
@@ -91,8 +91,12 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments, threads: usize) -> Outcome {
     let load = Load::parse(&arguments.f_mean, arguments.p_mean.as_deref())?;
-    let Cell { grid, origin, microstructure } =
-        arguments.cell.read(&arguments.geometry, &arguments.materials, Solver::BYTES_PER_CELL)?;
+    let (grid, origin, microstructure) = arguments.cell.read(
+        &arguments.geometry,
+        &arguments.materials,
+        History::Absent,
+        Solver::BYTES_PER_CELL,
+    )?;
     refuse_input_as_output(&arguments.out, [&*arguments.geometry, &*arguments.materials])?;
     let doubts = plausibility::doubts(&load, arguments.solver.law, microstructure.stiffest())?;
     let pores =
@@ -108,8 +112,9 @@ fn run(arguments: &Arguments, threads: usize) -> Outcome {
     cli::note(format!("solving {grid} cells on {}", counted(threads, "thread")));
     let stiffness = arguments.stiffness.then(|| solver.stiffness(&microstructure)).transpose()?;
     let started = Instant::now();
-    let sample = solver.solve_last(microstructure, &load)?;
+    let mut sample = solver.solve_last(microstructure, &load)?;
     let seconds = started.elapsed().as_secs_f64();
+    add_kinematics(&mut sample, &grid, arguments.solver.law);
 
     let mut header = Header::new(grid, arguments.solver.derivative, 1);
     arguments.solver.record(&mut header);
