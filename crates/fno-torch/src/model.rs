@@ -1,14 +1,14 @@
 //! A model: its weights, and all else that it needs in order to predict on its own.
 
-use field_math::plane::Plane;
 use field_math::resample::Sampling;
-use field_math::units::GPA;
-use serde::{Deserialize, Serialize};
-use stress_fields::{Derivative, Grid, IDENTITY, Law, Matrix, Microstructure};
 
-use crate::data::{Components, Inputs, Split};
+use serde::{Deserialize, Serialize};
+use stress_fields::{Derivative, Grid, Law, Matrix, Microstructure};
+
+use crate::data::{Components, Inputs, Problem, Split};
+use crate::load_family::LoadFamily;
 use crate::network::{Architecture, Channels, Part, Weights};
-use crate::normalisation::{Normalisation, RELATIVE_YOUNG, Range, Scale};
+use crate::normalisation::Normalisation;
 use crate::output::{self, Potential};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -88,6 +88,8 @@ pub(crate) struct Training {
     pub test_fingerprint: String,
     pub seed: u64,
     pub c_div: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub loads: Option<LoadFamily>,
     /// Epochs completed.
     pub epochs: usize,
 }
@@ -138,80 +140,6 @@ impl Model {
         cell: &Microstructure,
         f_mean: &Matrix,
     ) -> Vec<(&'static str, String)> {
-        let Description { design, normalisation: ranges, training } = &self.description;
-        let plane = Plane::across_thinnest(grid).filter(|_| design.dimension == 2);
-        let (grid, f_mean) =
-            plane.map_or((*grid, *f_mean), |plane| (plane.grid, plane.tensor(f_mean)));
-        // A Green network sees only contrasts, and is as good as linear in the load.
-        let divides = |scale| design.is_solver() || ranges.divides(scale);
-        let mut found = Vec::new();
-        let mut check = |kind: &'static str,
-                         name: &str,
-                         values: &[f64],
-                         unit: f64,
-                         [least, greatest]: Range| {
-            // A finite training set never quite reaches the ends of the range it was drawn from.
-            let margin = 0.02 * (greatest - least) + 1e-6 * greatest.abs() + 1e-12;
-            if let Some(value) = values
-                .iter()
-                .map(|value| value / unit)
-                .find(|value| *value < least - margin || *value > greatest + margin)
-            {
-                found.push((
-                    kind,
-                    format!(
-                        "{name} is {}, outside the training range {} to {}",
-                        short(value),
-                        short(least),
-                        short(greatest)
-                    ),
-                ));
-            }
-        };
-        for (name, &range) in &ranges.ranges {
-            let values = cell.field(name).unwrap_or_default();
-            match name.as_str() {
-                "young" if divides(Scale::Stiffness) => {
-                    let mean = values.iter().sum::<f64>() / values.len() as f64;
-                    check("young", "E over its mean", values, mean, ranges.ranges[RELATIVE_YOUNG]);
-                }
-                "young" => check("young", "E in GPa", values, GPA, range.map(|young| young / GPA)),
-                "poisson" => check("poisson", "nu", values, 1.0, range),
-                _ => check("input", name, values, 1.0, range),
-            }
-        }
-        for (n, [least, greatest]) in ranges.load.into_iter().enumerate() {
-            let (i, j) = (n / 3, n % 3);
-            let range = if divides(Scale::Load) {
-                [least.min(0.0), greatest.max(0.0)]
-            } else {
-                [least, greatest]
-            };
-            check(
-                "load",
-                &format!("(F - I){}{}", i + 1, j + 1),
-                &[f_mean[i][j] - IDENTITY[i][j]],
-                1.0,
-                range,
-            );
-        }
-        let stretched = |axis: usize| {
-            (grid.size()[axis] / grid.size()[0] * training.size[0] / training.size[axis]).ln().abs()
-                > 0.02
-        };
-        if !design.is_solver() && (1..design.dimension).any(stretched) {
-            found.push((
-                "shape",
-                "the box has other proportions than those the model was trained on".into(),
-            ));
-        }
-        found.sort_by_key(|(kind, _)| *kind != "young");
-        found.dedup_by_key(|(kind, _)| *kind);
-        found
+        self.description.novelties(grid, &Problem::new(cell, *f_mean))
     }
-}
-
-/// A number rounded to four significant digits.
-fn short(value: f64) -> f64 {
-    format!("{value:.3e}").parse().unwrap_or(value)
 }

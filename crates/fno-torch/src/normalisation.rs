@@ -50,14 +50,14 @@ impl Normalisation {
     pub fn inputs(&self, batch: &Batch, design: &Design, domain: &Domain) -> Tensor {
         let Design { components, law, local_f, .. } = *design;
         let channels = batch.inputs.iter().flat_map(|input| input.split(1, 1));
-        let scaled = |(channel, name): (Tensor, String)| match name == "young"
+        let spans = design.inputs.spans(|name| self.ranges[name], self.stress);
+        let scaled = |(number, (channel, span)): (usize, (Tensor, Range))| match number == 0
             && self.divides(Scale::Stiffness)
         {
             true => centred(&(&channel / domain.mean(&channel)), self.ranges[RELATIVE_YOUNG]),
-            false => centred(&channel, self.ranges[&name]),
+            false => centred(&channel, span),
         };
-        let mut channels: Vec<Tensor> =
-            channels.zip(design.inputs.channels()).map(scaled).collect();
+        let mut channels: Vec<Tensor> = channels.zip(spans).enumerate().map(scaled).collect();
         let load = match batch.local_load.as_ref().filter(|_| local_f) {
             Some(field) => components.to_full(field),
             None => batch.load.view(&domain.broadcast(&[-1, 9])[..]),
@@ -93,7 +93,9 @@ impl Normalisation {
     /// Whether it has a range for all that the design takes.
     pub fn suits(&self, design: &Design) -> bool {
         let has = |name: &str| self.ranges.contains_key(name);
-        design.inputs.channels().iter().all(|name| has(name)) && has("young") == has(RELATIVE_YOUNG)
+        design.inputs.channels().iter().all(|name| has(name))
+            && has("young") == has(RELATIVE_YOUNG)
+            && (has("young") || !self.divides(Scale::Stiffness))
     }
 
     pub fn divides(&self, scale: Scale) -> bool {

@@ -80,12 +80,10 @@ impl Predictor {
         microstructure: &Microstructure,
         f_mean: &Matrix,
     ) -> Result<TensorField> {
-        Ok(self
-            .predict_batch(&[Problem { cell: microstructure, f_mean: *f_mean, f: None }])?
-            .swap_remove(0))
+        Ok(self.predict_batch(&[Problem::new(microstructure, *f_mean)])?.swap_remove(0))
     }
 
-    /// The stress for the inputs of each sample; their own stress is not looked at.
+    /// The stress for the inputs of each sample. Of their own stress only a prescribed mean is looked at.
     pub fn predict_samples(&mut self, samples: &[Sample]) -> Result<Vec<TensorField>> {
         let problems: Vec<Problem> = samples.iter().map(Problem::from).collect();
         let mut stresses = Vec::with_capacity(samples.len());
@@ -102,6 +100,9 @@ impl Predictor {
                 "microstructure",
                 "it does not fit the predictor's grid",
             )?;
+            if !cell.is_isotropic() {
+                cell.check().map_err(|problem| crate::Error::invalid("microstructure", problem))?;
+            }
         }
         let Some(plane) = self.plane else { return self.predict_on_domain(problems) };
         let problem = format!(
@@ -124,6 +125,7 @@ impl Predictor {
         let Design { components, local_f, ref inputs, .. } = self.design;
         let mut builder = BatchBuilder::new(inputs, components, &self.domain);
         for problem @ Problem { f_mean, f, .. } in problems {
+            inputs.admit(problem)?;
             require(
                 components == Components::Full || is_plane(f_mean),
                 "load",

@@ -122,6 +122,7 @@ pub fn untrained(
         test_fingerprint: String::new(),
         seed: 3,
         c_div: None,
+        loads: None,
         epochs: 0,
     };
     Model::untrained(Description {

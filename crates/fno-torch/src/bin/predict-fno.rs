@@ -13,11 +13,12 @@ use fno_torch::evaluate::mismatch;
 use fno_torch::verdict::Verdict;
 use fno_torch::{Compute, Model, Predictor, runtime};
 use spectral_solver::estimate::ErrorEstimator;
-use stress_fields::cell_options::{Cell, CellOptions};
+use stress_fields::cell_options::{CellOptions, History};
 use stress_fields::data_file::{DataReader, DataWriter, Header};
 use stress_fields::field_output::FieldOutput;
+use stress_fields::load_file;
 use stress_fields::output::refuse_input_as_output;
-use stress_fields::{Error, Load, Sample, TensorField};
+use stress_fields::{Error, Load, Microstructure, Sample, TensorField};
 
 /// A sample's inputs and fields on the host, in f64.
 const BYTES_PER_CELL: f64 = 250.0 + ErrorEstimator::BYTES_PER_CELL;
@@ -28,7 +29,7 @@ const BYTES_PER_CELL: f64 = 250.0 + ErrorEstimator::BYTES_PER_CELL;
     version,
     about = "Predict stress fields with a trained model, at any resolution",
     override_usage = "predict-fno RUN --data FILE.h5 --out FILE [OPTIONS]\n       \
-                      predict-fno RUN GRAINS.vti --materials M.csv --f-mean MATRIX --out FILE [OPTIONS]",
+                      predict-fno RUN GEOMETRY --materials FILE <--f-mean MATRIX|--load load.yaml> --out FILE [OPTIONS]",
     after_help = "Example, with the model that comes with the project:\n  predict-fno data/green-2d \
                   data/example/grains.vti --materials data/example/materials.csv \\\n    \
                   --f-mean \"1,0.002,0;0,1.004,0;0,0,1\" --out predicted.vti"
@@ -37,24 +38,33 @@ struct Arguments {
     /// A folder that train-fno wrote, or its model.safetensors
     run: PathBuf,
 
-    /// The grain number of every cell (.vti or .npy)
-    #[arg(value_name = "GRAINS.vti", requires_all = ["materials", "f_mean"])]
+    /// The grains or the scan, in any format that solve-cell takes
+    #[arg(value_name = "GEOMETRY", requires_all = ["materials", "loading"])]
     geometry: Option<PathBuf>,
 
     /// Predict every sample of a data file
-    #[arg(long, value_name = "FILE.h5", required_unless_present = "geometry", conflicts_with_all = ["geometry", "materials", "f_mean", "array", "young_unit", "size"])]
+    #[arg(long, value_name = "FILE.h5", required_unless_present = "geometry", conflicts_with_all = CellOptions::NAMES, conflicts_with_all = ["geometry", "materials", "loading", "p_mean"])]
     data: Option<PathBuf>,
 
-    /// A table with the columns grain, E and nu
-    #[arg(long, value_name = "M.csv")]
+    /// DAMASK's material.yaml, a built-in metal such as copper, or a table of grain, E and nu
+    #[arg(long, value_name = "FILE")]
     materials: Option<PathBuf>,
 
     /// The mean deformation gradient, by rows
-    #[arg(long, value_name = "MATRIX", allow_hyphen_values = true)]
+    #[arg(long, value_name = "MATRIX", allow_hyphen_values = true, group = "loading")]
     f_mean: Option<String>,
-
-    #[command(flatten)]
-    cell: CellOptions,
+    /// The mean stress where --f-mean has x, for a model that was trained on such loads
+    #[arg(
+        long,
+        value_name = "MATRIX",
+        allow_hyphen_values = true,
+        requires = "f_mean",
+        conflicts_with = "load"
+    )]
+    p_mean: Option<String>,
+    /// DAMASK's load steps instead; each increment that f_out selects is predicted
+    #[arg(long, value_name = "load.yaml", group = "loading")]
+    load: Option<PathBuf>,
 
     /// Cells along the longest side [default: those of the input]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..))]
@@ -78,12 +88,34 @@ struct Arguments {
     /// Replace an existing output
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    cell: CellOptions,
 }
 
 /// Where the problems come from.
 enum Input {
-    Data(DataReader),
-    Cell(Sample),
+    Data(Box<DataReader>),
+    /// With the time and the load of each sample.
+    Cell(Microstructure, Vec<(Option<f64>, Load)>),
+}
+
+impl Input {
+    fn sample(&self, index: usize, cells: usize) -> Result<Sample, Error> {
+        let (cell, (time, load)) = match self {
+            Self::Data(data) => return data.sample(index),
+            Self::Cell(cell, loads) => (cell, loads[index]),
+        };
+        let ((f_mean, p_mean), mut stress) = (load.means(), TensorField::zero(cells));
+        (0..9).for_each(|n| stress.set(n / 3, n % 3, vec![p_mean[n / 3][n % 3]; cells]));
+        let mut sample = Sample::new(cell.clone(), f_mean, stress);
+        let is_plain = cell.is_isotropic() && time.is_none() && load.f_mean().is_some();
+        (sample.time, sample.prescribed) = (time, (!is_plain).then(|| load.mask()));
+        Ok(sample)
+    }
+
+    fn has_whole_f_mean(&self) -> bool {
+        !matches!(self, Self::Cell(_, loads) if loads.iter().any(|(_, load)| load.f_mean().is_none()))
+    }
 }
 
 fn main() -> ExitCode {
@@ -96,6 +128,7 @@ fn main() -> ExitCode {
 fn run(arguments: &Arguments) -> Outcome {
     let model = Model::load(&arguments.run)?;
     let (input, mut header, origin) = open_input(arguments, &model)?;
+    mismatch(&model, &header).into_iter().for_each(cli::note);
     let to =
         arguments.res.map_or(Ok(header.grid), |res| header.grid.with_resolution(res as usize))?;
     require_memory(format!("a {to} grid"), BYTES_PER_CELL * to.cells() as f64, "lower --res")?;
@@ -104,7 +137,7 @@ fn run(arguments: &Arguments) -> Outcome {
     header.set_text("predicted_by", model.name());
     header.record_command();
 
-    let inputs = [&arguments.data, &arguments.geometry, &arguments.materials];
+    let inputs = [&arguments.data, &arguments.geometry, &arguments.materials, &arguments.load];
     refuse_input_as_output(&arguments.out, inputs.into_iter().filter_map(Option::as_deref))?;
     let output = FieldOutput::new(&arguments.out, arguments.force)?;
     let mut predictor =
@@ -114,20 +147,23 @@ fn run(arguments: &Arguments) -> Outcome {
     let (batch_size, mut verdict) =
         (predictor.batch_size(), Verdict::new(&model, &header, arguments.warn_above));
     let mut predict_from = |start: usize| -> fno_torch::Result<Vec<Sample>> {
-        let read = |index: usize| {
-            Ok(resampler.sample(match &input {
-                Input::Data(data) => data.sample(index)?,
-                Input::Cell(sample) => sample.clone(),
-            }))
-        };
+        let read =
+            |index: usize| Ok(resampler.sample(input.sample(index, resampler.from.cells())?));
         let samples: Vec<Sample> = (start..header.samples.min(start + batch_size))
             .map(read)
             .collect::<Result<_, Error>>()?;
         let stresses = predictor.predict_samples(&samples)?;
-        let mut predicted: Vec<Sample> = (samples.into_iter().zip(stresses))
-            .map(|(given, stress)| Sample::new(given.microstructure, given.f_mean, stress))
-            .collect();
-        verdict.judge(&mut predicted)?;
+        samples.iter().for_each(|given| verdict.inspect(given));
+        let with_stress = |(given, stress): (Sample, TensorField)| {
+            let mut sample = Sample::new(given.microstructure, given.f_mean, stress);
+            (sample.time, sample.prescribed) = (given.time, given.prescribed);
+            sample
+        };
+        let mut predicted: Vec<Sample> =
+            samples.into_iter().zip(stresses).map(with_stress).collect();
+        if input.has_whole_f_mean() {
+            verdict.judge(&mut predicted)?;
+        }
         Ok(predicted)
     };
     match output {
@@ -163,31 +199,47 @@ fn run(arguments: &Arguments) -> Outcome {
 fn open_input(arguments: &Arguments, model: &Model) -> Result<(Input, Header, [f64; 3]), Error> {
     if let Some(path) = &arguments.data {
         let data = DataReader::open(path)?;
-        mismatch(model, &data).into_iter().for_each(cli::note);
+
         let header = data.header().clone();
-        return Ok((Input::Data(data), header, [0.0; 3]));
+        return Ok((Input::Data(data.into()), header, [0.0; 3]));
     }
-    let text = arguments.f_mean.as_deref().unwrap_or_default();
-    let whole = || {
-        Error::invalid(
-            "--f-mean",
-            "a model needs all nine components; mixed loads are for solve-cell",
-        )
-    };
-    let f_mean = if text.contains(['x', 'X']) { None } else { Load::parse(text, None)?.f_mean() }
-        .ok_or_else(whole)?;
+    let path = arguments.load.as_deref().map(load_file::read).transpose()?;
+    let loads: Vec<(Option<f64>, Load)> =
+        match (&path, arguments.f_mean.as_deref().unwrap_or_default()) {
+            (Some(path), _)
+                if path.steps.iter().any(|step| step.rotation != stress_fields::IDENTITY) =>
+            {
+                return Err(Error::invalid(
+                    "--load",
+                    "a model takes no R; give the load in the grid's frame",
+                ));
+            }
+            (Some(path), _) => {
+                let outputs = path.planned().filter(|(increment, _)| increment.is_output);
+                outputs
+                    .map(|(increment, load)| Ok((Some(increment.time), load?)))
+                    .collect::<Result<_, Error>>()?
+            }
+            (None, text) if text.contains(['x', 'X']) && arguments.p_mean.is_none() => {
+                return Err(Error::invalid(
+                    "--f-mean",
+                    "a model needs all nine components, here or in --p-mean",
+                ));
+            }
+            (None, text) => vec![(None, Load::parse(text, arguments.p_mean.as_deref())?)],
+        };
     let [geometry, materials] = [&arguments.geometry, &arguments.materials]
         .map(|path| path.as_deref().unwrap_or(Path::new("")));
-    let Cell { grid, origin, microstructure } =
-        arguments.cell.read(geometry, materials, BYTES_PER_CELL)?;
-    plausibility::doubts(&Load::deformation(f_mean)?, model.law(), microstructure.stiffest())?
+    let history = if path.is_some() { History::Given } else { History::Absent };
+    let (grid, origin, microstructure) =
+        arguments.cell.read(geometry, materials, history, BYTES_PER_CELL)?;
+    plausibility::doubts(&loads[loads.len() - 1].1, model.law(), microstructure.stiffest())?
         .iter()
         .for_each(cli::warn);
-    let mut header = Header::new(grid, model.derivative(), 1);
+    let mut header = Header::new(grid, model.derivative(), loads.len());
     header.law = model.law();
-    Ok((
-        Input::Cell(Sample::new(microstructure, f_mean, TensorField::zero(grid.cells()))),
-        header,
-        origin,
-    ))
+    if let Some(path) = &path {
+        header.set_text("load", load_file::write(path));
+    }
+    Ok((Input::Cell(microstructure, loads), header, origin))
 }

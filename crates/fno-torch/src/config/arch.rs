@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Options;
 use crate::Result;
+use crate::data::Inputs;
 use crate::error::require;
 use crate::network::{Architecture, Reference};
 use crate::output::Potential;
@@ -91,6 +92,17 @@ impl Arch {
                     "a Green network uses the material law, and so has these symmetries already; drop the flag",
                 )
             }
+        }
+    }
+
+    pub(super) fn check_inputs(self, inputs: &Inputs) -> Result<()> {
+        match self {
+            Self::Fno | Self::Nn => Ok(()),
+            Self::Green => require(
+                inputs.is_isotropic(),
+                "--arch",
+                "a Green network is built on the law of E and nu under a given mean F, and this data has other inputs; use --arch fno",
+            ),
         }
     }
 

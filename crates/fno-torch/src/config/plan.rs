@@ -8,10 +8,11 @@ use field_math::resample::Resampler;
 use stress_fields::Grid;
 use stress_fields::data_file::DataReader;
 
-use super::rules::{check_combination, check_values};
+use super::rules::{check_combination, check_inputs, check_values};
 use super::{Options, Variant};
 use crate::data::{Components, Inputs, Split};
 
+use crate::load_family::LoadFamily;
 use crate::loss::{Term, Terms};
 use crate::model::Design;
 
@@ -30,6 +31,8 @@ pub struct Plan {
     pub(crate) resampler: Resampler,
     /// Of the resampled grid, if every sample is a plane problem on it.
     pub(crate) plane: Option<Plane>,
+    /// The loads that the data follows, if the stress may depend on their course.
+    pub(crate) loads: Option<LoadFamily>,
     pub(crate) with_f: bool,
     pub(crate) divide_out: Vec<Scale>,
     pub(crate) augment: bool,
@@ -95,6 +98,7 @@ impl Plan {
         let plane = if may_flatten { plane_of(data, split, &resampler.to)? } else { None };
         let grid = plane.map_or(resampler.to, |plane| plane.grid);
         let inputs = Inputs::of(data, split)?;
+        check_inputs(o, &inputs)?;
         let design = Design {
             variant,
             network: arch.network(o, grid.axes(), resumed.map(|design| design.network))?,
@@ -127,6 +131,7 @@ impl Plan {
         };
         Ok(Self {
             with_f: design.local_f || needs_moment,
+            loads: LoadFamily::of(header).filter(|_| !design.inputs.is_elastic()),
             design,
             terms,
             split,

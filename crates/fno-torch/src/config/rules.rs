@@ -4,7 +4,9 @@ use stress_fields::data_file::DataReader;
 
 use super::{Options, Variant};
 use crate::Result;
+use crate::data::Inputs;
 use crate::error::require;
+use crate::normalisation::Scale;
 
 use crate::output::Potential;
 use crate::train::Schedule;
@@ -51,6 +53,23 @@ pub(super) fn check_combination(
             || options.schedule.unwrap_or(arch.defaults().schedule) == Schedule::Step,
         "--halve-every",
         "it belongs to --schedule step",
+    )
+}
+
+/// Refuses what has no meaning for data with these inputs.
+pub(super) fn check_inputs(options: &Options, inputs: &Inputs) -> Result<()> {
+    options.arch.unwrap_or_default().check_inputs(inputs)?;
+    let divides =
+        |scale: Scale| options.divide_out.as_ref().is_some_and(|scales| scales.contains(&scale));
+    require(
+        !divides(Scale::Stiffness) || inputs.is_isotropic(),
+        "--divide-out",
+        "stiffness is for data of E and nu alone; drop it",
+    )?;
+    require(
+        !divides(Scale::Load) || inputs.is_elastic(),
+        "--divide-out",
+        "load is for elastic data in which all of the mean F is prescribed; drop it",
     )
 }
 

@@ -1,73 +1,190 @@
 //! What a network is told of a sample besides its mean F, and how that becomes channels.
 
-use field_math::plane::Plane;
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+
+use field_math::field::{INPUTS, ORIENTATION, PHASE, POISSON, YOUNG};
+use field_math::phase::{MODULI, Phase};
+use field_math::rotation::Orientation;
 use field_math::words::{excerpt, listed};
 use serde::{Deserialize, Serialize};
 use stress_fields::data_file::DataReader;
-use stress_fields::{Matrix, Microstructure, Sample, TensorField};
 
-use super::Split;
+use super::known_phases::place_of;
+use super::moments::Moment;
+use super::problem::{ALL_OF_F, Mask};
+use super::{Problem, Split};
+use crate::error::require;
+use crate::normalisation::Range;
+use crate::words::name_of;
 use crate::{Error, Result};
 
-/// All that is known of a sample before it is solved; and the field F, for the models that take it.
-#[derive(Clone, Copy)]
-pub struct Problem<'a> {
-    pub cell: &'a Microstructure,
-    pub f_mean: Matrix,
-    pub f: Option<&'a TensorField>,
-}
-
-impl Problem<'_> {
-    /// The same in the axes of a section, given its fields there.
-    pub fn section<'a>(
-        &self,
-        plane: &Plane,
-        cell: &'a Microstructure,
-        f: Option<&'a TensorField>,
-    ) -> Problem<'a> {
-        Problem { cell, f_mean: plane.tensor(&self.f_mean), f }
-    }
-}
-
-impl<'a> From<&'a Sample> for Problem<'a> {
-    fn from(sample: &'a Sample) -> Self {
-        Self {
-            cell: &sample.microstructure,
-            f_mean: sample.f_mean,
-            f: sample.deformation_gradient.as_ref(),
-        }
-    }
-}
+/// Each phase is a channel.
+const MAX_PHASES: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 pub enum Input {
     /// An array of the data file with one number for each cell, or for each sample.
-    Scalar { name: String },
+    Scalar {
+        name: String,
+    },
+    /// The entries of a moment of the lattice's axes; 0 in a lattice that has no such axes.
+    Orientation {
+        moment: Moment,
+    },
+    /// For each phase, 1 in its cells. Its `varied` constants are inputs of their own.
+    Phase {
+        phases: Vec<Phase>,
+        varied: Vec<String>,
+    },
+    Time,
+    /// For each component, 1 if the mean F is prescribed; then the prescribed mean P.
+    Prescribed {
+        masks: Vec<Mask>,
+    },
 }
 
 impl Input {
     /// The names of its channels.
     pub fn channels(&self) -> Vec<String> {
+        let components =
+            |name: &'static str| (0..9).map(move |n| format!("{name}{}{}", n / 3 + 1, n % 3 + 1));
         match self {
             Self::Scalar { name } => vec![name.clone()],
+            Self::Orientation { moment } => {
+                let indices = |powers: [usize; 3]| {
+                    ["1", "2", "3"]
+                        .iter()
+                        .zip(powers)
+                        .map(|(index, count)| index.repeat(count))
+                        .collect::<String>()
+                };
+                moment
+                    .powers()
+                    .into_iter()
+                    .map(|powers| format!("{} moment {}", name_of(moment), indices(powers)))
+                    .collect()
+            }
+            Self::Phase { phases, .. } => {
+                (0..phases.len()).map(|number| format!("phase {number}")).collect()
+            }
+            Self::Time => vec!["time".into()],
+            Self::Prescribed { .. } => components("prescribed").chain(components("P")).collect(),
         }
     }
 
     /// Each channel's factor when the axes in the set `reversed`, a bit for each, are reversed.
-    pub fn signs(&self, _reversed: usize) -> Vec<f64> {
+    pub fn signs(&self, reversed: usize) -> Vec<f64> {
+        let sign = |indices: usize| if indices.is_multiple_of(2) { 1.0 } else { -1.0 };
+        let is_reversed = |axis: usize| reversed >> axis & 1;
         match self {
-            Self::Scalar { .. } => vec![1.0],
+            Self::Scalar { .. } | Self::Phase { .. } | Self::Time => {
+                vec![1.0; self.channels().len()]
+            }
+            Self::Orientation { moment } => moment
+                .powers()
+                .iter()
+                .map(|powers| sign((0..3).map(|axis| powers[axis] * is_reversed(axis)).sum()))
+                .collect(),
+            Self::Prescribed { .. } => [1.0; 9]
+                .into_iter()
+                .chain((0..9).map(|n| sign(is_reversed(n / 3) + is_reversed(n % 3))))
+                .collect(),
+        }
+    }
+
+    /// The size of channels that have one by nature, given that of the stress. What varies in them by far less is noise.
+    pub fn natural_size(&self, channel: usize, stress: f64) -> Option<f64> {
+        match self {
+            Self::Scalar { .. } | Self::Time => None,
+            Self::Prescribed { .. } if channel >= 9 => Some(stress),
+            Self::Orientation { .. } | Self::Phase { .. } | Self::Prescribed { .. } => Some(1.0),
         }
     }
 
     /// Its channels, each with a value for every cell or with one for all.
-    pub fn encode<'a>(&self, problem: &Problem<'a>) -> Result<Vec<std::borrow::Cow<'a, [f64]>>> {
-        let field = |name: &str| problem.cell.field(name).ok_or_else(|| missing(name, problem));
+    pub fn encode<'a>(&self, problem: &Problem<'a>) -> Result<Vec<Cow<'a, [f64]>>> {
+        let cell = problem.cell;
+        let field = |name: &str| cell.field(name).ok_or_else(|| missing(name, problem));
+        let by_phase = |values: &[f64]| {
+            Ok::<_, Error>(
+                field(&PHASE.name)?.iter().map(|&phase| values[phase as usize]).collect(),
+            )
+        };
         Ok(match self {
-            Self::Scalar { name } => vec![field(name)?.into()],
+            Self::Scalar { name } => match cell.field(name) {
+                Some(values) => vec![values.into()],
+                None => vec![by_phase(
+                    &constants(name, &cell.phases).ok_or_else(|| missing(name, problem))?,
+                )?],
+            },
+            Self::Orientation { moment } => {
+                moments(*moment, field(&ORIENTATION.name)?, field(&PHASE.name)?, &cell.phases)
+            }
+            Self::Phase { phases, varied } => {
+                let present: Vec<&Phase> = cell.present_phases().collect();
+                let place = |phase: &Phase| {
+                    present.contains(&phase).then(|| place_of(phase, phases, varied)).transpose()
+                };
+                let places: Vec<Option<usize>> = cell
+                    .phases
+                    .iter()
+                    .map(place)
+                    .collect::<Result<_, _>>()
+                    .map_err(|problem| Error::invalid("materials", problem))?;
+                let channel = |own: usize| {
+                    by_phase(
+                        &places
+                            .iter()
+                            .map(|&place| f64::from(place == Some(own)))
+                            .collect::<Vec<_>>(),
+                    )
+                };
+                (0..phases.len()).map(channel).collect::<Result<_>>()?
+            }
+            Self::Time => vec![vec![problem.time.ok_or_else(|| missing("time", problem))?].into()],
+            Self::Prescribed { .. } => {
+                let mask = problem.prescribed.as_flattened().iter().map(|&is_f| f64::from(is_f));
+                mask.chain(problem.p_mean.into_iter().flatten())
+                    .map(|value| vec![value].into())
+                    .collect()
+            }
         })
     }
+}
+
+fn moments(
+    moment: Moment,
+    orientations: &[f64],
+    phase: &[f64],
+    phases: &[Phase],
+) -> Vec<Cow<'static, [f64]>> {
+    let powers = moment.powers();
+    let (mut channels, mut entries, mut last) =
+        (vec![Vec::with_capacity(phase.len()); powers.len()], Vec::new(), None);
+    for (cell, &phase) in phase.iter().enumerate() {
+        let crystal =
+            (Orientation::at(orientations, cell), phases[phase as usize].lattice.system());
+        if last.replace(crystal) != Some(crystal) {
+            let (lattice, weight) =
+                (crystal.0.matrix(), f64::from(Moment::of(crystal.1).contains(&moment)));
+            entries =
+                powers.iter().map(|&powers| weight * moment.entry(powers, &lattice)).collect();
+        }
+        channels.iter_mut().zip(&entries).for_each(|(channel, &entry)| channel.push(entry));
+    }
+    channels.into_iter().map(Cow::from).collect()
+}
+
+/// For each phase the constant that the input `name` stands for, if any has one number for it.
+fn constants(name: &str, phases: &[Phase]) -> Option<Vec<f64>> {
+    let key = name.strip_prefix(INPUTS)?;
+    let lists: Vec<Vec<f64>> =
+        phases.iter().map(|phase| phase.clone().entries_mut(key).to_vec()).collect();
+    let is_plain = lists.iter().any(|list| !list.is_empty())
+        && lists.iter().all(|list| list.iter().all(|&value| value == list[0]));
+    is_plain.then(|| lists.iter().map(|list| list.first().copied().unwrap_or(0.0)).collect())
 }
 
 fn missing(name: &str, problem: &Problem) -> Error {
@@ -87,28 +204,123 @@ pub struct Inputs(pub Vec<Input>);
 /// E and nu, as in the paper.
 impl Default for Inputs {
     fn default() -> Self {
-        Self(["young", "poisson"].map(|name| Input::Scalar { name: name.into() }).into())
+        Self(
+            [&YOUNG, &POISSON]
+                .map(|quantity| Input::Scalar { name: quantity.name.to_string() })
+                .into(),
+        )
     }
 }
 
 impl Inputs {
-    /// Whatever a file has.
-    pub fn of(data: &DataReader, _split: Split) -> Result<Self> {
+    /// Whatever a file has that can change the stress.
+    pub fn of(data: &DataReader, split: Split) -> Result<Self> {
         let first = data.sample(0)?;
-        Ok(Self(
-            first
-                .microstructure
-                .fields()
-                .map(|(quantity, _)| Input::Scalar { name: quantity.name.to_string() })
-                .collect(),
-        ))
+        let cell = &first.microstructure;
+        let names = cell.fields().map(|(quantity, _)| quantity.name.to_string());
+        let mut inputs: Vec<Input> = names
+            .filter(|name| *name != ORIENTATION.name && *name != PHASE.name)
+            .map(|name| Input::Scalar { name })
+            .collect();
+        let varied: Vec<String> = cell.inputs().map(|(name, _)| name.to_owned()).collect();
+        if cell.field(&ORIENTATION.name).is_some() {
+            let is_fixed = !varied.iter().any(|name| MODULI.contains(&name.as_str()));
+            let moments: BTreeSet<&Moment> =
+                cell.phases.iter().flat_map(|phase| Moment::needed_by(phase, is_fixed)).collect();
+            inputs.extend(moments.into_iter().map(|&moment| Input::Orientation { moment }));
+        }
+        let problem = format!(
+            "it has {} phases, and a model takes at most {MAX_PHASES}; store the constants that differ under inputs/",
+            cell.phases.len()
+        );
+        require(cell.phases.len() <= MAX_PHASES, "`data`", problem)?;
+        inputs.extend(
+            (!cell.phases.is_empty())
+                .then(|| Input::Phase { phases: cell.phases.to_vec(), varied }),
+        );
+        let mut inputs = Self(inputs);
+        if first.time.is_some() && !inputs.is_elastic() {
+            inputs.0.push(Input::Time);
+        }
+        let mask = |index: usize| Ok(data.prescribed(index)?.unwrap_or(ALL_OF_F));
+        let masks: BTreeSet<Mask> =
+            (0..split.train + split.test).map(mask).collect::<Result<_>>()?;
+        if masks != BTreeSet::from([ALL_OF_F]) {
+            inputs.0.push(Input::Prescribed { masks: masks.into_iter().collect() });
+        }
+        Ok(inputs)
     }
 
     pub fn is_isotropic(&self) -> bool {
         *self == Self::default()
     }
 
+    /// Whether the stress is known to follow from the materials and the present mean F.
+    pub fn is_elastic(&self) -> bool {
+        self.is_isotropic()
+            || matches!(self.0.last(), Some(Input::Phase { phases, varied })
+            if phases.iter().all(Phase::is_elastic) && varied.iter().all(|name| MODULI.contains(&name.as_str())))
+    }
+
     pub fn channels(&self) -> Vec<String> {
         self.0.iter().flat_map(Input::channels).collect()
+    }
+
+    /// For each channel, the range that the network sees as -1 to 1, given those of the training set.
+    pub fn spans(&self, seen: impl Fn(&str) -> Range, stress: f64) -> Vec<Range> {
+        let span = |input: &Input, channel: usize, [least, greatest]: Range| match input
+            .natural_size(channel, stress)
+        {
+            Some(size) if greatest - least < 0.1 * size => {
+                [least - 0.05 * size, greatest + 0.05 * size]
+            }
+            _ => [least, greatest],
+        };
+        let of_input = |input: &Input| {
+            input
+                .channels()
+                .iter()
+                .enumerate()
+                .map(|(channel, name)| span(input, channel, seen(name)))
+                .collect::<Vec<_>>()
+        };
+        self.0.iter().flat_map(of_input).collect()
+    }
+
+    /// Refuses a problem that lacks an input, or has one that the model would pass over.
+    pub fn admit(&self, problem: &Problem) -> Result<()> {
+        let takes = |field: &str| {
+            self.0.iter().any(|input| match input {
+                Input::Scalar { name } => name == field,
+                Input::Phase { .. } => field == PHASE.name || field == ORIENTATION.name,
+                Input::Orientation { .. } | Input::Time | Input::Prescribed { .. } => false,
+            })
+        };
+        if let Some((unused, _)) =
+            problem.cell.fields().find(|(quantity, _)| !takes(&quantity.name))
+        {
+            self.0.iter().try_for_each(|input| input.encode(problem).map(drop))?;
+            return Err(Error::invalid(
+                "input",
+                format!(
+                    "the model was trained without {}, and would pass it over; train one on such data",
+                    excerpt(&unused.name)
+                ),
+            ));
+        }
+        let masks = if let Some(Input::Prescribed { masks }) = self.0.last() {
+            &masks[..]
+        } else {
+            &[ALL_OF_F]
+        };
+        let shown = |mask: &Mask| {
+            mask.map(|row| row.map(|is_f| if is_f { "F" } else { "P" }).join(",")).join(";")
+        };
+        let refusal = format!(
+            "it prescribes {}, and the model knows only {}; use solve-cell",
+            shown(&problem.prescribed),
+            listed(masks.iter().map(shown))
+        );
+        require(masks.contains(&problem.prescribed), "load", refusal)
     }
 }

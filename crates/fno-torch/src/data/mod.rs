@@ -3,7 +3,10 @@
 mod batch;
 mod components;
 mod inputs;
+mod known_phases;
+mod moments;
 mod order;
+mod problem;
 mod reflection;
 mod split;
 mod store;
@@ -11,8 +14,9 @@ mod survey;
 
 pub use batch::{Batch, BatchBuilder};
 pub use components::Components;
-pub use inputs::{Inputs, Problem};
+pub use inputs::Inputs;
 pub use order::Order;
+pub use problem::Problem;
 pub use reflection::Reflections;
 pub use split::Split;
 pub use store::{Source, Store};

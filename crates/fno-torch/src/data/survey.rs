@@ -143,6 +143,8 @@ pub fn sample_hash(sample: &Sample) -> u64 {
     for values in sample.first_piola.components().map(|(_, _, values)| values).chain(inputs) {
         hasher.update(bytemuck::cast_slice(values));
     }
+    hasher.update(bytemuck::cast_slice(sample.time.as_slice()));
+    hasher.update(bytemuck::cast_slice(sample.prescribed.as_slice().as_flattened().as_flattened()));
     hasher.digest() >> 11
 }
 

@@ -11,13 +11,14 @@ use std::time::Instant;
 use crate::words::name_of;
 use field_math::resample::Resampler;
 use serde::Serialize;
-use stress_fields::data_file::DataReader;
+use stress_fields::data_file::{DataReader, Header};
 use stress_fields::{Grid, Sample, TensorField};
 
 pub use self::metrics::Metrics;
 use self::metrics::{Tally, Zone, zones};
 pub use self::table::{as_csv, as_rows, as_text, percent};
 use crate::data::{fingerprint, sample_hash};
+use crate::load_family::LoadFamily;
 use crate::train::RunFolder;
 use crate::{Compute, Error, Model, Predictor, Result};
 
@@ -102,7 +103,7 @@ impl Trial {
 
     /// A warning if the data is of another kind than the model knows.
     pub fn mismatch(&self) -> Option<String> {
-        mismatch(&self.model, &self.data)
+        mismatch(&self.model, self.data.header())
     }
 
     pub fn sample_count(&self) -> usize {
@@ -211,13 +212,22 @@ impl Trial {
 }
 
 /// A warning if `data` is of another kind than the model was trained on.
-pub fn mismatch(model: &Model, data: &DataReader) -> Option<String> {
-    let kinds = [(model.law(), model.derivative()), (data.header().law, data.header().derivative)];
+pub fn mismatch(model: &Model, data: &Header) -> Option<String> {
+    let kinds = [(model.law(), model.derivative()), (data.law, data.derivative)];
     let [trained, given] = kinds.map(|(law, derivative)| {
         format!("the {} law and the {derivative} derivative", name_of(&law))
     });
-    (trained != given)
-        .then(|| format!("warning: the model was trained with {trained}, but the data has {given}"))
+    let other_kind = (trained != given)
+        .then(|| format!("the model was trained with {trained}, but the data has {given}"));
+    let other_load = model.description.training.loads.as_ref().and_then(|family| match LoadFamily::of(data) {
+    Some(given) => family.departure(&given),
+    None => Some("the model holds only for the loads of its training, and these samples do not say which they had".into()),
+});
+    other_kind
+        .into_iter()
+        .chain(other_load)
+        .map(|doubt| format!("warning: {doubt}"))
+        .reduce(|both, next| format!("{both}\n{next}"))
 }
 
 fn changed_data(data: &DataReader) -> Error {

@@ -41,9 +41,19 @@ pub(super) fn add(
         .copied()
         .collect();
 
-    let solved = showcase::solve(first, None)?;
+    // Other data may follow a law that we cannot solve.
+    let is_fresh = first.model.description.design.inputs.is_isotropic();
+    let solved = if is_fresh {
+        showcase::solve(first, None)?
+    } else {
+        first.data.sample(first.samples.end - 1)?
+    };
     let (grid, shown) = (first.grid(), first.resampler.sample(solved.clone()));
-    report.heading("A microstructure outside the training and test sets");
+    report.heading(if is_fresh {
+        "A microstructure outside the training and test sets"
+    } else {
+        "The last test sample"
+    });
     let rows: Vec<String> = solved
         .f_mean
         .iter()
@@ -63,12 +73,12 @@ pub(super) fn add(
     report.figure(
         "materials",
         &draw_maps(&material_maps(&grid, &shown.microstructure), 2)?,
-        "The elastic constants.",
+        "The materials.",
     );
     report.figure(
         "stress",
         &draw_maps(&stress_maps(&grid, &shown.first_piola), 2)?,
-        "The solver's first Piola-Kirchhoff stress; each component has its own scale.",
+        "The solved first Piola-Kirchhoff stress; each component has its own scale.",
     );
 
     report.heading("The models on it");
@@ -97,6 +107,9 @@ pub(super) fn add(
         report.figure("c-div-maps", &figure, "|P_out - P_dat| above and |div P| below, as the weight of the divergence in the loss rises.");
     }
 
+    if !is_fresh {
+        return Ok(());
+    }
     report.heading("Finer grains");
     let predictions = predict(&compared, &showcase::solve(first, Some(FINE_GRAIN_SIZE))?, compute)?;
     add_maps(

@@ -142,6 +142,7 @@ fn describe(plan: &Plan, survey: &Survey) -> Result<Description> {
         test_fingerprint: survey.fingerprint(split.test_samples()),
         seed: plan.seed,
         c_div: plan.resolved.c_div,
+        loads: plan.loads.clone(),
         epochs: 0,
     };
     Ok(Description {
