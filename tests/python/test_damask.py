@@ -54,8 +54,6 @@ def test_the_import_is_what_damask_reads_and_our_solver_reproduces_it(run, resul
 @pytest.mark.parametrize(
     ("setup_file", "old", "new", "refused"),
     [
-        ("material.yaml", "C_44: 328", "C_44: 528", "anisotropy"),
-        ("material.yaml", "output:", "plastic: {type: phenopowerlaw}\n      output:", "plasticity"),
         (
             "material.yaml",
             "output:",
@@ -69,6 +67,30 @@ def test_the_import_is_what_damask_reads_and_our_solver_reproduces_it(run, resul
 def test_what_we_cannot_describe_is_refused_by_name(run, result, setup_file, old, new, refused):
     run("import-damask --out a.h5", edited(result, "r.hdf5", setup_file, old, new), refused=refused)
     assert not list(Path().glob("a.h5*"))
+
+
+def test_crystals_import_as_damask_reads_them(run, root):
+    result = root / "tests/jobs/copper_flat/result.hdf5"
+    run("import-damask --out imported.h5", result)
+    theirs = damask.Result(result)
+    with h5py.File("imported.h5") as file:
+        for name, own, increment in [("P", "P", -1), ("F", "F", -1), ("O", "orientation", 0)]:
+            placed = np.asarray(theirs.view(increments=increment).place(name))
+            cells_first = np.moveaxis(file[own][0], [-1, -2], [0, 1])
+            assert (cells_first.reshape(placed.shape) == placed).all()
+        assert file["time"][:].tolist() == theirs.times[1:]
+        assert file["prescribed"][:].all()
+        assert damask.YAML(file.attrs["materials"])["phase"].popitem()[1]["lattice"] == "cF"
+
+
+def test_any_law_imports_and_constants_that_differ_become_inputs(run, root):
+    result = root / "tests/jobs/copper_flat/result.hdf5"
+    for number in (1, 2):
+        law = f"plastic: {{type: dislotwin, rho_mob_0: {number}.0e+12}}\n      output:"
+        edited(result, f"{number}.hdf5", old="output:", new=law)
+    run("import-damask 1.hdf5 2.hdf5 --increments last --out a.h5")
+    with h5py.File("a.h5") as file:
+        assert file["inputs/rho_mob_0"][:, 0, 0].tolist() == [1e12, 2e12]
 
 
 def test_several_constituents_and_missing_outputs_are_refused(run, result):

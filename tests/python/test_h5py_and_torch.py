@@ -9,6 +9,10 @@ import pytest
 TRAIN = "train-fno --variant pe --width 6 --modes 3 --layers 2 --epochs 3 --lr 1e-2 --force"
 
 
+def documented(root):
+    return re.findall(r"```python\n(.*?)```", (root / "docs/formats.md").read_text(), re.S)
+
+
 def test_h5py_finds_the_documented_layout(run):
     run("gen-data --n 3 --res 64 --with-f --out a.h5")
     with h5py.File("a.h5") as file:
@@ -31,8 +35,7 @@ def test_a_file_written_from_the_docs_trains_like_ours(run, root):
     with h5py.File("ours.h5") as file:
         arrays = {name: file[name][:] for name in ("young", "poisson", "F_mean", "P")}
 
-    (documented,) = re.findall(r"```python\n(.*?)```", (root / "docs/formats.md").read_text(), re.S)
-    exec(documented, dict(arrays))
+    exec(documented(root)[0], dict(arrays))
     for name, dtype, storage, text in [
         ("wide.h5", "f8", {"chunks": True}, np.bytes_),
         ("packed.h5", "f4", {"compression": "gzip", "shuffle": True}, str),
@@ -53,6 +56,19 @@ def test_a_file_written_from_the_docs_trains_like_ours(run, root):
     with h5py.File("wide.h5", "r+") as file:
         file["P"].attrs["unit"] = "MPa"
     run(f"{TRAIN} --data wide.h5", refused="convert it to Pa")
+
+
+def test_crystals_with_inputs_of_the_users_own_train(run, root):
+    run("gen-data --n 10 --res 12 --materials copper --out ours.h5")
+    with h5py.File("ours.h5") as file:
+        arrays = {name: file[name][:] for name in ("orientation", "F_mean", "P")}
+    random = np.random.default_rng(0)
+    own = {"dose": random.random((10, 12, 12)), "temperature": 300 + random.random(10)}
+    exec(documented(root)[1], arrays | own)
+    run(f"{TRAIN} --data crystals.h5")
+    run("eval-fno runs/pe --report report")
+    run("predict-fno runs/pe --data crystals.h5 --out predicted.h5")
+    run("predict-fno runs/pe --data ours.h5 --out other.h5", refused="dose")
 
 
 @pytest.mark.parametrize("res", [16, 15])

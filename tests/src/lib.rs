@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod bad_input;
+mod crystals;
 mod devices;
 mod faults;
 mod generation;

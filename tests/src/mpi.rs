@@ -2,8 +2,9 @@
 
 use std::process::{Command, Stdio};
 
+use crate::crystals::CRYSTAL_DATA;
 use crate::sandbox::{
-    Sandbox, TINY, binary, refused, relative_difference, signal, succeeded, wait_until,
+    Sandbox, TINY, TINY_DATA, binary, refused, relative_difference, signal, succeeded, wait_until,
 };
 
 fn is_built(test: &str) -> bool {
@@ -38,7 +39,14 @@ fn ranks_end_within_rounding_of_one_process() {
     if !is_built("ranks_end_within_rounding_of_one_process") {
         return;
     }
-    let sandbox = Sandbox::with_tiny_data();
+    for data in [TINY_DATA, CRYSTAL_DATA] {
+        ranks_agree_on(data);
+    }
+}
+
+fn ranks_agree_on(data: &str) {
+    let sandbox = Sandbox::new();
+    sandbox.run(data);
     // The last batch has one sample, so a rank goes empty-handed.
     let flags = "--n-train 21 --epochs 4 --augment";
     sandbox.run(&format!("train-fno --variant pi {TINY} {flags} --out alone"));

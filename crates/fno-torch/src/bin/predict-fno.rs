@@ -223,7 +223,7 @@ fn open_input(arguments: &Arguments, model: &Model) -> Result<(Input, Header, [f
             (None, text) if text.contains(['x', 'X']) && arguments.p_mean.is_none() => {
                 return Err(Error::invalid(
                     "--f-mean",
-                    "a model needs all nine components, here or in --p-mean",
+                    "a model needs all nine components, here or in --p-mean; solve-cell takes any mixed load",
                 ));
             }
             (None, text) => vec![(None, Load::parse(text, arguments.p_mean.as_deref())?)],

@@ -1,6 +1,7 @@
 //! The solver and the tessellation against closed forms and plain twins.
 
 mod closed_forms;
+mod crystals;
 mod hard_cases;
 mod tessellation;
 
@@ -56,8 +57,11 @@ fn all_of_this_holds_with_every_instruction_set() {
     let lesser = [Some("scalar")];
     for name in lesser.into_iter().flatten() {
         let mut tests = std::process::Command::new(std::env::current_exe().unwrap());
-        let output =
-            tests.args(["--skip", "every_instruction_set", "--skip", "speckled"]).env(VARIABLE, name).output().unwrap();
+        let output = tests
+            .args(["--skip", "every_instruction_set", "--skip", "speckled"])
+            .env(VARIABLE, name)
+            .output()
+            .unwrap();
         assert!(
             output.status.success(),
             "with {name}: {}",

@@ -59,13 +59,59 @@ fn tables() -> Vec<Vec<u8>> {
     texts.map(|text| text.as_bytes().to_vec()).into_iter().chain([wide]).collect()
 }
 
+fn check_geometry(bytes: Vec<u8>) -> Result<(), TestCaseError> {
+    let Ok(Geometry { grid, grain, texture, .. }) = scans::read(bytes) else { return Ok(()) };
+    prop_assert_eq!(grain.len(), grid.cells());
+    if let Some(texture) = texture {
+        prop_assert_eq!(texture.orientation.len(), grid.cells());
+        prop_assert!(
+            texture
+                .orientation
+                .iter()
+                .all(|orientation| (orientation.length() - 1.0).abs() < 1e-12)
+        );
+    }
+    Ok(())
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 6000, rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..Default::default() })]
 
     #[test]
     fn geometries(bytes in damaged(geometry::encodings())) {
-        if let Ok(geometry) = with_file(bytes, |path| Geometry::read(path, None)) {
-            prop_assert_eq!(geometry.grain.len(), geometry.grid.cells());
+        check_geometry(bytes)?;
+    }
+
+    #[test]
+    fn scans_rasters_and_images(bytes in damaged(scans::originals())) {
+        check_geometry(bytes)?;
+    }
+
+    #[test]
+    fn dream3d_files(
+        is_newer: bool,
+        first_side in select(vec![3, 3, 3, 0, 2, u64::MAX]),
+        features in prop::collection::vec(prop_oneof![20 => 0..3, 1 => any::<i32>()], 6),
+        angles in prop::collection::vec(prop::array::uniform3(prop_oneof![20 => 0.0..3.0_f32, 1 => any::<u32>().prop_map(f32::from_bits)]), 1..5),
+        cut in prop::option::weighted(0.2, any::<Index>()),
+    ) {
+        let mut bytes = dream3d::bytes(&dream3d::Contents { is_newer, dimensions: [first_side, 2, 1], features, angles });
+        bytes.truncate(cut.map_or(bytes.len(), |cut| cut.index(bytes.len())));
+        check_geometry(bytes)?;
+    }
+
+    #[test]
+    fn material_files(bytes in damaged(vec![configs::MATERIAL.into()])) {
+        if let Ok(config) = configs::material(bytes) {
+            prop_assert!(config.phases.iter().all(|phase| phase.moduli().is_ok()));
+            prop_assert!(config.entries.iter().all(|entry| entry.phase < config.phases.len()));
+        }
+    }
+
+    #[test]
+    fn load_files(bytes in damaged(vec![configs::LOAD.into()])) {
+        if let Ok(path) = configs::load(bytes) {
+            prop_assert!(path.planned().all(|(increment, load)| increment.duration > 0.0 && load.is_ok()));
         }
     }
 
