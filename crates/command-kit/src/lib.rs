@@ -10,7 +10,7 @@ mod progress;
 use std::io::Write;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use clap::{Arg, Parser};
 use clap_complete::Shell;
@@ -30,6 +30,13 @@ pub type Outcome = Result<(), Box<dyn std::error::Error + Send + Sync>>;
 
 static STOP_SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
+static TYPED: OnceLock<Vec<String>> = OnceLock::new();
+
+/// Whether the user gave this setting, which otherwise has its default.
+pub fn is_given(setting: &str) -> bool {
+    TYPED.get().is_some_and(|typed| typed.iter().any(|name| name == setting))
+}
+
 /// Parses the arguments, runs `body`, and turns a failure into one line and a non-zero exit.
 pub fn main<Arguments: Parser>(body: impl FnOnce(Arguments) -> Outcome) -> ExitCode {
     let completions = Arg::new("completions")
@@ -42,6 +49,16 @@ pub fn main<Arguments: Parser>(body: impl FnOnce(Arguments) -> Outcome) -> ExitC
     let mut command = Arguments::command().arg(completions).max_term_width(110);
     let matches = command.get_matches_mut();
     advice::learn_flags(&command);
+    let is_typed =
+        |id: &&str| matches.value_source(id) == Some(clap::parser::ValueSource::CommandLine);
+    TYPED.get_or_init(|| {
+        command
+            .get_arguments()
+            .map(|argument| argument.get_id().as_str())
+            .filter(is_typed)
+            .map(String::from)
+            .collect()
+    });
     if let Some(&shell) = matches.get_one::<Shell>("completions") {
         let (name, mut script) = (command.get_name().to_owned(), Vec::new());
         clap_complete::generate(shell, &mut command, name, &mut script);

@@ -14,9 +14,10 @@ use crate::{
 
 /// Adds the displacement and the strain to the results of a sample that has F.
 pub fn add_kinematics(sample: &mut Sample, grid: &Grid, law: Law) {
+    let [mut displacement, mut strain] =
+        [&DISPLACEMENT, &STRAIN].map(|quantity| sample.reclaim(quantity));
     let Some(f) = &sample.deformation_gradient else { return };
-    let displacement = DISPLACEMENT.with(displacement(grid, f));
-    let mut strain = vec![0.0; 9 * grid.cells()];
+    displace(grid, f, &mut displacement.values);
     for cell in 0..grid.cells() {
         let tensor = if law.is_finite_strain() {
             true_strain(&f.at(cell))
@@ -27,9 +28,9 @@ pub fn add_kinematics(sample: &mut Sample, grid: &Grid, law: Law) {
             .as_flattened()
             .iter()
             .enumerate()
-            .for_each(|(n, &value)| strain[n * grid.cells() + cell] = value);
+            .for_each(|(n, &value)| strain.values[n * grid.cells() + cell] = value);
     }
-    sample.results.extend([displacement, STRAIN.with(strain)]);
+    sample.results.extend([displacement, strain]);
 }
 
 /// `(mean F - I) x` for the point `x`, measured in cells from the box's first corner.
@@ -39,7 +40,7 @@ pub fn affine_displacement(grid: &Grid, f_mean: &Matrix, point: [f64; 3]) -> [f6
 }
 
 /// At the cells' centres, `[component, cell]`: the affine part, and the periodic one `-i F k / |k|^2`.
-fn displacement(grid: &Grid, f: &TensorField) -> Vec<f64> {
+fn displace(grid: &Grid, f: &TensorField, u: &mut Vec<f64>) {
     let (shape, cells) = (grid.shape(), grid.cells());
     let waves = [0, 1, 2].map(|axis| {
         let frequency =
@@ -48,31 +49,33 @@ fn displacement(grid: &Grid, f: &TensorField) -> Vec<f64> {
             .map(|index| TAU * frequency(index) as f64 / grid.size()[axis])
             .collect::<Vec<_>>()
     });
-    let mut u = Vec::with_capacity(3 * cells);
+    u.clear();
     // Two rows go through each transform, as its real and imaginary part.
     for rows in [&[0, 1][..], &[2]] {
         let mut sum = vec![Complex64::ZERO; cells];
         for j in (0..3).filter(|&j| shape[j] > 1) {
             let spectrum =
                 packed_spectrum(shape, [0, 1].map(|part| f.component(*rows.get(part)?, j)));
-            for ((sum, index), coefficient) in sum.iter_mut().zip(grid.indices()).zip(spectrum) {
-                *sum += coefficient * waves[j][index[j]];
-            }
+            grid.indices()
+                .enumerate()
+                .for_each(|(mode, index)| sum[mode] += spectrum[mode] * waves[j][index[j]]);
         }
-        for (sum, index) in sum.iter_mut().zip(grid.indices()) {
-            let square: f64 = (0..3).map(|j| waves[j][index[j]].powi(2)).sum();
-            *sum = if square > 0.0 { -Complex64::i() * *sum / square } else { Complex64::ZERO };
-        }
+        grid.indices().enumerate().for_each(|(mode, [i, j, k])| {
+            let square = waves[0][i].powi(2) + waves[1][j].powi(2) + waves[2][k].powi(2);
+            sum[mode] *= -Complex64::i() * if square > 0.0 { square.recip() } else { 0.0 };
+        });
         let periodic = synthesis(shape, sum);
         u.extend(periodic.iter().map(|value| value.re));
         u.extend(periodic.iter().map(|value| value.im).filter(|_| rows.len() == 2));
     }
     let f_mean = f.mean();
-    for (cell, index) in grid.indices().enumerate() {
-        let affine = affine_displacement(grid, &f_mean, index.map(|i| i as f64 + 0.5));
-        (0..3).for_each(|i| u[i * cells + cell] += affine[i]);
+    let steps = IDENTITY.map(|unit| affine_displacement(grid, &f_mean, unit));
+    for (part, values) in u.chunks_mut(cells).enumerate() {
+        let along = |axis: usize, index: usize| steps[axis][part] * (index as f64 + 0.5);
+        grid.indices()
+            .enumerate()
+            .for_each(|(cell, [i, j, k])| values[cell] += along(0, i) + along(1, j) + along(2, k));
     }
-    u
 }
 
 fn small_strain(f: &Matrix) -> Matrix {
@@ -166,11 +169,10 @@ mod tests {
             grid.indices()
                 .map(move |index| 0.1 * centre(index)[i] + amplitude[i] * angle(index).sin())
         });
+        let mut found = Vec::new();
+        displace(&grid, &f, &mut found);
         assert!(
-            displacement(&grid, &f)
-                .iter()
-                .zip(expected)
-                .all(|(found, expected)| (found - expected).abs() < 1e-14)
+            found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-14)
         );
     }
 }

@@ -1,7 +1,7 @@
 //! A load that changes with time: steps of increments, which mean what they do in DAMASK.
 
 use crate::words::counted;
-use crate::{IDENTITY, Load, Matrix, Prescribed, Result, moved, product, transpose};
+use crate::{Convergence, IDENTITY, Load, Matrix, Prescribed, Result, moved, product, transpose};
 
 /// The most increments in a path.
 pub const MAX_INCREMENTS: usize = 1_000_000;
@@ -58,6 +58,17 @@ pub struct Means {
     pub p: Matrix,
 }
 
+/// How an increment ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Record {
+    pub increment: Increment,
+    /// In the grid's frame.
+    pub means: Means,
+    pub convergence: Convergence,
+    /// How often a part of it failed, and was halved.
+    pub cutbacks: u32,
+}
+
 impl Means {
     pub const UNLOADED: Self = Self { f: IDENTITY, p: [[0.0; 3]; 3] };
 
@@ -82,6 +93,12 @@ impl LoadStep {
 
     pub fn is_mixed(&self) -> bool {
         self.mask().as_flattened().contains(&false)
+    }
+
+    /// Whether it loads the cell as the `last` step did.
+    pub fn continues(&self, last: &Self, is_same_step: bool) -> bool {
+        let rates = |step: &Self| (step.drive, step.values, step.stress_is_rate, step.rotation);
+        is_same_step || (self.drive != Drive::Target && rates(self) == rates(last))
     }
 
     /// The mask in the grid's frame, where a rotation leaves it one.
@@ -214,6 +231,10 @@ impl LoadPath {
         for (number, step) in (1..).zip(&self.steps) {
             if number > 1 && step.rotation != self.steps[number - 2].rotation {
                 doubts.push(format!("R changes at load step {number}, which turns the deformation so far all at once"));
+            }
+            let is_tiny = |value: &Prescribed| matches!(value, Prescribed::Stress(stress) if *stress != 0.0 && stress.abs() < 5e3);
+            if !step.stress_is_rate && step.values.as_flattened().iter().any(is_tiny) {
+                doubts.push(format!("P of load step {number} looks like MPa, but is read as Pa"));
             }
             if let Some(left) =
                 step.output_every.map(|every| step.increments % every).filter(|&left| left > 0)

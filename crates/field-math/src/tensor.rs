@@ -6,39 +6,51 @@ pub type Matrix = [[f64; 3]; 3];
 /// The identity tensor.
 pub const IDENTITY: Matrix = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 
+/// The matrix with these entries. Unlike `map` on arrays, it is sure to be inlined.
+#[inline(always)]
+fn matrix(entry: impl Fn(usize, usize) -> f64) -> Matrix {
+    [
+        [entry(0, 0), entry(0, 1), entry(0, 2)],
+        [entry(1, 0), entry(1, 1), entry(1, 2)],
+        [entry(2, 0), entry(2, 1), entry(2, 2)],
+    ]
+}
+
+#[inline(always)]
+fn cofactor(m: &Matrix, i: usize, j: usize) -> f64 {
+    let (next, last) = (&m[(i + 1) % 3], &m[(i + 2) % 3]);
+    next[(j + 1) % 3] * last[(j + 2) % 3] - next[(j + 2) % 3] * last[(j + 1) % 3]
+}
+
 /// The determinant.
+#[inline]
 pub fn determinant(m: &Matrix) -> f64 {
-    (0..3)
-        .map(|j| {
-            let (k, l) = ((j + 1) % 3, (j + 2) % 3);
-            m[0][j] * (m[1][k] * m[2][l] - m[1][l] * m[2][k])
-        })
-        .sum()
+    m[0][0] * cofactor(m, 0, 0) + m[0][1] * cofactor(m, 0, 1) + m[0][2] * cofactor(m, 0, 2)
 }
 
 /// `a b`
+#[inline]
 pub fn product(a: &Matrix, b: &Matrix) -> Matrix {
-    a.map(|row| [0, 1, 2].map(|j| row[0] * b[0][j] + row[1] * b[1][j] + row[2] * b[2][j]))
+    matrix(|i, j| a[i][0] * b[0][j] + a[i][1] * b[1][j] + a[i][2] * b[2][j])
 }
 
 /// `a + factor * b`
+#[inline]
 pub fn moved(a: &Matrix, factor: f64, b: &Matrix) -> Matrix {
-    [0, 1, 2].map(|i| [0, 1, 2].map(|j| a[i][j] + factor * b[i][j]))
+    matrix(|i, j| a[i][j] + factor * b[i][j])
 }
 
 /// The transpose.
+#[inline]
 pub fn transpose(m: &Matrix) -> Matrix {
-    [0, 1, 2].map(|i| m.map(|row| row[i]))
+    matrix(|i, j| m[j][i])
 }
 
 /// The inverse, which is not finite if there is none.
+#[inline]
 pub fn inverse(m: &Matrix) -> Matrix {
     let scale = determinant(m).recip();
-    let at = |i: usize, j: usize| m[i % 3][j % 3];
-    let cofactor = |i: usize, j: usize| {
-        at(i + 1, j + 1) * at(i + 2, j + 2) - at(i + 1, j + 2) * at(i + 2, j + 1)
-    };
-    [0, 1, 2].map(|i| [0, 1, 2].map(|j| scale * cofactor(j, i)))
+    matrix(|i, j| scale * cofactor(m, j, i))
 }
 
 /// Whether the tensor has no shear out of the (x1, x2) plane.
@@ -83,11 +95,16 @@ impl TensorField {
         self.components[i][j] = values.iter().any(|&value| value != 0.0).then_some(values);
     }
 
+    /// Takes the memory of component `(i, j)`, which becomes zero.
+    #[doc(hidden)]
+    pub fn take(&mut self, i: usize, j: usize) -> Vec<f64> {
+        self.components[i][j].take().unwrap_or_default()
+    }
+
     /// The tensor in one cell.
+    #[inline]
     pub fn at(&self, cell: usize) -> Matrix {
-        self.components.each_ref().map(|row| {
-            row.each_ref().map(|component| component.as_ref().map_or(0.0, |values| values[cell]))
-        })
+        matrix(|i, j| self.component(i, j).map_or(0.0, |values| values[cell]))
     }
 
     /// The volume average.
