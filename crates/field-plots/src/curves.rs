@@ -7,7 +7,7 @@ use crate::canvas::{Area, Drawn, FONT, tick_label, write};
 use crate::colour::round_values;
 use crate::{Figure, Result};
 
-const CHART: (u32, u32) = (900, 720);
+pub(crate) const CHART: (u32, u32) = (900, 720);
 const LEGEND_WIDTH: u32 = 620;
 const LEGEND_LINE: u32 = 46;
 
@@ -76,7 +76,7 @@ fn colour(series: usize) -> RGBColor {
 }
 
 impl Chart {
-    fn draw(&self, area: &Area) -> Drawn {
+    pub(crate) fn draw(&self, area: &Area) -> Drawn {
         let placed = |series: &Series| -> Vec<(f64, f64)> {
             let points = series.points.iter().map(|&(x, y)| (self.x.place(x), self.y.place(y)));
             points.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()

@@ -12,7 +12,7 @@ use crate::{ColourScale, Figure, Result, pole_figure};
 const SIDE: i32 = 512;
 const LEFT: i32 = 56;
 const TOP: i32 = 100;
-const PANEL: (u32, u32) = (744, 676);
+pub(crate) const PANEL: (u32, u32) = (744, 676);
 
 /// One scalar field on a plane.
 #[derive(Clone, Debug)]
@@ -83,7 +83,7 @@ impl Map {
         self
     }
 
-    fn draw(&self, area: &Area) -> Drawn {
+    pub(crate) fn draw(&self, area: &Area) -> Drawn {
         let longest = self.size[0].max(self.size[1]);
         let [width, height] =
             self.size.map(|length| ((f64::from(SIDE) * length / longest) as i32).max(16));

@@ -3,12 +3,17 @@
 use std::path::Path;
 
 use field_math::derived::{cauchy_stress, von_mises};
-use field_math::field::{ORIENTATION, PHASE};
+use field_math::field::{ACCUMULATED_SLIP, ORIENTATION, PHASE};
+use field_math::load_path::{Means, Record};
+use field_math::phase::VOIGT;
 use field_math::units::{GPA, MPA};
+use stress_fields::curve::true_measures;
 use stress_fields::output::PendingFile;
 use stress_fields::{Grid, Microstructure, Sample, TensorField};
 
-use crate::{Map, Result, draw_maps};
+use crate::curves::{Axis, CHART, Chart, Series};
+use crate::maps::PANEL;
+use crate::{Figure, Map, Result, draw_maps};
 
 /// E and nu, or the orientations and phases; and any further inputs.
 pub fn material_maps(grid: &Grid, cell: &Microstructure) -> Vec<Map> {
@@ -59,6 +64,27 @@ pub fn stress_maps(grid: &Grid, stress: &TensorField) -> [Map; 4] {
         .map(|(name, entry)| stress_map(name, grid, stress, entry))
 }
 
+/// True stress over true strain, in the component that is strained most.
+fn stress_strain_chart(course: &[Record]) -> Chart {
+    let all_means = [Means::UNLOADED].into_iter().chain(course.iter().map(|record| record.means));
+    let measures: Vec<_> = all_means.map(|means| true_measures(&means)).collect();
+    // A component counts by the work that it does, so a free side does not.
+    let work = |&(i, j): &(usize, usize)| {
+        measures.iter().map(|[strain, stress]| (strain[i][j] * stress[i][j]).abs()).sum::<f64>()
+    };
+    let (i, j) = VOIGT.into_iter().max_by(|a, b| work(a).total_cmp(&work(b))).unwrap_or_default();
+    let indices: String = [i, j].map(|index| ["₁", "₂", "₃"][index]).concat();
+    let points = measures
+        .iter()
+        .map(|[strain, stress]| (100.0 * strain[i][j], stress[i][j] / MPA))
+        .collect();
+    Chart {
+        x: Axis::linear(&format!("True strain ε{indices} [%]")),
+        y: Axis::linear(&format!("True stress σ{indices} [MPa]")),
+        series: vec![Series { name: String::new(), points }],
+    }
+}
+
 /// The file of `--plot`, claimed before the work starts.
 pub struct PlotOutput(PendingFile);
 
@@ -70,6 +96,25 @@ impl PlotOutput {
             );
         }
         Ok(Self(PendingFile::new(path, replace)?))
+    }
+
+    /// The stress-strain curve, beside the fields at its end.
+    pub fn write_course(self, grid: &Grid, sample: &Sample, course: &[Record]) -> Result<()> {
+        let slip = sample.results.iter().find(|field| field.quantity == ACCUMULATED_SLIP);
+        let mut maps: Vec<Map> =
+            material_maps(grid, &sample.microstructure).into_iter().take(1).collect();
+        maps.push(von_mises_map(grid, sample));
+        maps.extend(slip.map(|slip| Map::new("Accumulated slip", "[1]", grid, &slip.values)));
+        let figure = Figure::draw((CHART.0 + PANEL.0 * maps.len() as u32, CHART.1), |area| {
+            let (chart, panels) = area.split_horizontally(CHART.0);
+            stress_strain_chart(course).draw(&chart)?;
+            panels
+                .split_evenly((1, maps.len()))
+                .iter()
+                .zip(&maps)
+                .try_for_each(|(panel, map)| map.draw(panel))
+        })?;
+        Ok(self.0.write(|out| out.write_all(figure.png()))?)
     }
 
     pub fn write(self, grid: &Grid, sample: &Sample) -> Result<()> {

@@ -25,6 +25,10 @@ pub mod cell;
 #[doc(hidden)]
 pub mod cell_options;
 #[doc(hidden)]
+pub mod checkpoint;
+#[doc(hidden)]
+pub mod curve;
+#[doc(hidden)]
 pub mod damask;
 #[doc(hidden)]
 pub mod field_output;
@@ -32,6 +36,8 @@ pub mod field_output;
 pub mod load_file;
 #[doc(hidden)]
 pub mod output;
+#[doc(hidden)]
+pub mod series_output;
 #[doc(hidden)]
 pub mod text;
 #[doc(hidden)]

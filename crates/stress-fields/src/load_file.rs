@@ -25,7 +25,9 @@ pub fn parse_job(document: &Yaml) -> Result<LoadPath, String> {
                 .into(),
         );
     }
-    let impossible = path.planned().find(|(_, load)| load.is_err());
+    let impossible = path.planned().find(|(_, load)| {
+        !load.as_ref().is_ok_and(|load| field_math::determinant(&load.means().0) > 0.0)
+    });
     match impossible {
         Some((increment, _)) => Err(format!(
             "loadstep[{}] crushes the cell to nothing by increment {}; F is the deformation gradient, which is \

@@ -104,6 +104,48 @@ impl Header {
         );
     }
 
+    /// The same without the `flags` that have no bearing on the samples, each with the number of its values.
+    #[doc(hidden)]
+    pub fn record_command_without(&mut self, flags: &[(&str, usize)]) {
+        let (mut words, mut kept) = (std::env::args_os().map(|word| shell_word(&word)), Vec::new());
+        kept.extend(words.next().and_then(|program| {
+            Some(program.rsplit('/').next()?.trim_end_matches('\'').to_owned())
+        }));
+        while let Some(word) = words.next() {
+            match flags
+                .iter()
+                .find(|(flag, _)| word.trim_start_matches('\'').split('=').next() == Some(flag))
+            {
+                Some(&(_, values)) if !word.contains('=') => {
+                    words.by_ref().take(values).for_each(drop)
+                }
+                Some(_) => {}
+                None => kept.push(word),
+            }
+        }
+        self.set_text("command", kept.join(" "));
+    }
+
+    /// A number that changes with any attribute but the command.
+    #[doc(hidden)]
+    pub fn digest(&self) -> u64 {
+        let deciding = self
+            .attributes()
+            .into_iter()
+            .filter(|(name, _)| name != "command" && name != "program_version");
+        let text: String = deciding.map(|(name, value)| format!("{name}={value}\n")).collect();
+        xxhash_rust::xxh3::xxh3_64(format!("{}\n{text}", self.grid).as_bytes())
+    }
+
+    /// Records a digest of all that the cell is made of.
+    #[doc(hidden)]
+    pub fn record_cell(&mut self, cell: &crate::Microstructure) {
+        let mut hasher = xxhash_rust::xxh3::Xxh3::new();
+        hasher.update(crate::materials::phases::write(&cell.phases).as_bytes());
+        cell.fields().for_each(|(_, values)| hasher.update(bytemuck::cast_slice(values)));
+        self.set_text("cell_digest", format!("{:016x}", hasher.digest()));
+    }
+
     /// The first property or setting in which two headers differ, with both values.
     /// The number of samples and the `ignored` settings do not count.
     #[doc(hidden)]
@@ -121,8 +163,11 @@ impl Header {
         names
             .into_iter()
             .find(|name| !ignored.contains(&name.as_str()) && ours.get(*name) != theirs.get(*name))
-            .map(|name| {
-                format!("{name} is {}, not {}", shown(ours.get(name)), shown(theirs.get(name)))
+            .map(|name| match [&ours, &theirs].map(|all| shown(all.get(name))) {
+                [ours, theirs] if ours.contains('\n') || theirs.contains('\n') => {
+                    format!("its {name} differs")
+                }
+                [ours, theirs] => format!("{name} is {ours}, not {theirs}"),
             })
     }
 

@@ -32,7 +32,7 @@ pub use header::{Attribute, Header, Precision};
 pub use merge::Shards;
 pub use reader::DataReader;
 #[doc(hidden)]
-pub use recovery::Recovery;
+pub use recovery::{Existing, Recovery};
 pub use writer::DataWriter;
 
 /// The newest version of the layout. This crate reads every one up to it, and writes the oldest that

@@ -11,11 +11,86 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::arrays::{Values, arrays_of};
 use super::{DataReader, DataWriter, Header, Precision};
-use crate::output::{Claim, partial_path, with_suffix};
+use crate::output::{Claim, PendingFile, partial_path, with_suffix};
 use crate::{Error, Result, Sample};
 
 /// The array of checksums, which only an unfinished file has.
 pub(super) const CHECKSUMS: &str = "checksum";
+
+/// What to do about an output that is already there, whole or unfinished.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Existing {
+    /// Leave it, and fail.
+    Refuse,
+    /// Go on with it.
+    Resume,
+    /// Start again.
+    Replace,
+}
+
+impl Existing {
+    /// From the two flags.
+    pub fn new(resume: bool, force: bool) -> Self {
+        match (resume, force) {
+            (true, _) => Self::Resume,
+            (_, true) => Self::Replace,
+            _ => Self::Refuse,
+        }
+    }
+}
+
+#[doc(hidden)]
+impl DataWriter {
+    /// A writer that holds what an interrupted run left; `None` if there is nothing to do.
+    pub fn resumable(path: &Path, header: &Header, existing: Existing) -> Result<Option<Self>> {
+        match (existing, Recovery::exists(path)) {
+            (Existing::Refuse, true) => {
+                return Err(Error::content(
+                    &partial_path(path),
+                    "an unfinished run left this; pass `resume` to go on, or `force` to start again",
+                ));
+            }
+            (Existing::Resume, false) if path.exists() => {
+                let Some(difference) = DataReader::open(path)?.header().difference(header, &[])
+                else {
+                    return Ok(None);
+                };
+                let problem = format!(
+                    "it was made with other settings ({difference}); replace it with `force`, or choose another name"
+                );
+                return Err(Error::content(path, problem));
+            }
+            _ => {}
+        }
+        let recovery =
+            (existing == Existing::Resume).then(|| Recovery::start(path, header)).transpose()?;
+        let mut writer =
+            Self::new(PendingFile::new(path, existing != Existing::Refuse)?, header)?.recoverable();
+        match recovery {
+            Some(recovery) => recovery.copy_into(&mut writer)?,
+            None => Recovery::discard(path),
+        }
+        Ok(Some(writer))
+    }
+
+    /// Makes a whole file of the samples that a resumable writer has so far, and notes why they are not all.
+    pub fn finish_early(mut self, reason: &str) -> Result<()> {
+        self.flush()?;
+        let (path, mut header, written) =
+            (self.path().to_owned(), self.header().clone(), self.written());
+        drop(self);
+        if written == 0 {
+            return Ok(());
+        }
+        let recovery = Recovery::start(&path, &header)?;
+        header.samples = written;
+        header.simulation.iter_mut().for_each(|simulation| simulation.truncate(written));
+        header.set_text("stopped", reason);
+        let mut shorter = Self::create(&path, &header, true)?;
+        recovery.copy_into(&mut shorter)?;
+        shorter.finish()
+    }
+}
 
 /// The remains of an earlier attempt at a file.
 pub struct Recovery {

@@ -97,6 +97,14 @@ impl DataWriter {
         self.written
     }
 
+    pub(super) fn path(&self) -> &Path {
+        self.pending.path()
+    }
+
+    pub(super) fn header(&self) -> &Header {
+        &self.header
+    }
+
     /// Adds the next sample.
     pub fn append(&mut self, sample: &Sample) -> Result<()> {
         let arrays = arrays_of(sample);
@@ -121,7 +129,7 @@ impl DataWriter {
     }
 
     /// Hands everything appended so far to the operating system.
-    pub(super) fn flush(&mut self) -> Result<()> {
+    pub(crate) fn flush(&mut self) -> Result<()> {
         self.last_flush = Instant::now();
         self.file.flush().map_err(|error| write_failure(self.pending.path(), &error))
     }

@@ -1,0 +1,128 @@
+//! The state of a simulation on disk: some numbers, and fields on its grid.
+//!
+//! All is little-endian: the mark, five u64 (the version, the job's digest, and the counts of numbers,
+//! fields and cells), the f64 themselves, and an XXH3 hash of those.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::output::{PendingFile, with_suffix};
+use crate::{Error, Result};
+
+const MARK: [u8; 8] = *b"EQFNOSIM";
+const VERSION: u64 = 1;
+const HEADER_BYTES: u64 = 48;
+
+/// The checkpoint of one job.
+pub struct Checkpoint {
+    pub path: PathBuf,
+    /// Of all that decides the result.
+    pub digest: u64,
+    pub fields: usize,
+    pub cells: usize,
+}
+
+impl Checkpoint {
+    pub fn path_for(output: &Path) -> PathBuf {
+        with_suffix(output, ".checkpoint")
+    }
+
+    /// `field` fills in the field with a given number.
+    pub fn write(&self, numbers: &[f64], field: impl Fn(usize, &mut [f64])) -> Result<()> {
+        PendingFile::new(&self.path, true)?.write(|out| {
+            out.write_all(&MARK)?;
+            out.write_all(
+                [VERSION, self.digest, numbers.len() as u64, self.fields as u64, self.cells as u64]
+                    .map(u64::to_le_bytes)
+                    .as_flattened(),
+            )?;
+            let (mut hasher, mut values) = (Xxh3::new(), vec![0.0; self.cells]);
+            let mut put = |values: &[f64]| {
+                let bytes: Vec<[u8; 8]> = values.iter().map(|value| value.to_le_bytes()).collect();
+                hasher.update(bytes.as_flattened());
+                out.write_all(bytes.as_flattened())
+            };
+            put(numbers)?;
+            for number in 0..self.fields {
+                field(number, &mut values);
+                put(&values)?;
+            }
+            out.write_all(&hasher.digest().to_le_bytes())
+        })
+    }
+
+    /// Its numbers; `None` if it is absent or damaged. That of another job is an error.
+    pub fn numbers(&self) -> Result<Option<Vec<f64>>> {
+        let Ok((mut file, [version, digest, count, fields, cells])) = self.open() else {
+            return Ok(None);
+        };
+        if version > VERSION {
+            let problem = format!(
+                "its format version is {version} and this program reads up to {VERSION}; use a newer release"
+            );
+            return Err(Error::content(&self.path, problem));
+        }
+        if digest != self.digest {
+            let problem = "it belongs to other inputs or settings; repeat the first command with `resume`, or start again with `force`";
+            return Err(Error::content(&self.path, problem));
+        }
+        let length = count
+            .saturating_add((self.fields * self.cells) as u64)
+            .saturating_mul(8)
+            .saturating_add(HEADER_BYTES + 8);
+        let fits = [fields, cells] == [self.fields as u64, self.cells as u64]
+            && file.get_ref().metadata().is_ok_and(|found| found.len() == length);
+        let mut checked = || -> io::Result<_> {
+            let mut hasher = Xxh3::new();
+            let numbers = read_values(&mut file, count as usize, &mut hasher)?;
+            (0..self.fields)
+                .try_for_each(|_| read_values(&mut file, self.cells, &mut hasher).map(drop))?;
+            Ok((read_word(&mut file)? == hasher.digest()).then_some(numbers))
+        };
+        Ok(if fits { checked().ok().flatten() } else { None })
+    }
+
+    /// Hands on the fields of a checkpoint whose numbers could be read.
+    pub fn read_fields(&self, mut take: impl FnMut(usize, &[f64])) -> Result<()> {
+        let mut read = || {
+            let (mut file, [_, _, count, ..]) = self.open()?;
+            file.seek(SeekFrom::Start(HEADER_BYTES + 8 * count))?;
+            (0..self.fields).try_for_each(|number| {
+                read_values(&mut file, self.cells, &mut Xxh3::new())
+                    .map(|values| take(number, &values))
+            })
+        };
+        read().map_err(|source| Error::read(&self.path, source))
+    }
+
+    pub fn remove(&self) {
+        // There may be none, and one that stays is checked like any other.
+        let _ = std::fs::remove_file(&self.path);
+    }
+
+    fn open(&self) -> io::Result<(BufReader<File>, [u64; 5])> {
+        let (mut file, mut header) = (BufReader::new(File::open(&self.path)?), [0; 5]);
+        if read_word(&mut file)?.to_le_bytes() != MARK {
+            return Err(io::ErrorKind::InvalidData.into());
+        }
+        for word in &mut header {
+            *word = read_word(&mut file)?;
+        }
+        Ok((file, header))
+    }
+}
+
+fn read_word(file: &mut impl Read) -> io::Result<u64> {
+    let mut bytes = [0; 8];
+    file.read_exact(&mut bytes).map(|()| u64::from_le_bytes(bytes))
+}
+
+fn read_values(file: &mut impl Read, count: usize, hasher: &mut Xxh3) -> io::Result<Vec<f64>> {
+    let mut bytes = vec![[0; 8]; count];
+    file.read_exact(bytes.as_flattened_mut())?;
+    hasher.update(bytes.as_flattened());
+    Ok(bytes.into_iter().map(f64::from_le_bytes).collect())
+}

@@ -1,0 +1,44 @@
+//! The course of a simulation as a table, with a row for each increment.
+
+use field_math::derived::{cauchy_stress, true_strain, von_mises};
+use field_math::load_path::{Means, Record};
+use field_math::phase::VOIGT;
+
+use crate::Result;
+use crate::output::PendingFile;
+
+/// The true strain `ln V` and the true stress of the means.
+pub fn true_measures(Means { f, p }: &Means) -> [crate::Matrix; 2] {
+    [true_strain(f), cauchy_stress(p, f)]
+}
+
+/// All is in SI units.
+pub fn write(file: PendingFile, course: &[Record]) -> Result<()> {
+    let by_rows: Vec<(usize, usize)> = (0..9).map(|n| (n / 3, n % 3)).collect();
+    let tensors = [("F", &by_rows[..]), ("P", &by_rows), ("strain", &VOIGT), ("stress", &VOIGT)];
+    file.write(|out| {
+        let names = tensors.iter().flat_map(|(name, entries)| {
+            entries.iter().map(move |(i, j)| format!("{name}{}{},", i + 1, j + 1))
+        });
+        writeln!(
+            out,
+            "increment,time,{}equivalent_strain,von_mises,iterations,cutbacks",
+            names.collect::<String>()
+        )?;
+        for Record { increment, means, convergence, cutbacks } in course {
+            write!(out, "{},{}", increment.number, increment.time)?;
+            let [strain, stress] = true_measures(means);
+            for (tensor, (_, entries)) in [means.f, means.p, strain, stress].iter().zip(tensors) {
+                entries.iter().try_for_each(|&(i, j)| write!(out, ",{:e}", tensor[i][j]))?;
+            }
+            writeln!(
+                out,
+                ",{:e},{:e},{},{cutbacks}",
+                von_mises(&strain) / 1.5,
+                von_mises(&stress),
+                convergence.iterations
+            )?;
+        }
+        Ok(())
+    })
+}
