@@ -122,6 +122,36 @@ impl<S: Simd> Lanes<S> {
     }
 
     #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        Self(self.0, self.0.max_f64s(self.1, other.1))
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        Self(self.0, self.0.abs_f64s(self.1))
+    }
+
+    /// `self`, negated where `other` is negative.
+    #[inline(always)]
+    pub fn signed_by(self, other: Self) -> Self {
+        Self(self.0, self.0.xor_f64s(self.1, self.0.and_f64s(other.1, self.0.splat_f64s(-0.0))))
+    }
+
+    /// Changes the bits of each lane. The compiler turns simple changes into vector instructions.
+    #[inline(always)]
+    pub fn with_bits(mut self, change: impl Fn(u64) -> u64) -> Self {
+        for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut self.1)) {
+            *bits = change(*bits);
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn greatest(self) -> f64 {
+        self.0.reduce_max_f64s(self.1)
+    }
+
+    #[inline(always)]
     pub fn least(self) -> f64 {
         self.0.reduce_min_f64s(self.1)
     }

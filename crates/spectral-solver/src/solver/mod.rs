@@ -5,19 +5,19 @@
 //! and [`transform`] moves between the two.
 
 mod fields;
-mod green;
-mod green_kernels;
+pub(crate) mod green;
+pub(crate) mod green_kernels;
 mod iteration;
-mod layout;
+pub(crate) mod layout;
 mod pointwise;
 mod projector;
 mod reference;
 mod settings;
 mod stepping;
 mod strip;
-mod transform;
+pub(crate) mod transform;
 mod watch;
-mod workers;
+pub(crate) mod workers;
 
 use field_math::limits::require_memory;
 use field_math::phase::VOIGT;

@@ -35,7 +35,8 @@ pub struct Settings {
     #[cfg_attr(feature = "commands", arg(long, value_enum, default_value_t))]
     pub derivative: Derivative,
 
-    /// The largest residual, RMS(l div P) / RMS(P), that counts as converged
+    /// The largest residual, RMS(l div P) / RMS(P), that counts as converged. With plasticity: the
+    /// largest misfit of the law, relative to the stress, and by default 1.5e-4
     #[cfg_attr(
         feature = "commands",
         arg(
@@ -47,11 +48,11 @@ pub struct Settings {
     )]
     pub tolerance: f64,
 
-    /// The iteration
+    /// The iteration for elastic cells
     #[cfg_attr(feature = "commands", arg(long, value_enum, default_value_t))]
     pub scheme: Scheme,
 
-    /// Give up on a cell after this many iterations
+    /// Give up on a cell, or cut an increment back, after this many iterations
     #[cfg_attr(feature = "commands", arg(long, value_name = "N", default_value_t = Settings::default().max_iterations))]
     pub max_iterations: u32,
 }

@@ -128,6 +128,23 @@ impl Transform {
         );
     }
 
+    /// For each pencil's job, finishes its transform, lets `change` work on it, and transforms it back.
+    pub fn filter_pencils<Job: Send>(
+        &mut self,
+        jobs: impl Iterator<Item = Job> + Send,
+        change: impl Fn(Job, &mut [Block]) + Sync,
+    ) {
+        let (arrangement, first) = (self.layout.halfway(), &self.first);
+        let pencils = jobs.zip(self.halfway.chunks_exact_mut(arrangement.strides[0]));
+        for_each(&mut self.scratches, pencils, |Scratch { fft, .. }, (job, pencil)| {
+            fft.lookahead.clear();
+            fft.lookahead.wish_next(pencil);
+            lines(arrangement).for_each(|line| first.forward(pencil, line, fft));
+            change(job, pencil);
+            lines(arrangement).for_each(|line| first.inverse(pencil, line, fft));
+        });
+    }
+
     /// Finishes the inverse transform into `field`, and hands each strip to `consume` with its slab's job.
     pub fn inverse_slabs<Job: Send>(
         &mut self,

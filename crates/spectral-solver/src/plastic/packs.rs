@@ -1,0 +1,236 @@
+//! Where the state of the cells lies. The cells of each strip are sorted by material into *packs* of
+//! eight, one in each lane, so that a whole vector follows one law with the same constants.
+
+use aligned_vec::AVec;
+use pulp::{Simd, WithSimd};
+
+use super::algebra::Tensor;
+use super::flow::kinetics::System;
+use super::flow::systems::MOST_SYSTEMS;
+use super::material::Material;
+use crate::simd::{Block, LANES, Lanes, Real, machine, zeros};
+use crate::solver::layout::Layout;
+
+/// Places among a pack's blocks that every iteration uses.
+pub mod working {
+    pub const POLARISATION: usize = 0;
+    pub const GRADIENT: usize = 9;
+    pub const SECOND_PIOLA: usize = 18;
+    /// `Fp^-1` after the last increment.
+    pub const INVERSE_PLASTIC: usize = 24;
+    /// For each system, the resistance after the last increment and the present one.
+    pub const RESISTANCES: usize = 33;
+}
+
+/// Places among those that only the start and the end of an increment use.
+pub mod history {
+    pub const F: usize = 0;
+    pub const P: usize = 9;
+    pub const SLIP: usize = 18;
+    /// Within the last increment.
+    pub const F_CHANGE: usize = 19;
+    pub const P_CHANGE: usize = 28;
+    pub const LENGTH: usize = 37;
+}
+
+/// Sums over the cells that a pass visits, lane by lane.
+pub type Sums = [Block; 14];
+
+pub struct Pack {
+    pub material: u32,
+    /// The lanes beyond this many repeat the last cell.
+    pub count: u32,
+    /// Where each lane's cell lies within a component of the strip.
+    pub places: [u32; LANES],
+    /// Where its working blocks start.
+    pub start: usize,
+}
+
+pub struct Strip {
+    pub packs: Vec<Pack>,
+    pub working: AVec<Block>,
+    pub history: AVec<Block>,
+    /// Of the last pass.
+    pub sums: [f64; 14],
+}
+
+/// The packs of strip `number`, and the working blocks that they need.
+pub fn packed(
+    layout: &Layout,
+    number: usize,
+    of_cell: &[u32],
+    materials: &[Material],
+) -> (Vec<Pack>, usize) {
+    let mut cells: Vec<(u32, u32)> =
+        layout.places(number).map(|(cell, at)| (of_cell[cell], at as u32)).collect();
+    cells.sort_unstable();
+    let mut end = 0;
+    let pack = |cells: &[(u32, u32)]| {
+        let (material, start) = (cells[0].0, end);
+        end += working::RESISTANCES + 2 * materials[material as usize].systems();
+        Pack {
+            material,
+            count: cells.len() as u32,
+            places: std::array::from_fn(|lane| cells[lane.min(cells.len() - 1)].1),
+            start,
+        }
+    };
+    let packs =
+        cells.chunk_by(|a, b| a.0 == b.0).flat_map(|alike| alike.chunks(LANES)).map(pack).collect();
+    (packs, end)
+}
+
+impl Pack {
+    /// For each lane in use, its cell counted from the strip's first.
+    pub fn cells(&self, layout: &Layout) -> impl Iterator<Item = (usize, usize)> {
+        let last = layout.last;
+        self.places[..self.count as usize]
+            .iter()
+            .map(move |&at| at as usize % LANES * last + at as usize / LANES)
+            .enumerate()
+    }
+
+    #[inline(always)]
+    fn is_contiguous(&self) -> bool {
+        self.count as usize == LANES
+            && (self.places[LANES - 1] - self.places[0]) as usize == LANES - 1
+    }
+}
+
+/// Work on one vector of cells.
+pub trait Pass {
+    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, systems: &mut [System<S>]);
+}
+
+impl Strip {
+    pub fn new((packs, blocks): (Vec<Pack>, usize)) -> Self {
+        Self {
+            working: zeros(blocks),
+            history: zeros(packs.len() * history::LENGTH),
+            packs,
+            sums: Default::default(),
+        }
+    }
+
+    pub fn run(&mut self, materials: &[Material], pass: impl Pass) {
+        machine().dispatch(Visit { strip: self, materials, pass });
+    }
+}
+
+struct Visit<'a, P> {
+    strip: &'a mut Strip,
+    materials: &'a [Material],
+    pass: P,
+}
+
+impl<P: Pass> WithSimd for Visit<'_, P> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { strip, materials, mut pass } = self;
+        let (mut sums, mut systems) =
+            (Sums::default(), [System::filled(Lanes::splat(simd, 0.0)); MOST_SYSTEMS]);
+        for (pack, history) in strip.packs.iter().zip(strip.history.as_chunks_mut().0) {
+            let material = &materials[pack.material as usize];
+            let (working, resistances) =
+                strip.working[pack.start..].split_first_chunk_mut().expect("a pack has its blocks");
+            for lane in (0..pack.count as usize).step_by(Lanes::<S>::WIDTH) {
+                let mut cells = Cells {
+                    simd,
+                    lane,
+                    pack,
+                    material,
+                    working,
+                    resistances,
+                    history,
+                    sums: &mut sums,
+                };
+                pass.visit(&mut cells, &mut systems[..material.systems()]);
+            }
+        }
+        for (total, lanes) in strip.sums.iter_mut().zip(&sums) {
+            *total = lanes.iter().sum();
+        }
+    }
+}
+
+/// As many cells of a pack as a vector holds.
+pub struct Cells<'a, S: Simd> {
+    pub simd: S,
+    pub lane: usize,
+    pack: &'a Pack,
+    pub material: &'a Material,
+    pub working: &'a mut [Block; working::RESISTANCES],
+    pub resistances: &'a mut [Block],
+    pub history: &'a mut [Block; history::LENGTH],
+    sums: &'a mut Sums,
+}
+
+#[inline(always)]
+pub fn store<S: Simd>(values: &[Lanes<S>], blocks: &mut [Block], lane: usize) {
+    for n in 0..values.len() {
+        values[n].store(&mut blocks[n], lane % LANES);
+    }
+}
+
+impl<S: Simd> Cells<'_, S> {
+    #[inline(always)]
+    pub fn zero(&self) -> Lanes<S> {
+        Lanes::splat(self.simd, 0.0)
+    }
+
+    #[inline(always)]
+    pub fn load<const N: usize>(&self, blocks: &[Block]) -> [Lanes<S>; N] {
+        let mut values = [self.zero(); N];
+        for n in 0..N {
+            values[n] = Lanes::load(self.simd, &blocks[n], self.lane % LANES);
+        }
+        values
+    }
+
+    #[inline(always)]
+    pub fn tensor(&self, blocks: &[Block]) -> Tensor<Lanes<S>> {
+        [self.load(blocks), self.load(&blocks[3..]), self.load(&blocks[6..])]
+    }
+
+    /// These cells' values in one component of a strip.
+    #[inline(always)]
+    pub fn gather(&self, component: &[f64]) -> Lanes<S> {
+        if self.pack.is_contiguous() {
+            return Lanes::load(self.simd, component, self.pack.places[self.lane] as usize);
+        }
+        let mut values = Block::default();
+        for n in 0..Lanes::<S>::WIDTH {
+            values[n] = component[self.pack.places[self.lane + n] as usize];
+        }
+        Lanes::load(self.simd, &values, 0)
+    }
+
+    #[inline(always)]
+    pub fn scatter(&self, values: Lanes<S>, component: &mut [f64]) {
+        if self.pack.is_contiguous() {
+            return values.store(component, self.pack.places[self.lane] as usize);
+        }
+        let mut numbers = Block::default();
+        values.store(&mut numbers, 0);
+        for n in 0..Lanes::<S>::WIDTH {
+            component[self.pack.places[self.lane + n] as usize] = numbers[n];
+        }
+    }
+
+    /// Adds to the sums from `first` on.
+    #[inline(always)]
+    pub fn add(&mut self, first: usize, values: &[Lanes<S>]) {
+        const IN_USE: [Block; 2] = [[1.0; LANES], [0.0; LANES]];
+        let weight = Lanes::load(
+            self.simd,
+            IN_USE.as_flattened(),
+            LANES - self.pack.count as usize + self.lane,
+        );
+        for n in 0..values.len() {
+            let sum = &mut self.sums[first + n];
+            values[n].mul_add(weight, Lanes::load(self.simd, sum, self.lane)).store(sum, self.lane);
+        }
+    }
+}

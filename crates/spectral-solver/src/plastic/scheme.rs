@@ -1,0 +1,326 @@
+//! One increment, by the polarisation scheme of Douglas and Rachford:
+//!
+//! ```text
+//! each cell:    find (H, T) on its law with  T + c0 H = Z
+//! the grid:     H_c = mean - Gamma0 (T - c0 H)       is compatible, and T + gap in equilibrium
+//!               gap = c0 (H_c - H)                   Z += 2 relaxation gap
+//! ```
+//!
+//! The residual is `RMS(gap) / RMS(T)`. [`medium`](super::medium) says how `H` and `T` stand for F and P.
+
+use aligned_vec::AVec;
+use field_math::limits::require_memory;
+use field_math::load_path::Means;
+use field_math::{
+    Cancel, Convergence, Grid, Load, Matrix, Microstructure, Prescribed, determinant, moved,
+    transpose,
+};
+
+use super::green::Reflect;
+use super::material::Material;
+use super::medium::{MeanConditions, Medium, ROTATION_SHARE};
+use super::packs::{Strip, history, packed};
+use super::passes::{Commit, Compare, Compatible, Predict, Rebase, Relax, sum};
+use crate::law::Symmetry;
+use crate::simd::{LANES, zeros};
+use crate::solver::green::wave_vectors;
+use crate::solver::green_kernels::Pencil;
+use crate::solver::layout::Layout;
+use crate::solver::transform::Transform;
+use crate::solver::workers::for_each;
+use crate::{Error, Result, Settings};
+
+const RELAXATION: f64 = 0.8;
+/// The medium's bulk modulus, as a share of the cells'.
+const BULK_SHARE: f64 = 0.5;
+/// The medium is changed once its shear modulus is off by this much, on a logarithmic scale.
+const MISTUNED: f64 = 0.25;
+/// What a cell's last step of Newton's method may have left, as a share of that step.
+const LEFT_BY_NEWTON: f64 = 0.2;
+/// A stress below this share of the greatest so far is measured against that share.
+const UNLOADED: f64 = 1e-3;
+/// A gap below this share of the bulk modulus is rounding.
+const NOISE: f64 = 4e-15;
+/// An increment has stalled when its residual has not halved for this many iterations, and for half its life.
+const PATIENCE: u32 = 500;
+/// A result takes about this much, besides its slip resistances.
+const RESULT_BYTES_PER_CELL: f64 = 450.0;
+
+/// One increment, or a part of one.
+pub struct Step<'a> {
+    /// What holds at its end, in the frame that `rotation` leads to.
+    pub load: &'a Load,
+    pub rotation: &'a Matrix,
+    pub duration: f64,
+    /// Whether it goes on as the last one did.
+    pub continues: bool,
+}
+
+/// Why a step was not taken. The state is then as it was.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Failure {
+    Diverged,
+    Stalled { residual: f64 },
+    OutOfIterations { residual: f64 },
+    Inverted,
+    Cancelled,
+}
+
+/// What the last step leaves for the next, besides the state of the cells.
+#[derive(Clone, Copy)]
+pub(super) struct Trend {
+    /// In the grid's frame.
+    pub means: Means,
+    pub f_change: Matrix,
+    pub duration: f64,
+    /// That of the reference medium.
+    pub shear: f64,
+    pub greatest_stress: f64,
+}
+
+pub struct Polycrystal {
+    pub(super) layout: Layout,
+    pub(super) materials: Vec<Material>,
+    pub(super) strips: Vec<Strip>,
+    pub(super) trend: Trend,
+    pub(super) workers: usize,
+    settings: Settings,
+    bulk: f64,
+    transform: Transform,
+    along: Vec<[f64; 2]>,
+    pencils: Vec<Pencil>,
+    /// Of the compatible F, by strips.
+    fluctuation: AVec<f64>,
+    /// Over all steps, failed ones too.
+    pub iterations: u64,
+}
+
+impl Polycrystal {
+    pub fn new(
+        grid: &Grid,
+        cell: &Microstructure,
+        settings: Settings,
+        workers: usize,
+    ) -> Result<Self> {
+        let found = cell.materials().map_err(|problem| Error::invalid("materials", problem))?;
+        let materials: Vec<Material> =
+            found.distinct.iter().map(Material::new).collect::<Result<_>>()?;
+        let layout = Layout::general(grid, Symmetry::Anisotropic)?;
+        let packs: Vec<_> = (0..layout.strips())
+            .map(|number| packed(&layout, number, &found.of_cell, &materials))
+            .collect();
+
+        let state: usize =
+            packs.iter().map(|(packs, working)| working + packs.len() * history::LENGTH).sum();
+        let numbers = LANES * (state + layout.halfway().blocks())
+            + layout.strips() * layout.paired_strip_length();
+        let result = RESULT_BYTES_PER_CELL
+            + 8.0 * materials.iter().map(Material::systems).fold(0, usize::max) as f64;
+        let needed = 8.0 * numbers as f64 + result * grid.cells() as f64;
+        require_memory(
+            format!("plastic flow on a {grid} grid"),
+            needed,
+            "use a coarser grid or a larger machine",
+        )?;
+
+        let typical = |modulus: fn(&Material) -> f64| {
+            let roots: Vec<f64> =
+                materials.iter().map(|material| modulus(material).sqrt()).collect();
+            (found.of_cell.iter().map(|&material| roots[material as usize]).sum::<f64>()
+                / grid.cells() as f64)
+                .powi(2)
+        };
+        let transform = Transform::new(layout, workers);
+        let (along, pencils) = wave_vectors(&layout, settings.derivative, &transform);
+        let mut polycrystal = Self {
+            trend: Trend {
+                means: Means::UNLOADED,
+                f_change: Matrix::default(),
+                duration: 1.0,
+                shear: typical(|material| material.shear),
+                greatest_stress: 0.0,
+            },
+            bulk: BULK_SHARE * typical(|material| material.bulk),
+            strips: packs.into_iter().map(Strip::new).collect(),
+            fluctuation: zeros(layout.strips() * layout.paired_strip_length()),
+            layout,
+            materials,
+            workers,
+            settings,
+            transform,
+            along,
+            pencils,
+            iterations: 0,
+        };
+        polycrystal.unload(cell);
+        Ok(polycrystal)
+    }
+
+    /// In the grid's frame.
+    pub fn means(&self) -> Means {
+        self.trend.means
+    }
+
+    pub fn take(&mut self, step: &Step, cancel: &Cancel) -> Result<Convergence, Failure> {
+        self.materials.iter_mut().for_each(|material| material.set_duration(step.duration));
+        let mut medium = self.predict(step)?;
+        let mut conditions = MeanConditions::new(medium, step.load, step.rotation);
+        let (mut mean, mut reach, mut halved) = (Matrix::default(), 0.0, (f64::INFINITY, 0));
+        for count in 1..=self.settings.max_iterations.max(1) {
+            let averages = self.relax(&medium, &mean, reach);
+            let reflected =
+                [0, 1, 2].map(|i| [0, 1, 2].map(|j| averages[sum::REFLECTED + 3 * i + j]));
+            mean = conditions.gradient(&reflected);
+            let gap = (self.project(&medium, &mean)
+                + LEFT_BY_NEWTON.powi(2) * averages[sum::CHANGE_SQUARE])
+                .sqrt();
+            (reach, self.iterations) = (2.0 * RELAXATION, self.iterations + 1);
+
+            let stress = averages[sum::STRESS_SQUARE].sqrt();
+            let residual = if gap < NOISE * self.bulk {
+                0.0
+            } else {
+                gap / stress.max(UNLOADED * self.trend.greatest_stress)
+            };
+            // The medium must resist a rotation more than the stress does.
+            let shear = averages[sum::SHEAR_ROOT].powi(2).max(2.0 * stress / ROTATION_SHARE);
+
+            if residual < halved.0 / 2.0 {
+                halved = (residual, count);
+            }
+            match () {
+                () if !(gap + shear).is_finite()
+                    || (count > 20 && averages[sum::EXCESS_SLIP] > 0.0) =>
+                {
+                    return Err(Failure::Diverged);
+                }
+                () if residual <= self.settings.tolerance && averages[sum::INVERSION] > 0.0 => {
+                    return Err(Failure::Inverted);
+                }
+                () if residual <= self.settings.tolerance && averages[sum::EXCESS_SLIP] == 0.0 => {
+                    self.each_strip(&medium, &mean, |strip, materials, compatible| {
+                        strip.run(materials, Commit::new(compatible))
+                    });
+                    let (means, Trend { means: last, greatest_stress, .. }) =
+                        (medium.means(&mean, &reflected), self.trend);
+                    let (f_change, greatest_stress) =
+                        (moved(&means.f, -1.0, &last.f), greatest_stress.max(stress));
+                    self.trend =
+                        Trend { means, f_change, duration: step.duration, shear, greatest_stress };
+                    return Ok(Convergence::new(count, residual));
+                }
+                () if cancel.is_requested() => return Err(Failure::Cancelled),
+                () if count - halved.1 > PATIENCE.max(count / 2) => {
+                    return Err(Failure::Stalled { residual });
+                }
+                () if count >= self.settings.max_iterations => {
+                    return Err(Failure::OutOfIterations { residual });
+                }
+                // The medium follows the cells as they yield or unload, ever more seldom.
+                () if count > 1
+                    && count.is_power_of_two()
+                    && (shear / medium.shear).ln().abs() > MISTUNED =>
+                {
+                    let suited = Medium::new(self.bulk, shear, medium.frame, &self.layout);
+                    self.each_strip(&medium, &mean, |strip, materials, compatible| {
+                        strip.run(materials, Rebase { compatible, medium: &suited })
+                    });
+                    (medium, conditions, reach) =
+                        (suited, MeanConditions::new(suited, step.load, step.rotation), 0.0);
+                }
+                () => {}
+            }
+        }
+        unreachable!("the last iteration ends the step")
+    }
+
+    /// Gives every cell its first `Z`, and returns the medium that goes with it.
+    fn predict(&mut self, step: &Step) -> Result<Medium, Failure> {
+        let Trend { means, f_change, duration, shear, .. } = self.trend;
+        let ratio = if step.continues { step.duration / duration } else { 0.0 };
+        let extrapolated = Means { f: moved(&means.f, ratio, &f_change), ..means };
+        let mut expected = extrapolated.turned(step.rotation);
+        for (entry, condition) in
+            expected.f.as_flattened_mut().iter_mut().zip(step.load.components().as_flattened())
+        {
+            if let Prescribed::Deformation(value) = condition {
+                *entry = *value;
+            }
+        }
+        let frame = expected.turned(&transpose(step.rotation)).f;
+        if determinant(&frame) <= 0.0 {
+            return Err(Failure::Inverted);
+        }
+        let (medium, shift) = (
+            Medium::new(self.bulk, shear, frame, &self.layout),
+            &moved(&frame, -1.0, &extrapolated.f),
+        );
+        self.each_strip(&medium, shift, |strip, materials, _| {
+            strip.run(materials, Predict { medium: &medium, ratio, shift })
+        });
+        Ok(medium)
+    }
+
+    /// Updates the cells, and leaves `T - c0 H` halfway through its transform. Returns the averages.
+    fn relax(&mut self, medium: &Medium, mean: &Matrix, reach: f64) -> [f64; 14] {
+        let Self { layout, materials, strips, transform, fluctuation, .. } = self;
+        let (per_slab, length) = (layout.strips_per_slab(), layout.paired_strip_length());
+
+        let jobs = strips.chunks_mut(per_slab).zip(fluctuation.chunks(per_slab * length));
+        transform.forward_slabs(jobs, |(strips, fluctuation), within, reflected, _| {
+            if !layout.across.is_multiple_of(LANES) {
+                reflected.fill(0.0);
+            }
+            let compatible = compatible(layout, medium, mean, &fluctuation[within * length..]);
+            strips[within].run(materials, Relax { compatible, reach, reflected });
+        });
+        self.averages()
+    }
+
+    /// Finds the compatible field, and returns the mean square of its gap.
+    fn project(&mut self, medium: &Medium, mean: &Matrix) -> f64 {
+        let Self { layout, materials, strips, transform, along, pencils, fluctuation, .. } = self;
+        transform.filter_pencils(pencils.iter(), |pencil, spectrum| {
+            layout.run(Reflect { layout, along, medium, pencil, spectrum })
+        });
+        transform.inverse_slabs(
+            fluctuation,
+            strips.chunks_mut(layout.strips_per_slab()),
+            |strips, within, fluctuation| {
+                strips[within]
+                    .run(materials, Compare(compatible(layout, medium, mean, fluctuation)));
+            },
+        );
+        self.averages()[0]
+    }
+
+    /// The strips' sums are added in order, so that threads cannot change the bits.
+    fn averages(&self) -> [f64; 14] {
+        std::array::from_fn(|n| {
+            self.strips.iter().map(|strip| strip.sums[n]).sum::<f64>()
+                / self.layout.grid.cells() as f64
+        })
+    }
+
+    fn each_strip(
+        &mut self,
+        medium: &Medium,
+        mean: &Matrix,
+        work: impl Fn(&mut Strip, &[Material], Compatible) + Sync,
+    ) {
+        let Self { layout, materials, strips, fluctuation, workers, .. } = self;
+        let jobs = strips.iter_mut().zip(fluctuation.chunks(layout.paired_strip_length()));
+        for_each(&mut vec![(); *workers], jobs, |(), (strip, fluctuation)| {
+            work(strip, materials, compatible(layout, medium, mean, fluctuation))
+        });
+    }
+}
+
+fn compatible<'a>(
+    layout: &Layout,
+    medium: &'a Medium,
+    mean: &'a Matrix,
+    fluctuation: &'a [f64],
+) -> Compatible<'a> {
+    Compatible { medium, mean, fluctuation, columns: layout.columns, stride: layout.strip_stride() }
+}
