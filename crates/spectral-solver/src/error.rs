@@ -28,6 +28,11 @@ pub enum Error {
     #[non_exhaustive]
     Unstable { cell: [usize; 3], load_fraction: f64 },
 
+    #[error(
+        "increment {number}, of load step {step}, cannot be taken from t = {time:.6} s on: {cause}"
+    )]
+    #[non_exhaustive]
+    Increment { number: usize, step: usize, time: f64, cause: String },
     #[error("sample {index}: {source}")]
     Sample { index: usize, source: Box<Error> },
 

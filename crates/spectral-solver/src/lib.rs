@@ -24,7 +24,11 @@ pub mod estimate;
 #[doc(hidden)]
 pub mod generate;
 #[doc(hidden)]
+pub mod plastic;
+#[doc(hidden)]
 pub mod pores;
+#[doc(hidden)]
+pub mod simulation;
 
 mod error;
 mod fft;

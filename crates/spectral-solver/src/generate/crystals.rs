@@ -7,6 +7,7 @@ use field_math::rotation::Orientation;
 use field_math::words::{excerpt, listed};
 
 use super::Interval;
+use crate::plastic::Material;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -32,6 +33,9 @@ pub struct Varied {
 impl Crystals {
     pub(super) fn check(&self) -> Result<()> {
         let invalid = |problem: String| Error::invalid("`vary`", problem);
+        if self.varied.is_empty() {
+            self.phases.iter().try_for_each(|phase| Material::new(phase).map(drop))?;
+        }
         for (number, Varied { name, range, .. }) in self.varied.iter().enumerate() {
             if self.phases.iter().all(|phase| phase.clone().entries_mut(name).is_empty())
                 || name.starts_with("N_")
@@ -66,6 +70,7 @@ impl Crystals {
                 phase.moduli().map_err(|problem| {
                     invalid(format!("at {name} = {end:e}, {problem}; the units are the file's"))
                 })?;
+                Material::new(&phase)?;
             }
         }
         Ok(())

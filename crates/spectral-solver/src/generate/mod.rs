@@ -9,5 +9,5 @@ mod stream;
 
 pub use arguments::{Interval, Shard, parse_fraction};
 pub use crystals::{Crystals, Varied};
-pub use recipe::{Grains, Loading, Recipe};
+pub use recipe::{DrawnLoad, Grains, Loading, Recipe};
 pub use stream::{Summary, check_memory, solve_samples};

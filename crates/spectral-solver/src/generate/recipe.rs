@@ -1,6 +1,8 @@
 //! The distribution of polycrystals and loads, and the drawing of one sample from it.
 
+use field_math::Matrix;
 use field_math::limits::MAX_SAMPLES;
+use field_math::load_path::LoadPath;
 use field_math::units::GPA;
 use field_math::{Grid, IDENTITY, Load, Microstructure, plausibility};
 use rand_chacha::ChaCha8Rng;
@@ -26,6 +28,8 @@ pub struct Recipe {
     pub materials: Grains,
     pub loading: Loading,
     pub with_f: bool,
+    /// Whether samples get the fields that are only looked at, and F with them.
+    pub with_results: bool,
     pub solver: Settings,
 }
 
@@ -45,6 +49,14 @@ pub enum Loading {
     Stretches(Vec<f64>),
     /// Of every component of the mean `F - I` that lies within the grid's dimensions.
     Range(Interval),
+    /// Each increment that is a result is a sample. `source` is the flag that names the file.
+    Path { path: LoadPath, random_direction: bool, source: String },
+}
+
+/// The load of one simulation.
+pub enum DrawnLoad {
+    State(Load),
+    Path(LoadPath),
 }
 
 impl Default for Recipe {
@@ -62,6 +74,7 @@ impl Default for Recipe {
             },
             loading: Loading::Stretches(vec![1.002, 1.004]),
             with_f: false,
+            with_results: false,
             solver: Settings::default(),
         }
     }
@@ -76,9 +89,12 @@ impl Recipe {
     pub fn checked_grid(&self) -> Result<Grid> {
         let Self { n, res, dim, grain_size, lloyd, .. } = *self;
         require(
-            (1..=MAX_SAMPLES).contains(&n),
+            (1..=MAX_SAMPLES).contains(&n.saturating_mul(self.samples_each())),
             "`n`",
-            format!("{n} samples; ask for 1 to {MAX_SAMPLES}"),
+            format!(
+                "{} samples; ask for 1 to {MAX_SAMPLES}",
+                n.saturating_mul(self.samples_each())
+            ),
         )?;
         require(matches!(dim, 2 | 3), "`dim`", format!("{dim}; use 2 or 3"))?;
         require(res >= 2, "`res`", format!("{res}; a side needs at least 2 cells"))?;
@@ -99,6 +115,11 @@ impl Recipe {
         self.materials.check()?;
         self.loading.check()?;
         self.solver.check()?;
+        require(
+            self.solver.law.is_finite_strain() || self.materials.is_elastic(),
+            "`law`",
+            "plasticity is solved at finite strain only; drop it",
+        )?;
         Ok(grid)
     }
 
@@ -106,7 +127,8 @@ impl Recipe {
     pub fn doubts(&self) -> Result<Vec<String>> {
         let stretches =
             if let Loading::Stretches(stretches) = &self.loading { &stretches[..] } else { &[1.0] };
-        let mut doubts = Vec::new();
+        let mut doubts =
+            if let Loading::Path { path, .. } = &self.loading { path.doubts() } else { Vec::new() };
         for &stretch in stretches {
             let load = Load::deformation([IDENTITY[0], [0.0, stretch, 0.0], IDENTITY[2]])?;
             doubts.extend(plausibility::doubts(&load, self.solver.law, self.materials.stiffest())?);
@@ -115,12 +137,17 @@ impl Recipe {
         Ok(doubts)
     }
 
+    /// The samples that one simulation gives.
+    pub fn samples_each(&self) -> usize {
+        if let Loading::Path { path, .. } = &self.loading { path.output_count() } else { 1 }
+    }
+
     pub fn grains(&self) -> usize {
         self.grain_size.powi(-(self.dim as i32)).round() as usize
     }
 
-    /// The polycrystal and load of one sample, from a random stream of its own.
-    pub fn draw(&self, grid: &Grid, index: usize) -> Result<(Microstructure, Load)> {
+    /// The polycrystal and load of one simulation, from a random stream of its own.
+    pub fn draw(&self, grid: &Grid, index: usize) -> Result<(Microstructure, DrawnLoad)> {
         let mut random = ChaCha8Rng::seed_from_u64(self.seed);
         random.set_stream(index as u64);
         // The top 53 bits: spelled out, so that no library update can change a data set.
@@ -135,6 +162,12 @@ impl Recipe {
 }
 
 impl Grains {
+    pub fn is_elastic(&self) -> bool {
+        match self {
+            Self::Isotropic { .. } => true,
+            Self::Crystals(crystals) => crystals.phases.iter().all(|phase| phase.plastic.is_none()),
+        }
+    }
     fn check(&self) -> Result<()> {
         match self {
             Self::Isotropic { young, poisson } => {
@@ -190,12 +223,31 @@ impl Loading {
                 "`load_range`",
                 "it bounds F - I and must lie within -0.3:0.3, as -0.004:0.004 does",
             ),
+            Self::Path { path, random_direction: true, .. } => path
+                .along(&IDENTITY)
+                .map(drop)
+                .map_err(|problem| Error::invalid("`random_direction`", problem)),
+            Self::Path { .. } => Ok(()),
         }
     }
 
-    fn draw(&self, index: usize, dim: usize, uniform: &mut dyn FnMut() -> f64) -> Result<Load> {
+    fn draw(
+        &self,
+        index: usize,
+        dim: usize,
+        uniform: &mut dyn FnMut() -> f64,
+    ) -> Result<DrawnLoad> {
         let mut f_mean = IDENTITY;
         match self {
+            Self::Path { path, random_direction: false, .. } => {
+                return Ok(DrawnLoad::Path(path.clone()));
+            }
+            Self::Path { path, .. } => {
+                return path
+                    .along(&isochoric_direction(uniform))
+                    .map(DrawnLoad::Path)
+                    .map_err(|problem| Error::invalid("`random_direction`", problem));
+            }
             Self::Stretches(stretches) => f_mean[1][1] = stretches[index % stretches.len()],
             Self::Range(range) => {
                 for entry in f_mean[..dim].iter_mut().flat_map(|row| &mut row[..dim]) {
@@ -203,6 +255,17 @@ impl Loading {
                 }
             }
         }
-        Ok(Load::deformation(f_mean)?)
+        Ok(DrawnLoad::State(Load::deformation(f_mean)?))
     }
+}
+
+/// Uniformly distributed among the symmetric, traceless tensors of size 1.
+fn isochoric_direction(uniform: &mut dyn FnMut() -> f64) -> Matrix {
+    let normal: [f64; 5] = std::array::from_fn(|_| {
+        (-2.0 * (1.0 - uniform()).ln()).sqrt() * (std::f64::consts::TAU * uniform()).cos()
+    });
+    let size = (2.0 * normal.iter().map(|part| part * part).sum::<f64>()).sqrt();
+    let [plane, axial, yz, xz, xy] = normal.map(|part| part / size);
+    let axial = axial / 3_f64.sqrt();
+    [[axial + plane, xy, xz], [xy, axial - plane, yz], [xz, yz, -2.0 * axial]]
 }

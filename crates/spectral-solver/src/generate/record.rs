@@ -20,7 +20,8 @@ impl Settings {
 impl Recipe {
     /// The header of the whole set, with every setting and the command that repeats it.
     pub fn header(&self, precision: Precision) -> Result<Header> {
-        let mut header = Header::new(self.checked_grid()?, self.solver.derivative, self.n);
+        let mut header = Header::new(self.checked_grid()?, self.solver.derivative, 0);
+        self.number_samples(&mut header, 0..self.n);
         header.precision = precision;
         self.solver.record(&mut header);
         let mut set =
@@ -48,7 +49,17 @@ impl Recipe {
                 crystals.source.clone() + &varied.collect::<String>()
             }
         };
+        if !self.materials.is_elastic() {
+            set("scheme", Attribute::Text("polarisation".into()));
+        }
         let loading = match &self.loading {
+            Loading::Path { path, random_direction, source } => {
+                set("load", Attribute::Text(stress_fields::load_file::write(path)));
+                if *random_direction {
+                    set("random_direction", Attribute::Integer(1));
+                }
+                format!("{source}{}", if *random_direction { " --random-direction" } else { "" })
+            }
             Loading::Range(range) => {
                 set("load_range", interval(range, 1.0));
                 format!("--load-range {range}")
@@ -67,10 +78,24 @@ impl Recipe {
              {materials} {loading} --law {law} --derivative {derivative} --tol {tolerance:e} --scheme {} --precision {}{}",
             scheme.name(),
             precision.name(),
-            if self.with_f { " --with-f" } else { "" },
+            if self.with_results {
+                " --with-results"
+            } else if self.with_f {
+                " --with-f"
+            } else {
+                ""
+            },
         );
         header.set_text("command", command);
         Ok(header)
+    }
+
+    /// Lets a header stand for these simulations.
+    pub fn number_samples(&self, header: &mut Header, simulations: std::ops::Range<usize>) {
+        header.samples = simulations.len() * self.samples_each();
+        let numbers =
+            simulations.flat_map(|number| std::iter::repeat_n(number as i64, self.samples_each()));
+        header.simulation = matches!(self.loading, Loading::Path { .. }).then(|| numbers.collect());
     }
 
     /// The grains and the solver of a file of isotropic polycrystals that `gen-data` made. The loads are

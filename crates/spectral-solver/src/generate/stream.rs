@@ -6,11 +6,13 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use field_math::words::counted;
 
+use field_math::derived::add_kinematics;
 use field_math::limits::require_memory;
-use field_math::{Grid, Sample};
+use field_math::{Cancel, Grid, Sample};
 
-use super::{Grains, Recipe};
+use super::{DrawnLoad, Grains, Recipe};
 use crate::law::Symmetry;
+use crate::simulation::{Detail, Simulation};
 use crate::{Error, Result, Solver};
 
 /// Takes the samples in their order. An error from it ends the run.
@@ -25,6 +27,7 @@ pub struct Summary {
     pub solved: usize,
     pub iterations: u64,
     pub largest_residual: f64,
+    pub cutbacks: u64,
 }
 
 /// Refuses a run whose threads would not fit the memory together.
@@ -33,7 +36,10 @@ pub fn check_memory(recipe: &Recipe, grid: &Grid, threads: usize) -> Result<()> 
         Grains::Isotropic { .. } => Symmetry::Isotropic,
         Grains::Crystals(_) => Symmetry::Anisotropic,
     };
-    let waiting = 170.0 * grid.cells() as f64 * (LEAD_PER_THREAD - 1) as f64;
+    let sample = if recipe.with_results { 500.0 } else { 200.0 };
+    let state = if recipe.materials.is_elastic() { 0.0 } else { 600.0 };
+    let waiting = grid.cells() as f64
+        * (state + sample * (LEAD_PER_THREAD * recipe.samples_each() - 1) as f64);
     let what = format!("solving {grid} grids on {}", counted(threads, "thread"));
     Ok(require_memory(
         what,
@@ -42,7 +48,49 @@ pub fn check_memory(recipe: &Recipe, grid: &Grid, threads: usize) -> Result<()> 
     )?)
 }
 
-/// Solves the samples `indices` of a recipe.
+/// The samples of one simulation, and how it went.
+type Solved = (Vec<Sample>, Summary);
+
+fn simulate(recipe: &Recipe, grid: &Grid, index: usize, solver: &mut Solver) -> Result<Solved> {
+    let (mut samples, mut summary) = (Vec::new(), Summary { solved: 1, ..Summary::default() });
+    let mut note = |convergence: field_math::Convergence, cutbacks: u32| {
+        summary = summary.with(Summary {
+            solved: 0,
+            iterations: convergence.iterations.into(),
+            largest_residual: convergence.residual,
+            cutbacks: cutbacks.into(),
+        });
+    };
+    match recipe.draw(grid, index)? {
+        (cell, DrawnLoad::State(load)) => {
+            samples.push(solver.solve(cell, &load)?);
+            samples[0].convergence.into_iter().for_each(|convergence| note(convergence, 0));
+        }
+        (cell, DrawnLoad::Path(path)) => {
+            let mut simulation =
+                Simulation::new(*grid, &cell, path, recipe.solver, 1, Cancel::default())?
+                    .for_results_only();
+            while let Some(record) = simulation.advance()? {
+                note(record.convergence, record.cutbacks);
+                if record.increment.is_output {
+                    let mut sample = Simulation::blank(cell.clone());
+                    simulation.fill(
+                        &mut sample,
+                        Detail { deformation_gradient: recipe.with_f, flow: recipe.with_results },
+                    );
+                    samples.push(sample);
+                }
+            }
+        }
+    }
+    samples
+        .iter_mut()
+        .filter(|_| recipe.with_results)
+        .for_each(|sample| add_kinematics(sample, grid, recipe.solver.law));
+    Ok((samples, summary))
+}
+
+/// Runs the simulations `indices` of a recipe.
 pub fn solve_samples(
     recipe: &Recipe,
     indices: Range<usize>,
@@ -73,9 +121,7 @@ pub fn solve_samples(
             scope.spawn(move || {
                 let _guard = StopOnPanic(queue);
                 while let Some(index) = queue.claim() {
-                    let solved = recipe
-                        .draw(&grid, index)
-                        .and_then(|(cell, load)| solver.solve(cell, &load));
+                    let solved = simulate(recipe, &grid, index, &mut solver);
                     queue.deliver(
                         index,
                         solved.map_err(|source| Error::Sample { index, source: source.into() }),
@@ -108,7 +154,7 @@ impl Drop for StopOnPanic<'_, '_> {
 struct State<'a> {
     unclaimed: Range<usize>,
     next_to_write: usize,
-    waiting: BTreeMap<usize, Result<Sample>>,
+    waiting: BTreeMap<usize, Result<Solved>>,
     /// Taken by whichever thread is writing, so that the others need not wait for the disk.
     output: Option<Sink<'a>>,
     outcome: Result<Summary>,
@@ -131,7 +177,7 @@ impl<'a> Queue<'a> {
     }
 
     /// Files a result, then writes all whose turn it is, unless another thread is doing so.
-    fn deliver(&self, index: usize, solved: Result<Sample>) {
+    fn deliver(&self, index: usize, solved: Result<Solved>) {
         let mut state = self.lock();
         state.waiting.insert(index, solved);
         let Some(output) = state.output.take() else { return };
@@ -139,7 +185,9 @@ impl<'a> Queue<'a> {
             let turn = state.next_to_write;
             let Some(solved) = state.waiting.remove(&turn) else { break };
             drop(state);
-            let outcome = solved.and_then(|sample| output(&sample).map(|()| summary.with(&sample)));
+            let outcome = solved.and_then(|(samples, own)| {
+                samples.iter().try_for_each(&mut *output).map(|()| summary.with(own))
+            });
             state = self.lock();
             (state.outcome, state.next_to_write) = (outcome, turn + 1);
             self.turn_changed.notify_all();
@@ -149,13 +197,13 @@ impl<'a> Queue<'a> {
 }
 
 impl Summary {
-    fn with(mut self, sample: &Sample) -> Self {
-        if let Some(convergence) = sample.convergence {
-            self.solved += 1;
-            self.iterations += u64::from(convergence.iterations);
-            self.largest_residual = self.largest_residual.max(convergence.residual);
+    fn with(self, other: Self) -> Self {
+        Self {
+            solved: self.solved + other.solved,
+            iterations: self.iterations + other.iterations,
+            largest_residual: self.largest_residual.max(other.largest_residual),
+            cutbacks: self.cutbacks + other.cutbacks,
         }
-        self
     }
 }
 

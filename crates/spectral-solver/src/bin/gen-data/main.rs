@@ -12,8 +12,7 @@ use command_kit::{self as cli, Outcome, Progress, counted, format_duration};
 use field_plots::overview::PlotOutput;
 use spectral_solver::generate::{Recipe, Shard, check_memory, solve_samples};
 use stress_fields::Error;
-use stress_fields::data_file::{DataReader, DataWriter, Header, Precision, Recovery};
-use stress_fields::output::{PendingFile, partial_path};
+use stress_fields::data_file::{DataReader, DataWriter, Existing, Header, Precision};
 
 use self::recipe_flags::RecipeFlags;
 
@@ -76,7 +75,7 @@ fn run(arguments: Arguments) -> Outcome {
             return Err(Error::invalid("--shard", problem).into());
         }
         indices = shard.samples(recipe.n);
-        header.samples = indices.len();
+        recipe.number_samples(&mut header, indices.clone());
         header.set_shard(shard.index, shard.count);
     }
     let threads = cli::threads_or_all(arguments.threads).min(indices.len());
@@ -85,7 +84,7 @@ fn run(arguments: Arguments) -> Outcome {
     let replace_plot = arguments.force || arguments.resume;
     let plot =
         arguments.plot.as_deref().map(|path| PlotOutput::new(path, replace_plot)).transpose()?;
-    match open_output(&arguments, &header)? {
+    match DataWriter::resumable(out, &header, Existing::new(arguments.resume, arguments.force))? {
         Some(writer) => generate(recipe, out, &header, indices, threads, writer)?,
         None => cli::print(format!("{} is already complete", out.display()))?,
     }
@@ -103,7 +102,12 @@ fn generate(
     threads: usize,
     mut writer: DataWriter,
 ) -> Outcome {
-    let done = writer.written();
+    let (done, each) = (writer.written(), recipe.samples_each());
+    if done > 0 {
+        cli::note(format!("resuming after {}", counted(done, "sample")));
+    }
+    // A simulation that was cut off is run again, and what is held of it is passed over.
+    let mut held = done % each;
     cli::note(format!(
         "solving {} of {} cells and {} on {}",
         counted(header.samples - done, "sample"),
@@ -115,7 +119,11 @@ fn generate(
     let started = Instant::now();
     let mut progress = Progress::new("solving", done as u64, header.samples as u64);
     let outcome =
-        solve_samples(recipe, indices.start + done..indices.end, threads, &mut |sample| {
+        solve_samples(recipe, indices.start + done / each..indices.end, threads, &mut |sample| {
+            if held > 0 {
+                held -= 1;
+                return Ok(());
+            }
             writer.append(sample)?;
             let written = writer.written();
             progress.set(written as u64);
@@ -133,45 +141,18 @@ fn generate(
     }
     let summary = outcome?;
     writer.finish()?;
+    if summary.cutbacks > 0 {
+        cli::note(format!(
+            "increments were cut back {}, and taken in parts",
+            counted(summary.cutbacks as usize, "time")
+        ));
+    }
     cli::print(format!(
         "wrote {} to {} in {}: {:.1} iterations a sample, largest residual {:.1e}",
         counted(header.samples, "sample"),
         out.display(),
         format_duration(started.elapsed().as_secs_f64()),
-        summary.iterations as f64 / summary.solved.max(1) as f64,
+        summary.iterations as f64 / (summary.solved.max(1) * each) as f64,
         summary.largest_residual,
     ))
-}
-
-/// The writer, holding what an interrupted run left; `None` if there is nothing to do.
-fn open_output(arguments: &Arguments, header: &Header) -> Result<Option<DataWriter>, Error> {
-    let out = &arguments.out;
-    let unfinished = Recovery::exists(out);
-    if unfinished && !arguments.resume && !arguments.force {
-        let problem =
-            "an unfinished run left this; pass --resume to go on, or --force to start again";
-        return Err(Error::content(&partial_path(out), problem));
-    }
-    if arguments.resume && !unfinished && out.exists() {
-        return match DataReader::open(out)?.header().difference(header, &[]) {
-            None => Ok(None),
-            Some(difference) => Err(Error::content(
-                out,
-                format!(
-                    "it was made with other settings ({difference}); replace it with --force, or choose another name"
-                ),
-            )),
-        };
-    }
-    let recovery = arguments.resume.then(|| Recovery::start(out, header)).transpose()?;
-    let pending = PendingFile::new(out, arguments.force || arguments.resume)?;
-    let mut writer = DataWriter::new(pending, header)?.recoverable();
-    match recovery {
-        Some(recovery) => recovery.copy_into(&mut writer)?,
-        None => Recovery::discard(out),
-    }
-    if writer.written() > 0 {
-        cli::note(format!("resuming after {}", counted(writer.written(), "sample")));
-    }
-    Ok(Some(writer))
 }

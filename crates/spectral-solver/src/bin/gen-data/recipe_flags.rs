@@ -15,7 +15,7 @@ use stress_fields::{Error, Result};
 
 #[derive(clap::Args)]
 pub struct RecipeFlags {
-    /// Number of samples
+    /// Number of simulations; without --load each is one sample
     #[arg(long, default_value_t = Recipe::default().n)]
     n: usize,
     /// Cells along each side
@@ -57,6 +57,15 @@ pub struct RecipeFlags {
     /// General loads instead: draw every (in 2D, in-plane) component of the mean F - I from this range
     #[arg(long, value_name = "LOW:HIGH", allow_hyphen_values = true, conflicts_with = "stretch")]
     load_range: Option<Interval>,
+    /// DAMASK's load steps instead; each increment that f_out selects is a sample
+    #[arg(long, value_name = "load.yaml", conflicts_with_all = ["stretch", "load_range"])]
+    load: Option<PathBuf>,
+    /// Give each simulation its own symmetric, traceless direction of dot_F or L
+    #[arg(long, requires = "load")]
+    random_direction: bool,
+    /// Store F, the displacement, the strain, and the state of plastic flow too
+    #[arg(long)]
+    with_results: bool,
     /// Store the deformation gradient too
     #[arg(long)]
     with_f: bool,
@@ -75,21 +84,54 @@ fn parse_varied(text: &str) -> Result<Varied, &'static str> {
 
 impl RecipeFlags {
     pub fn recipe(&self) -> Result<Recipe> {
-        let Self { n, res, dim, seed, grain_size, lloyd, young, poisson, with_f, solver, .. } =
-            *self;
-        let loading = self
-            .load_range
-            .map_or_else(|| Loading::Stretches(self.stretch.clone()), Loading::Range);
+        let Self {
+            n,
+            res,
+            dim,
+            seed,
+            grain_size,
+            lloyd,
+            young,
+            poisson,
+            with_results,
+            mut solver,
+            ..
+        } = *self;
+        let loading = match (&self.load, self.load_range) {
+            (Some(file), _) => Loading::Path {
+                path: stress_fields::load_file::read(file)?,
+                random_direction: self.random_direction,
+                source: format!("--load {}", shell_word(file.as_os_str())),
+            },
+            (None, Some(range)) => Loading::Range(range),
+            (None, None) => Loading::Stretches(self.stretch.clone()),
+        };
         let materials = match &self.materials {
             Some(path) => Grains::Crystals(self.crystals(path)?),
             None => Grains::Isotropic { young, poisson },
         };
-        Ok(Recipe { n, res, dim, seed, grain_size, lloyd, materials, loading, with_f, solver })
+        if !materials.is_elastic() && !command_kit::is_given("tolerance") {
+            solver.tolerance = spectral_solver::simulation::PLASTIC_TOLERANCE;
+        }
+        Ok(Recipe {
+            n,
+            res,
+            dim,
+            seed,
+            grain_size,
+            lloyd,
+            materials,
+            loading,
+            with_f: self.with_f || with_results,
+            with_results,
+            solver,
+        })
     }
 
     fn crystals(&self, path: &Path) -> Result<Crystals> {
-        let mut config = usable(MaterialConfig::read(path)?, self.elastic_only, History::Absent);
-        require_elastic(config.phases.iter())?;
+        let history = if self.load.is_some() { History::Given } else { History::Absent };
+        let mut config = usable(MaterialConfig::read(path)?, self.elastic_only, history);
+        require_elastic(config.phases.iter().filter(|_| history == History::Absent))?;
         config.doubts().iter().for_each(command_kit::warn);
         match (self.texture, config.entries.is_empty()) {
             (true, true) => {

@@ -1,35 +1,46 @@
 //! What a solve prints.
 
 use command_kit::format_duration;
+use field_math::load_path::{Means, Record};
 use field_math::units::{GPA, MPA, fitting_stress_unit};
-use field_math::{IDENTITY, Sample};
+use field_math::words::counted;
+use field_math::{Convergence, IDENTITY};
 
+/// `course` is empty under a load without increments.
 pub fn summary(
-    sample: &Sample,
+    Means { f: f_mean, p: p_mean }: Means,
+    Convergence { iterations, residual, .. }: Convergence,
+    course: &[Record],
     seconds: f64,
     stiffness: Option<[[f64; 6]; 6]>,
     json: bool,
 ) -> String {
-    let (iterations, residual) =
-        sample.convergence.map_or((0, 0.0), |c| (c.iterations, c.residual));
-    let p_mean = sample.first_piola.mean();
+    let cutbacks = course.iter().map(|record| record.cutbacks as usize).sum();
     if json {
         let summary = serde_json::json!({
-            "f_mean": sample.f_mean, "p_mean": p_mean, "iterations": iterations,
+            "increments": course.len().max(1), "cutbacks": cutbacks,
+            "f_mean": f_mean, "p_mean": p_mean, "iterations": iterations,
             "residual": residual, "seconds": seconds, "stiffness": stiffness,
         });
         return format!("{summary:#}");
     }
-    let strain =
-        (sample.f_mean.as_flattened().iter().zip(IDENTITY.as_flattened())).map(|(f, i)| f - i);
+    let strain = (f_mean.as_flattened().iter().zip(IDENTITY.as_flattened())).map(|(f, i)| f - i);
     let mut parts = vec![
-        table("mean deformation gradient F", &sample.f_mean, 1.0, decimals(largest(strain), 8)),
+        table("mean deformation gradient F", &f_mean, 1.0, decimals(largest(strain), 8)),
         stress_table("mean stress P", &p_mean, MPA),
     ];
     if let Some(stiffness) = stiffness {
         parts.push(stress_table("small-strain stiffness", &stiffness, GPA));
         parts.push("in Voigt's order 11 22 33 23 13 12, for engineering shear strains (2 e23, 2 e13, 2 e12)".into());
     }
+    parts.extend(course.last().map(|last| {
+        format!(
+            "at t = {} s, after {} and {}",
+            last.increment.time,
+            counted(course.len(), "increment"),
+            counted(cutbacks, "cutback")
+        )
+    }));
     parts.push(format!(
         "iterations {iterations}, residual {residual:.2e}, time {}",
         format_duration(seconds)

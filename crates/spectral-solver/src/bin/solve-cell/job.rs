@@ -1,0 +1,83 @@
+//! The cell and the settings that the arguments name.
+
+use std::path::PathBuf;
+
+use command_kit::{self as cli, counted};
+use field_math::phase::Phase;
+use field_math::{Grid, Microstructure};
+use field_plots::overview::PlotOutput;
+use spectral_solver::simulation::PLASTIC_TOLERANCE;
+use spectral_solver::{Result, Settings, Solver};
+use stress_fields::cell_options::History;
+use stress_fields::output::refuse_input_as_output;
+use stress_fields::{Error, load_file, yaml};
+
+use crate::Arguments;
+
+pub struct Job {
+    pub grid: Grid,
+    pub origin: [f64; 3],
+    pub cell: Microstructure,
+    pub settings: Settings,
+}
+
+impl Job {
+    pub fn read(arguments: &Arguments, history: History) -> Result<Self> {
+        let Arguments { geometry, materials, load, numerics, out, curve, plot, .. } = arguments;
+        for output in [out].into_iter().chain(curve).chain(plot) {
+            refuse_input_as_output(
+                output,
+                [geometry, materials].into_iter().chain(load).chain(numerics).map(PathBuf::as_path),
+            )?;
+        }
+        let mut settings = arguments.solver;
+        if let Some(path) = numerics {
+            let stated = yaml::read(path, load_file::derivative)?;
+            if cli::is_given("derivative") && stated != settings.derivative {
+                return Err(Error::content(
+                    path,
+                    format!("its derivative is {stated}, which contradicts --derivative; drop one"),
+                )
+                .into());
+            }
+            settings.derivative = stated;
+        }
+        let (grid, origin, cell) =
+            arguments.cell.read(geometry, materials, history, Solver::BYTES_PER_CELL)?;
+        if !cell.is_elastic() && !cli::is_given("tolerance") {
+            settings.tolerance = PLASTIC_TOLERANCE;
+        }
+        spectral_solver::pores::remarks(&grid, &cell, settings.derivative)
+            .iter()
+            .for_each(cli::warn);
+        Ok(Self { grid, origin, cell, settings })
+    }
+
+    pub fn announce(&self) {
+        cli::note(format!(
+            "solving {} cells on {}",
+            self.grid,
+            counted(rayon::current_num_threads(), "thread")
+        ));
+    }
+
+    /// The homogenised elastic stiffness, if it is asked for.
+    pub fn stiffness(&self, arguments: &Arguments) -> Result<Option<[[f64; 6]; 6]>> {
+        let stiffness = || {
+            let (mut cell, mut settings) = (self.cell.clone(), self.settings);
+            cell.phases = cell.phases.iter().cloned().map(Phase::without_plasticity).collect();
+            settings.tolerance = arguments.solver.tolerance;
+            Solver::new(self.grid, settings)?.parallel().stiffness(&cell)
+        };
+        arguments.stiffness.then(stiffness).transpose()
+    }
+}
+
+impl Arguments {
+    pub fn claim_plot(&self) -> field_plots::Result<Option<PlotOutput>> {
+        self.plot
+            .as_deref()
+            .map(|path| PlotOutput::new(path, self.force || self.resume))
+            .transpose()
+    }
+}

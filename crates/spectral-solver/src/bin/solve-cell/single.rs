@@ -1,0 +1,64 @@
+//! One elastic state, under `--f-mean` and `--p-mean`.
+
+use std::time::Instant;
+
+use command_kit::{self as cli, Outcome, Progress};
+use field_math::derived::add_kinematics;
+use field_math::load_path::Means;
+use field_math::{Convergence, Load, plausibility};
+use spectral_solver::Solver;
+use stress_fields::cell_options::History;
+use stress_fields::data_file::Header;
+use stress_fields::field_output::FieldOutput;
+
+use crate::Arguments;
+use crate::job::Job;
+use crate::summary::summary;
+
+pub fn run(arguments: &Arguments) -> Outcome {
+    let load =
+        Load::parse(arguments.f_mean.as_deref().unwrap_or_default(), arguments.p_mean.as_deref())?;
+    let job = Job::read(arguments, History::Absent)?;
+    let Job { grid, origin, settings, .. } = job;
+    plausibility::doubts(&load, settings.law, job.cell.stiffest())?.iter().for_each(cli::warn);
+    let (output, plot) =
+        (FieldOutput::new(&arguments.out, arguments.force)?, arguments.claim_plot()?);
+    let solver =
+        Solver::new(grid, settings)?.parallel().observed(show_progress(settings.tolerance));
+    job.announce();
+    let stiffness = job.stiffness(arguments)?;
+
+    let started = Instant::now();
+    let mut sample = solver.solve_last(job.cell, &load)?;
+    let seconds = started.elapsed().as_secs_f64();
+    add_kinematics(&mut sample, &grid, settings.law);
+
+    let mut header = Header::new(grid, settings.derivative, 1);
+    settings.record(&mut header);
+    header.record_command();
+    output.write(&header, origin, &sample)?;
+    plot.map(|plot| plot.write(&grid, &sample)).transpose()?;
+    cli::note(format!("wrote {}", arguments.out.display()));
+    let means = Means { f: sample.f_mean, p: sample.first_piola.mean() };
+    cli::print(summary(
+        means,
+        sample.convergence.unwrap_or(Convergence::new(0, 0.0)),
+        &[],
+        seconds,
+        stiffness,
+        arguments.json,
+    ))
+}
+
+/// Progress as the share of the way down to the tolerance, on a logarithmic scale.
+fn show_progress(tolerance: f64) -> impl FnMut(u32, f64) + Send {
+    let (mut progress, mut first) = (Progress::new("solving", 0, 1000), f64::NAN);
+    move |iterations, residual| {
+        if iterations == 0 {
+            first = residual;
+        }
+        progress
+            .set((1000.0 * (first / residual).ln() / (first / tolerance).ln()).clamp(0.0, 1000.0)
+                as u64);
+    }
+}

@@ -1,0 +1,215 @@
+//! One cell along a load path, increment by increment.
+
+mod cutback;
+mod snapshot;
+
+use field_math::load_path::{Increment, LoadPath, Means, Record};
+use field_math::{
+    Cancel, Convergence, Grid, IDENTITY, Load, Microstructure, Prescribed, Sample, TensorField,
+    transpose,
+};
+
+use crate::plastic::Polycrystal;
+use crate::{Error, Result, Settings, Solver};
+
+/// The default tolerance where the material flows. P then lies within 8e-4 of the converged field.
+pub const PLASTIC_TOLERANCE: f64 = 1.5e-4;
+
+enum Engine {
+    /// It has no memory, so it keeps only its last result.
+    Elastic {
+        solver: Box<Solver>,
+        cell: Microstructure,
+        last: Option<Box<Sample>>,
+    },
+    Plastic(Box<Polycrystal>),
+}
+
+/// What a sample has besides P.
+#[derive(Clone, Copy)]
+pub struct Detail {
+    pub deformation_gradient: bool,
+    /// The present orientation, the slip and its resistances.
+    pub flow: bool,
+}
+
+pub struct Simulation {
+    path: LoadPath,
+    increments: Vec<Increment>,
+    engine: Engine,
+    cancel: Cancel,
+    /// In the load's frame.
+    last: Means,
+    course: Vec<Record>,
+    /// Whether a part of the next increment has been taken.
+    is_midway: bool,
+    skips_unseen: bool,
+}
+
+impl Simulation {
+    /// With more than one of `workers`, it uses the threads of the current rayon pool.
+    pub fn new(
+        grid: Grid,
+        cell: &Microstructure,
+        path: LoadPath,
+        settings: Settings,
+        workers: usize,
+        cancel: Cancel,
+    ) -> Result<Self> {
+        settings.check()?;
+        if !cell.fits(grid.cells()) {
+            return Err(Error::invalid(
+                "microstructure",
+                format!("the {grid} grid needs {} values of each field", grid.cells()),
+            ));
+        }
+        // Only the polarisation scheme can prescribe a stress in a turned frame.
+        let engine = if cell.is_elastic()
+            && path.steps.iter().all(|step| step.grid_mask().is_some())
+        {
+            let solver = Solver::new(grid, settings)?.cancelled_by(cancel.clone());
+            Engine::Elastic {
+                solver: Box::new(if workers > 1 { solver.parallel() } else { solver }),
+                cell: cell.clone(),
+                last: None,
+            }
+        } else if !settings.law.is_finite_strain() {
+            return Err(Error::invalid(
+                "`law`",
+                "plasticity, and R with a prescribed stress, are solved at finite strain only; drop it",
+            ));
+        } else if cell.young.contains(&0.0) {
+            return Err(Error::invalid(
+                "load",
+                "R with a prescribed stress is not implemented for a cell with pores; turn the geometry instead",
+            ));
+        } else {
+            Engine::Plastic(Polycrystal::new(&grid, cell, settings, workers)?.into())
+        };
+        let increments = path.increments().collect();
+        Ok(Self {
+            path,
+            increments,
+            engine,
+            cancel,
+            last: Means::UNLOADED,
+            course: Vec::new(),
+            is_midway: false,
+            skips_unseen: false,
+        })
+    }
+
+    /// Leaves an increment unsolved if neither a result nor a later increment depends on it.
+    pub fn for_results_only(mut self) -> Self {
+        self.skips_unseen = self.path.steps.iter().all(|step| !step.is_mixed());
+        self
+    }
+
+    /// The increments so far.
+    pub fn course(&self) -> &[Record] {
+        &self.course
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.course.len() == self.increments.len()
+    }
+
+    /// Takes the next increment; `None` after the last.
+    pub fn advance(&mut self) -> Result<Option<Record>> {
+        let Some(&increment) = self.increments.get(self.course.len()) else { return Ok(None) };
+        let (step, start) = (&self.path.steps[increment.step], increment.time - increment.duration);
+        let failed = |time: f64, cause: String| Error::Increment {
+            number: increment.number,
+            step: increment.step + 1,
+            time,
+            cause,
+        };
+        let load = step
+            .aim(&increment, &self.last)
+            .map_err(|_| failed(start, "it crushes the cell to nothing; reduce the load".into()))?;
+        let (means, convergence, cutbacks) = match &mut self.engine {
+            Engine::Elastic { .. } if self.skips_unseen && !increment.is_output => {
+                (self.last, Convergence::new(0, 0.0), 0)
+            }
+            Engine::Elastic { solver, cell, last } => {
+                let turned = load.f_mean().map(|f| {
+                    Load::deformation(Means { f, ..self.last }.turned(&transpose(&step.rotation)).f)
+                });
+                let sample =
+                    solver.solve(cell.clone(), &turned.unwrap_or(Ok(load))?).map_err(|error| {
+                        match error {
+                            Error::Cancelled | Error::Input(_) => error,
+                            _ => failed(start, error.to_string()),
+                        }
+                    })?;
+                let (means, convergence) =
+                    (Means { f: sample.f_mean, p: sample.first_piola.mean() }, sample.convergence);
+                *last = Some(sample.into());
+                (means, convergence.unwrap_or(Convergence::new(0, 0.0)), 0)
+            }
+            Engine::Plastic(polycrystal) => {
+                let continues = self.course.last().is_some_and(|last| {
+                    step.continues(
+                        &self.path.steps[last.increment.step],
+                        last.increment.step == increment.step,
+                    )
+                });
+                let whole = crate::plastic::Step {
+                    load: &load,
+                    rotation: &step.rotation,
+                    duration: increment.duration,
+                    continues,
+                };
+                let (convergence, cutbacks) =
+                    cutback::take(polycrystal, &whole, &self.last, &self.cancel).map_err(
+                        |(share, cause)| {
+                            self.is_midway = share > 0.0;
+                            cause.map_or(Error::Cancelled, |cause| {
+                                failed(start + share * increment.duration, cause)
+                            })
+                        },
+                    )?;
+                (polycrystal.means(), convergence, cutbacks)
+            }
+        };
+
+        // What was prescribed holds exactly, so that no error adds up along the path.
+        self.last = means.turned(&step.rotation);
+        for (i, j) in (0..9).map(|n| (n / 3, n % 3)) {
+            match load.components()[i][j] {
+                Prescribed::Deformation(value) => self.last.f[i][j] = value,
+                Prescribed::Stress(value) => self.last.p[i][j] = value,
+            }
+        }
+        let means = Means { f: self.last.turned(&transpose(&step.rotation)).f, ..means };
+        self.course.push(Record { increment, means, convergence, cutbacks });
+        Ok(self.course.last().copied())
+    }
+
+    /// A sample of `cell` to be filled in.
+    pub fn blank(cell: Microstructure) -> Sample {
+        Sample::new(cell, IDENTITY, TensorField::zero(0))
+    }
+
+    /// Gives `sample` the fields after the last increment. It keeps its microstructure, and its memory.
+    pub fn fill(&mut self, sample: &mut Sample, detail: Detail) {
+        match &mut self.engine {
+            Engine::Elastic { last, .. } => {
+                if let Some(solved) = last.take() {
+                    sample.first_piola = solved.first_piola;
+                    sample.deformation_gradient =
+                        solved.deformation_gradient.filter(|_| detail.deformation_gradient);
+                }
+            }
+            Engine::Plastic(polycrystal) => {
+                polycrystal.add_fields(sample, detail.deformation_gradient, detail.flow)
+            }
+        }
+        if let Some(Record { increment, means, convergence, .. }) = self.course.last() {
+            (sample.f_mean, sample.time, sample.convergence) =
+                (means.f, Some(increment.time), Some(*convergence));
+            sample.prescribed =
+                Some(self.path.steps[increment.step].grid_mask().unwrap_or([[true; 3]; 3]));
+        }
+    }
+}
