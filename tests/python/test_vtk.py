@@ -1,11 +1,13 @@
 import itertools
 from pathlib import Path
+from xml.etree import ElementTree
 
 import h5py
 import numpy as np
 import pytest
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import vtkImageData
+from vtkmodules.vtkFiltersGeneral import vtkWarpVector
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLImageDataWriter
 
 GRAINS = np.random.default_rng(0).choice([3, 40, 117], size=(7, 6, 5))
@@ -94,3 +96,25 @@ def test_vtk_reads_what_we_write(run):
     assert np.allclose(cells("cauchy"), cauchy.reshape(-1, 9), rtol=1e-10)
     assert np.allclose(cells("von_mises"), von_mises, rtol=1e-10)
     assert (solved_grains(run, "out.vti") == GRAINS).all()
+
+
+def test_a_series_lists_frames_that_vtk_reads_and_warps(run, root):
+    example = root / "data/example"
+    run(
+        f"solve-cell {example}/grains.vti --materials aluminium --load {example}/tension.yaml "
+        "--out a&b.pvd --plot a.png"
+    )
+    entries = ElementTree.parse("a&b.pvd").findall("Collection/DataSet")
+    assert len(entries) == 10
+    assert float(entries[-1].get("timestep")) == 50
+    reader = vtkXMLImageDataReader()
+    reader.SetFileName(entries[-1].get("file"))
+    warp = vtkWarpVector()
+    warp.SetInputConnection(reader.GetOutputPort())
+    warp.Update()
+    lengths = [
+        np.linalg.norm(np.subtract(image.GetPoint(96), image.GetPoint(0)))
+        for image in (reader.GetOutput(), warp.GetOutput())
+    ]
+    assert lengths[1] / lengths[0] == pytest.approx(1.05)
+    assert reader.GetOutput().GetCellData().GetArray("slip_resistance").GetNumberOfComponents() == 12

@@ -93,7 +93,7 @@ fn every_variant_learns_crystals_alike_on_both_backends() {
     sandbox.run(&format!("predict-fno pe-fused {cell} copper"));
     sandbox.refuse(
         &format!("predict-fno pe-fused {cell} shipped/example/materials.csv"),
-        "orientation",
+        "the model needs 'inputs/C_44'",
     );
 }
 

@@ -9,6 +9,7 @@ mod generation;
 mod interruption;
 mod mpi;
 mod options;
+mod plasticity;
 mod reference;
 mod released_flags;
 mod reproducibility;

@@ -3,6 +3,8 @@
 mod closed_forms;
 mod crystals;
 mod hard_cases;
+mod plain_plasticity;
+mod plasticity;
 mod tessellation;
 
 use spectral_solver::{Result, Settings, Solver, Voronoi};
