@@ -116,7 +116,10 @@ impl Recovery {
         let _guard = partial.exists().then(|| Claim::on(path)).transpose()?;
         // If a recovery was itself interrupted, what it set aside is the longer of the two.
         let source = if set_aside.exists() { &set_aside } else { &partial };
-        let reader = DataReader::open(source).ok();
+        let reader = DataReader::open(source).ok().or_else(|| {
+            pad_to_stated_length(source).ok()?;
+            DataReader::open(source).ok()
+        });
         if let Some(difference) = reader.as_ref().and_then(|r| r.header().difference(header, &[])) {
             let problem = format!(
                 "it was started with other settings ({difference}); repeat the first command with \
@@ -148,6 +151,16 @@ impl Recovery {
         let _ = fs::remove_file(self.set_aside);
         Ok(())
     }
+}
+
+/// On a full disk a file ends short of the length that it states, and HDF5 would not open it.
+fn pad_to_stated_length(path: &Path) -> std::io::Result<()> {
+    use std::os::unix::fs::FileExt;
+    let (file, mut version, mut length) =
+        (fs::File::options().read(true).write(true).open(path)?, [0], [0; 8]);
+    file.read_exact_at(&mut version, 8)?;
+    file.read_exact_at(&mut length, [40, 44, 28][usize::from(version[0]).min(2)])?;
+    file.set_len(u64::from_le_bytes(length).max(file.metadata()?.len()))
 }
 
 fn set_aside_path(path: &Path) -> PathBuf {

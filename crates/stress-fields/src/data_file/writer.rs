@@ -61,7 +61,10 @@ impl DataWriter {
                 ..MetadataCacheConfig::default()
             };
             let file = options
-                .with_fapl(|access| access.mdc_config(&cache))
+                // Space set aside in blocks is given up at each flush, which would make the bytes depend on timing.
+                .with_fapl(|access| {
+                    access.mdc_config(&cache).meta_block_size(0).small_data_block_size(0)
+                })
                 .with_fcpl(|create| create.obj_track_times(false))
                 .create(pending.partial())?;
             for (name, value) in header.attributes() {
