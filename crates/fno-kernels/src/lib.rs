@@ -35,6 +35,7 @@ mod gemm;
 mod machine;
 mod mixing;
 mod network;
+mod projection;
 mod row_dft;
 mod shape;
 mod small_weights;
@@ -42,4 +43,6 @@ mod small_weights;
 pub use adam::AdamStep;
 pub use machine::InstructionSet;
 pub use network::{Network, Purpose};
+#[doc(hidden)]
+pub use projection::{Projection, ProjectionShape};
 pub use shape::{Shape, ShapeError};
