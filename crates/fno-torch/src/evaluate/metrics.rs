@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use field_math::derived::{cauchy_stress, von_mises};
 use field_math::resample::Resampler;
 use field_math::units::MPA;
 use serde::Serialize;
@@ -12,6 +13,12 @@ use stress_fields::{Derivative, Grid, Law, Microstructure, Sample, TensorField, 
 pub struct Metrics {
     /// The relative L2 error of P.
     pub error: f64,
+    /// The mean and the greatest of the samples' own relative errors, and which sample has that.
+    pub mean_error: f64,
+    pub worst_error: f64,
+    pub worst_sample: usize,
+    /// The mean absolute error of the von Mises stress, with the data's F or else its mean.
+    pub von_mises_error_mpa: f64,
     /// The same for each component that is not zero in the data.
     pub component_errors: BTreeMap<String, f64>,
     /// The error of taking each sample's true mean stress everywhere.
@@ -78,7 +85,10 @@ pub struct Tally {
     grid: Grid,
     derivative: Derivative,
     law: Law,
-    samples: usize,
+    /// The number of the first sample, and the error of each.
+    first: usize,
+    errors: Vec<f64>,
+    von_mises_error: f64,
     /// Squares of the error and of the data, by component.
     squares: BTreeMap<String, [f64; 2]>,
     fluctuation_square: f64,
@@ -92,12 +102,14 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub fn new(grid: Grid, derivative: Derivative, law: Law) -> Self {
+    pub fn new(grid: Grid, derivative: Derivative, law: Law, first: usize) -> Self {
         Self {
             grid,
             derivative,
             law,
-            samples: 0,
+            first,
+            errors: Vec::new(),
+            von_mises_error: 0.0,
             squares: BTreeMap::new(),
             fluctuation_square: 0.0,
             zones: [[0.0; 2]; 3],
@@ -140,7 +152,18 @@ impl Tally {
         if let Some(f) = identity.as_ref().or(sample.deformation_gradient.as_ref()) {
             *self.moment_square.get_or_insert(0.0) += equilibrium::moment_square(f, predicted);
         }
-        self.samples += 1;
+        let f_at = |cell| {
+            identity
+                .as_ref()
+                .or(sample.deformation_gradient.as_ref())
+                .map_or(sample.f_mean, |f| f.at(cell))
+        };
+        let miss = |cell| {
+            von_mises(&cauchy_stress(&predicted.at(cell), &f_at(cell)))
+                - von_mises(&cauchy_stress(&data.at(cell), &f_at(cell)))
+        };
+        self.von_mises_error += (0..cells).map(|cell| miss(cell).abs()).sum::<f64>() / cells as f64;
+        self.errors.push((error.mean_square() / data.mean_square().max(1e-100)).sqrt());
     }
 
     pub fn metrics(self, seconds: f64) -> Metrics {
@@ -152,8 +175,15 @@ impl Tally {
         let mean_error = |[sum, count]: [f64; 2]| (count > 0.0).then(|| sum / count / MPA);
         let [interior, boundary, junction] = self.zones;
         let present = self.squares.into_iter().filter(|(_, [_, data])| *data > 0.0);
+        let samples = self.errors.len() as f64;
+        let (worst, &worst_error) =
+            self.errors.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1)).unwrap_or((0, &0.0));
         Metrics {
             error: relative(error_square, data_square),
+            mean_error: self.errors.iter().sum::<f64>() / samples,
+            worst_error,
+            worst_sample: self.first + worst,
+            von_mises_error_mpa: self.von_mises_error / samples / MPA,
             component_errors: present
                 .map(|(name, [error, data])| (name, relative(error, data)))
                 .collect(),
@@ -161,14 +191,14 @@ impl Tally {
             interior_error_mpa: mean_error(interior),
             boundary_error_mpa: mean_error([boundary[0] + junction[0], boundary[1] + junction[1]]),
             junction_error_mpa: mean_error(junction),
-            rms_divergence_mpa: relative(self.divergence_square, self.samples as f64) / MPA,
+            rms_divergence_mpa: relative(self.divergence_square, samples) / MPA,
             max_divergence_mpa: self.largest_divergence / MPA,
             residual: relative(self.divergence_square, self.predicted_square),
             angular_momentum_residual: self
                 .moment_square
                 .map(|square| relative(square, self.predicted_square)),
             data_distance_from_equilibrium: relative(self.distance_square, data_square),
-            seconds_per_sample: seconds / self.samples as f64,
+            seconds_per_sample: seconds / samples,
         }
     }
 }
@@ -195,7 +225,7 @@ mod tests {
         let cell = Microstructure::new(by_row(&|i| if i < 4.0 { 1.0 } else { 3.0 }), vec![0.3; 32]);
         let zones = zones(&cell, &Resampler { from: grid, to: grid, sampling: Sampling::Stride });
 
-        let mut tally = Tally::new(grid, Derivative::Continuous, Law::Linear);
+        let mut tally = Tally::new(grid, Derivative::Continuous, Law::Linear, 0);
         tally.add(&Sample::new(cell, IDENTITY, data), &zones, &predicted);
         let metrics = tally.metrics(1.0);
         let root_half = 0.5_f64.sqrt();

@@ -40,6 +40,11 @@ pub fn as_rows(evaluations: &[Evaluation]) -> Vec<Vec<String>> {
             Some(percent(*e.metrics.component_errors.get(component)?))
         });
     }
+    row("mean of the samples' errors", &|e| Some(percent(e.metrics.mean_error)));
+    row("worst sample", &|e| {
+        Some(format!("{} (no. {})", percent(e.metrics.worst_error), e.metrics.worst_sample))
+    });
+    row("error of von Mises [MPa]", &|e| Some(rounded(e.metrics.von_mises_error_mpa)));
     row("data's distance from equilibrium", &|e| {
         Some(percent(e.metrics.data_distance_from_equilibrium))
     });
