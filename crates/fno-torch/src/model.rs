@@ -31,7 +31,7 @@ pub(crate) struct Design {
     pub potential: Option<Potential>,
     /// Whether the input is the field F instead of its mean.
     pub local_f: bool,
-    #[serde(default, skip_serializing_if = "Inputs::is_isotropic")]
+    #[serde(default, skip_serializing_if = "Inputs::is_default")]
     pub inputs: Inputs,
     pub dimension: usize,
     pub components: Components,
@@ -42,7 +42,7 @@ pub(crate) struct Design {
 impl Design {
     pub fn channels(&self) -> Channels {
         let outputs = output::channels(self.potential, self.components);
-        Channels { inputs: self.inputs.channels().len() + 9, outputs, dimension: self.dimension }
+        Channels { inputs: self.inputs.network_channels(), outputs, dimension: self.dimension }
     }
 
     pub fn parts(&self) -> Vec<Part> {
@@ -51,6 +51,10 @@ impl Design {
 
     pub fn is_solver(&self) -> bool {
         self.network.family().is_solver()
+    }
+
+    pub fn serves_any_grid(&self) -> bool {
+        self.network.family().serves_any_grid()
     }
 
     /// In floating point, since a mistyped flag can ask for more than fits an integer.
@@ -69,7 +73,9 @@ impl Design {
     /// The paper's name for it, such as `PeFNO`, with the potential unless it is the paper's.
     pub fn name(&self) -> String {
         let name = format!("{:?}{}", self.variant, self.network.family().name());
-        match self.potential.filter(|&potential| potential != Potential::Curl && !self.is_solver())
+        match self
+            .potential
+            .filter(|&potential| potential != Potential::Curl && !self.serves_any_grid())
         {
             Some(potential) => format!("{name} ({})", crate::words::name_of(&potential)),
             None => name,
@@ -100,6 +106,24 @@ pub(crate) struct Description {
     pub design: Design,
     pub normalisation: Normalisation,
     pub training: Training,
+}
+
+impl Description {
+    /// Whether it holds in the other dimension too. Flat cells teach a network with frames all of 3D,
+    /// provided that those frames showed it waves of every direction.
+    pub fn serves_any_dimension(&self) -> bool {
+        let leaves_the_plane =
+            [2, 5, 6, 7].into_iter().any(|n| self.normalisation.load[n] != [0.0; 2]);
+        self.design
+            .inputs
+            .frames()
+            .is_some_and(|frames| self.design.dimension == 3 || frames.lattices || leaves_the_plane)
+    }
+
+    /// Whether a 3D grid must be reduced to its section.
+    pub fn needs_a_plane(&self) -> bool {
+        self.design.dimension == 2 && !self.serves_any_dimension()
+    }
 }
 
 /// A trained model.

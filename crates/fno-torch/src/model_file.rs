@@ -14,7 +14,7 @@ use tch::Tensor;
 
 use crate::host::to_vec;
 use crate::model::Description;
-use crate::network::{Part, Weights};
+use crate::network::{Architecture, Part, Weights};
 use crate::{Error, Model, Result};
 
 /// The newest version of both files. Each is written in the oldest that can describe it.
@@ -33,26 +33,31 @@ impl Model {
     }
 
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
-        write(path, &self.description, self, &[("", &self.weights.flat)])
+        write(path, &self.description, self.description.design.format_version(), self, Vec::new())
     }
 }
 
-/// Writes flat arrays laid out like the weights, each part under the array's prefix and its own name.
-pub fn write(
+/// A flat array whose parts are each stored under a prefix and their own name.
+pub type Array<'a> = (&'static str, Vec<Part>, &'a Tensor);
+
+/// Writes the weights, and further arrays.
+pub fn write<'a>(
     path: &Path,
     description: &impl Serialize,
-    model: &Model,
-    arrays: &[(&str, &Tensor)],
+    version: u64,
+    model: &'a Model,
+    mut arrays: Vec<Array<'a>>,
 ) -> Result<()> {
+    arrays.insert(0, ("", model.weights.parts.clone(), &model.weights.flat));
     let failed =
         |cause: &dyn std::error::Error| Error::content(path, format!("cannot be encoded: {cause}"));
     let mut json = serde_json::to_value(description).map_err(|cause| failed(&cause))?;
-    json["format_version"] = model.description.design.format_version().into();
-    let values: Vec<Vec<f32>> = arrays.iter().map(|(_, array)| to_vec(array)).collect();
+    json["format_version"] = version.into();
+    let values: Vec<Vec<f32>> = arrays.iter().map(|(_, _, array)| to_vec(array)).collect();
     let mut views = Vec::new();
-    for ((prefix, _), values) in arrays.iter().zip(&values) {
+    for ((prefix, parts, _), values) in arrays.iter().zip(&values) {
         let mut rest = &values[..];
-        for part in &model.weights.parts {
+        for part in parts {
             let own;
             (own, rest) = rest.split_at(part.len());
             let view = TensorView::new(Dtype::F32, part.shape.clone(), bytemuck::cast_slice(own));
@@ -107,6 +112,8 @@ impl TensorFile {
         if design.network.check_size().is_err()
             || !description.normalisation.suits(design)
             || !matches!(design.dimension, 2 | 3)
+            || matches!(design.network, Architecture::Projection { .. })
+                != design.inputs.frames().is_some()
         {
             return Err(self.damaged(&"its architecture is impossible"));
         }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use tch::Tensor;
 
-use crate::data::Batch;
+use crate::data::{Batch, Input};
 use crate::model::Design;
 use crate::spectral::Domain;
 
@@ -46,22 +46,46 @@ pub struct Normalisation {
 
 impl Normalisation {
     /// The network's input, `[batch, channels, grid]`: those of its inputs, then the nine of the load.
-    /// With `local_f` the load is the field F, not its mean.
+    /// With `local_f` the load is the field F, not its mean. Frames come first, and bring their own load.
     pub fn inputs(&self, batch: &Batch, design: &Design, domain: &Domain) -> Tensor {
         let Design { components, law, local_f, .. } = *design;
-        let channels = batch.inputs.iter().flat_map(|input| input.split(1, 1));
-        let spans = design.inputs.spans(|name| self.ranges[name], self.stress);
-        let scaled = |(number, (channel, span)): (usize, (Tensor, Range))| match number == 0
-            && self.divides(Scale::Stiffness)
-        {
-            true => centred(&(&channel / domain.mean(&channel)), self.ranges[RELATIVE_YOUNG]),
-            false => centred(&channel, span),
-        };
-        let mut channels: Vec<Tensor> = channels.zip(spans).enumerate().map(scaled).collect();
-        let load = match batch.local_load.as_ref().filter(|_| local_f) {
+        let mut spans = design.inputs.spans(|name| self.ranges[name], self.stress).into_iter();
+        let mut load = match batch.local_load.as_ref().filter(|_| local_f) {
             Some(field) => components.to_full(field),
             None => batch.load.view(&domain.broadcast(&[-1, 9])[..]),
         };
+        let mut channels: Vec<Tensor> = Vec::new();
+        for (number, (input, values)) in design.inputs.0.iter().zip(&batch.inputs).enumerate() {
+            let spans: Vec<Range> = spans.by_ref().take(values.size()[1] as usize).collect();
+            match input {
+                Input::Frames(frames) => {
+                    let tensors = values.split(9, 1);
+                    channels.insert(0, tensors[0].shallow_clone());
+                    load = tensors[1].shallow_clone();
+                    channels.extend(
+                        frames
+                            .mixed
+                            .then(|| [tensors[2].shallow_clone(), &tensors[3] / self.stress])
+                            .into_iter()
+                            .flatten(),
+                    );
+                }
+                Input::Prescribed { .. } if design.inputs.frames().is_some() => {}
+                _ if number == 0 && self.divides(Scale::Stiffness) => {
+                    channels.push(centred(
+                        &(values / domain.mean(values)),
+                        self.ranges[RELATIVE_YOUNG],
+                    ));
+                }
+                _ => channels.extend(
+                    values
+                        .split(1, 1)
+                        .iter()
+                        .zip(spans)
+                        .map(|(channel, span)| centred(channel, span)),
+                ),
+            }
+        }
         let load = if self.divides(Scale::Load) {
             // At finite strain the size still matters, to first order: it stays in to just that order.
             let size = load_size(batch, domain);

@@ -4,7 +4,7 @@ use field_math::plane::Plane;
 use field_math::units::GPA;
 use stress_fields::{Grid, IDENTITY};
 
-use crate::data::Problem;
+use crate::data::{Input, Problem};
 use crate::model::Description;
 use crate::normalisation::{RELATIVE_YOUNG, Range, Scale};
 
@@ -14,7 +14,7 @@ impl Description {
     /// A sentence for each kind of input that is new to the model.
     pub fn novelties(&self, grid: &Grid, problem: &Problem) -> Vec<Novelty> {
         let mut found = match Plane::across_thinnest(grid)
-            .filter(|_| self.design.dimension == 2 && problem.cell.fits(grid.cells()))
+            .filter(|_| self.needs_a_plane() && problem.cell.fits(grid.cells()))
         {
             Some(plane) => {
                 return self.novelties(
@@ -45,7 +45,7 @@ impl Description {
         let stretched = |axis: usize| {
             (grid.size()[axis] / grid.size()[0] * trained[0] / trained[axis]).ln().abs() > 0.02
         };
-        if !self.design.is_solver() && (1..self.design.dimension).any(stretched) {
+        if !self.design.serves_any_grid() && (1..self.design.dimension).any(stretched) {
             found.push((
                 "shape",
                 "the box has other proportions than those the model was trained on".into(),
@@ -62,7 +62,8 @@ impl Description {
 
     fn novel_inputs(&self, problem: &Problem) -> Vec<Novelty> {
         let (ranges, mut found) = (&self.normalisation.ranges, Vec::new());
-        for input in &self.design.inputs.0 {
+        for input in self.design.inputs.0.iter().filter(|input| !matches!(input, Input::Frames(_)))
+        {
             for (channel, (name, values)) in
                 input.channels().iter().zip(input.encode(problem).unwrap_or_default()).enumerate()
             {

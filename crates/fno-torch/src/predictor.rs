@@ -34,15 +34,27 @@ impl Predictor {
         compute: &Compute,
     ) -> Result<Self> {
         let design = &model.description.design;
-        let (cells, plane) =
-            (grid.cells(), Plane::across_thinnest(&grid).filter(|_| design.dimension == 2));
+        let (cells, plane) = (
+            grid.cells(),
+            Plane::across_thinnest(&grid).filter(|_| model.description.needs_a_plane()),
+        );
         let grid = plane.map_or(grid, |plane| plane.grid);
         let problem = format!(
             "it is {}D and the {grid} grid is {}D; use a model trained in that dimension",
             design.dimension,
             grid.dimension()
         );
-        require(design.dimension == grid.dimension(), "model", problem)?;
+        let problem = match design.inputs.frames() {
+            Some(_) => format!(
+                "it has seen only plane strain, which does not teach it the 3D grid {grid}; train one with gen-data --random-direction or --dim 3"
+            ),
+            None => problem,
+        };
+        require(
+            design.dimension == grid.dimension() || model.description.serves_any_dimension(),
+            "model",
+            problem,
+        )?;
         let domain = Domain { grid, derivative, device: compute.resolve(0)?, kind: Kind::Float };
         // A Green layer is many small operations, which are fastest while their fields fit the cache.
         let cells_at_once =

@@ -35,8 +35,13 @@ impl Mode {
 
     /// `k / |k|`, or zero.
     pub fn direction(&self) -> [f64; 3] {
-        self.k.map(|k| if k == 0.0 { 0.0 } else { k / self.k_square().sqrt() })
+        unit_vector(self.k)
     }
+}
+
+pub fn unit_vector(vector: [f64; 3]) -> [f64; 3] {
+    let length = vector.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
+    vector.map(|entry| if entry == 0.0 { 0.0 } else { entry / length })
 }
 
 impl Domain {

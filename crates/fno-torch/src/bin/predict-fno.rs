@@ -204,30 +204,32 @@ fn open_input(arguments: &Arguments, model: &Model) -> Result<(Input, Header, [f
         return Ok((Input::Data(data.into()), header, [0.0; 3]));
     }
     let path = arguments.load.as_deref().map(load_file::read).transpose()?;
-    let loads: Vec<(Option<f64>, Load)> =
-        match (&path, arguments.f_mean.as_deref().unwrap_or_default()) {
-            (Some(path), _)
-                if path.steps.iter().any(|step| step.rotation != stress_fields::IDENTITY) =>
-            {
-                return Err(Error::invalid(
-                    "--load",
-                    "a model takes no R; give the load in the grid's frame",
-                ));
-            }
-            (Some(path), _) => {
-                let outputs = path.planned().filter(|(increment, _)| increment.is_output);
-                outputs
-                    .map(|(increment, load)| Ok((Some(increment.time), load?)))
-                    .collect::<Result<_, Error>>()?
-            }
-            (None, text) if text.contains(['x', 'X']) && arguments.p_mean.is_none() => {
-                return Err(Error::invalid(
-                    "--f-mean",
-                    "a model needs all nine components, here or in --p-mean; solve-cell takes any mixed load",
-                ));
-            }
-            (None, text) => vec![(None, Load::parse(text, arguments.p_mean.as_deref())?)],
-        };
+    let loads: Vec<(Option<f64>, Load)> = match (
+        &path,
+        arguments.f_mean.as_deref().unwrap_or_default(),
+    ) {
+        (Some(path), _)
+            if path.steps.iter().any(|step| step.rotation != stress_fields::IDENTITY) =>
+        {
+            return Err(Error::invalid(
+                "--load",
+                "a model takes no R; give the load in the grid's frame",
+            ));
+        }
+        (Some(path), _) => {
+            let outputs = path.planned().filter(|(increment, _)| increment.is_output);
+            outputs
+                .map(|(increment, load)| Ok((Some(increment.time), load?)))
+                .collect::<Result<_, Error>>()?
+        }
+        (None, text) if text.contains(['x', 'X']) && arguments.p_mean.is_none() => {
+            return Err(Error::invalid(
+                "--f-mean",
+                "a model needs all nine components, here or in --p-mean; solve-cell takes any mixed load",
+            ));
+        }
+        (None, text) => vec![(None, Load::parse(text, arguments.p_mean.as_deref())?)],
+    };
     let [geometry, materials] = [&arguments.geometry, &arguments.materials]
         .map(|path| path.as_deref().unwrap_or(Path::new("")));
     let history = if path.is_some() { History::Given } else { History::Absent };

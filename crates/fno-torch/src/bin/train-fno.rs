@@ -56,11 +56,7 @@ fn main() -> ExitCode {
         if arguments.resume {
             options = folder.with_recorded(options)?;
         }
-        let existing = match (arguments.resume, arguments.force) {
-            (true, _) => Existing::Resume,
-            (_, true) => Existing::Replace,
-            _ => Existing::Refuse,
-        };
+        let existing = Existing::new(arguments.resume, arguments.force);
         runtime::prepare(&options.compute());
         Cluster::within(|cluster| {
             let threads = options.threads.unwrap_or(cluster.cores);

@@ -4,11 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::Options;
 use crate::Result;
-use crate::data::Inputs;
+use crate::data::{Inputs, Orientations};
 use crate::error::require;
 use crate::network::{Architecture, Reference};
 use crate::output::Potential;
-use crate::train::Schedule;
+use crate::train::{Method, Schedule};
 use crate::words::name_of;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -21,6 +21,8 @@ pub enum Arch {
     Nn,
     /// Layers of the elastic Green operator with learned gains: a learned solver
     Green,
+    /// Layers that couple cells by the direction of each wave; for any material, grid and dimension
+    Projection,
 }
 
 pub(super) struct Defaults {
@@ -33,6 +35,8 @@ pub(super) struct Defaults {
     pub batch_size: usize,
     pub learning_rate: f64,
     pub schedule: Schedule,
+    pub optimiser: Method,
+    pub orientations: Orientations,
 }
 
 impl Arch {
@@ -47,6 +51,8 @@ impl Arch {
                 batch_size: 20,
                 learning_rate: 1e-3,
                 schedule: Schedule::Step,
+                optimiser: Method::Adam,
+                orientations: Orientations::Moments,
             },
             Self::Green => Defaults {
                 resolution: None,
@@ -57,6 +63,20 @@ impl Arch {
                 batch_size: 4,
                 learning_rate: 1e-2,
                 schedule: Schedule::Cosine,
+                optimiser: Method::Adam,
+                orientations: Orientations::Moments,
+            },
+            Self::Projection => Defaults {
+                resolution: None,
+                potential: Potential::Coulomb,
+                width: 32,
+                layers: 24,
+                epochs: 40,
+                batch_size: 10,
+                learning_rate: 5e-3,
+                schedule: Schedule::Cosine,
+                optimiser: Method::Soap,
+                orientations: Orientations::Frames,
             },
         }
     }
@@ -74,6 +94,21 @@ impl Arch {
         match self {
             Self::Fno => Ok(()),
             Self::Nn => without_kernels(),
+            Self::Projection => {
+                without_kernels()?;
+                let emits_stress =
+                    "a projection network emits a stress, which only coulomb takes; drop the flag";
+                require(
+                    matches!(options.potential, None | Some(Potential::Coulomb)),
+                    "--potential",
+                    emits_stress,
+                )?;
+                require(
+                    options.local_f != Some(true),
+                    "--local-f",
+                    "a projection network takes only what is known before solving; drop the flag",
+                )
+            }
             Self::Green => {
                 without_kernels()?;
                 require(
@@ -97,11 +132,11 @@ impl Arch {
 
     pub(super) fn check_inputs(self, inputs: &Inputs) -> Result<()> {
         match self {
-            Self::Fno | Self::Nn => Ok(()),
+            Self::Fno | Self::Nn | Self::Projection => Ok(()),
             Self::Green => require(
                 inputs.is_isotropic(),
                 "--arch",
-                "a Green network is built on the law of E and nu under a given mean F, and this data has other inputs; use --arch fno",
+                "a Green network is built on the law of E and nu under a given mean F, and this data has other inputs; use --arch projection or fno",
             ),
         }
     }
@@ -134,6 +169,7 @@ impl Arch {
                 }
             }
             Self::Nn => Architecture::Nn { width, layers },
+            Self::Projection => Architecture::Projection { width, layers },
             Self::Green => {
                 let reference = if let Some(Architecture::Green { reference, .. }) = resumed {
                     reference

@@ -10,7 +10,7 @@ use super::Options;
 
 use crate::{Error, Result};
 
-const FORMAT_VERSION: u64 = 1;
+const FORMAT_VERSION: u64 = 2;
 const VERSION_KEY: &str = "format-version";
 const MAX_BYTES: u64 = 1 << 20;
 
@@ -51,8 +51,13 @@ impl Options {
         Ok(options)
     }
 
+    /// The oldest that can describe them.
+    pub fn format_version(&self) -> u64 {
+        if self.optimiser.is_some() { 2 } else { 1 }
+    }
+
     pub fn to_toml(&self) -> Result<String> {
-        Ok(format!("{VERSION_KEY} = {FORMAT_VERSION}\n{}", self.table()?))
+        Ok(format!("{VERSION_KEY} = {}\n{}", self.format_version(), self.table()?))
     }
 
     /// These options, with what they leave open taken from `fallback`.

@@ -10,7 +10,7 @@ use super::Arch;
 use crate::model::Variant;
 use crate::normalisation::Scale;
 use crate::output::Potential;
-use crate::train::Schedule;
+use crate::train::{Method, Schedule};
 use crate::{Backend, DeviceChoice};
 
 const DATA: &str = "Data";
@@ -39,7 +39,7 @@ pub struct Options {
     #[arg(long, value_name = "N", help_heading = DATA)]
     pub n_test: Option<usize>,
 
-    /// Cells along the longest side, at most the data's [default: 64; for green always the data's]
+    /// Cells along the longest side, at most the data's [default: 64; for green and projection always the data's]
     #[arg(long, value_name = "N", help_heading = DATA)]
     pub res: Option<usize>,
 
@@ -55,7 +55,7 @@ pub struct Options {
     #[arg(long, value_enum, help_heading = MODEL)]
     pub arch: Option<Arch>,
 
-    /// The stress potential of --variant pe [default: curl; for green coulomb]
+    /// The stress potential of --variant pe [default: curl; for green and projection coulomb]
     #[arg(long, value_enum, help_heading = MODEL)]
     pub potential: Option<Potential>,
 
@@ -67,7 +67,7 @@ pub struct Options {
     #[arg(long, value_name = "N", help_heading = MODEL)]
     pub modes: Option<usize>,
 
-    /// Hidden layers [default: 4; for green 6]
+    /// Hidden layers [default: 4; for green 6; for projection 24]
     #[arg(long, value_name = "N", help_heading = MODEL)]
     pub layers: Option<usize>,
 
@@ -99,19 +99,22 @@ pub struct Options {
     #[arg(long, value_name = "SHARE", help_heading = LOSS)]
     pub gradient_weight: Option<f64>,
 
-    /// Passes over the training samples [default: 500; for green 10]
+    /// The rule of each step [default: adam; for projection soap]
+    #[arg(long, value_enum, alias = "optimizer", help_heading = OPTIMISER)]
+    pub optimiser: Option<Method>,
+    /// Passes over the training samples [default: 500; for green 10; for projection 40]
     #[arg(long, value_name = "N", help_heading = OPTIMISER)]
     pub epochs: Option<usize>,
 
-    /// Samples in a step, over all MPI ranks together [default: 20; for green 4]
+    /// Samples in a step, over all MPI ranks together [default: 20; for green 4; for projection 10]
     #[arg(long, value_name = "N", help_heading = OPTIMISER)]
     pub batch_size: Option<usize>,
 
-    /// Adam's largest learning rate [default: 1e-3; for green 1e-2]
+    /// The largest learning rate [default: 1e-3; for green 1e-2; for projection 5e-3]
     #[arg(long, value_name = "RATE", help_heading = OPTIMISER)]
     pub lr: Option<f64>,
 
-    /// The course of the learning rate [default: step; for green cosine]
+    /// The course of the learning rate [default: step; for green and projection cosine]
     #[arg(long, value_enum, help_heading = OPTIMISER)]
     pub schedule: Option<Schedule>,
 

@@ -18,7 +18,7 @@ use crate::model::Design;
 
 use crate::normalisation::Scale;
 
-use crate::train::{LearningRate, Schedule};
+use crate::train::{LearningRate, Method, Schedule};
 use crate::{Compute, Error, Model, Result};
 
 /// A run as it will be carried out.
@@ -39,6 +39,7 @@ pub struct Plan {
     pub(crate) epochs: usize,
     pub(crate) batch_size: usize,
     pub(crate) learning_rate: LearningRate,
+    pub(crate) optimiser: Method,
     pub(crate) seed: u64,
     pub(crate) compute: Compute,
 }
@@ -97,7 +98,7 @@ impl Plan {
         let may_flatten = resumed.is_none_or(|design| design.dimension == 2);
         let plane = if may_flatten { plane_of(data, split, &resampler.to)? } else { None };
         let grid = plane.map_or(resampler.to, |plane| plane.grid);
-        let inputs = Inputs::of(data, split)?;
+        let inputs = Inputs::of(data, split, defaults.orientations)?;
         check_inputs(o, &inputs)?;
         let design = Design {
             variant,
@@ -129,7 +130,12 @@ impl Plan {
             }
             Schedule::Cosine => LearningRate::Cosine { peak, epochs },
         };
+        // Earlier releases know only Adam, and record no optimiser.
+        let optimiser = o.optimiser.unwrap_or(defaults.optimiser);
+        o.optimiser =
+            (optimiser != Method::Adam || defaults.optimiser != Method::Adam).then_some(optimiser);
         Ok(Self {
+            optimiser,
             with_f: design.local_f || needs_moment,
             loads: LoadFamily::of(header).filter(|_| !design.inputs.is_elastic()),
             design,

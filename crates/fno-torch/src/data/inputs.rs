@@ -13,7 +13,7 @@ use stress_fields::data_file::DataReader;
 use super::known_phases::place_of;
 use super::moments::Moment;
 use super::problem::{ALL_OF_F, Mask};
-use super::{Problem, Split};
+use super::{Frames, Problem, Split};
 use crate::error::require;
 use crate::normalisation::Range;
 use crate::words::name_of;
@@ -21,6 +21,13 @@ use crate::{Error, Result};
 
 /// Each phase is a channel.
 const MAX_PHASES: usize = 64;
+
+/// How a network is told of orientations.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Orientations {
+    Moments,
+    Frames,
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
@@ -33,6 +40,8 @@ pub enum Input {
     Orientation {
         moment: Moment,
     },
+    /// Each cell's own frame, and the load in it. A network with frames sees the load in no other way.
+    Frames(Frames),
     /// For each phase, 1 in its cells. Its `varied` constants are inputs of their own.
     Phase {
         phases: Vec<Phase>,
@@ -69,6 +78,9 @@ impl Input {
             Self::Phase { phases, .. } => {
                 (0..phases.len()).map(|number| format!("phase {number}")).collect()
             }
+            Self::Frames(frames) => {
+                frames.tensors().iter().flat_map(|name| components(name)).collect()
+            }
             Self::Time => vec!["time".into()],
             Self::Prescribed { .. } => components("prescribed").chain(components("P")).collect(),
         }
@@ -82,6 +94,9 @@ impl Input {
             Self::Scalar { .. } | Self::Phase { .. } | Self::Time => {
                 vec![1.0; self.channels().len()]
             }
+            Self::Frames(frames) => (0..9 * frames.tensors().len())
+                .map(|n| if n < 9 { sign(is_reversed(n % 3)) } else { 1.0 })
+                .collect(),
             Self::Orientation { moment } => moment
                 .powers()
                 .iter()
@@ -99,7 +114,11 @@ impl Input {
         match self {
             Self::Scalar { .. } | Self::Time => None,
             Self::Prescribed { .. } if channel >= 9 => Some(stress),
-            Self::Orientation { .. } | Self::Phase { .. } | Self::Prescribed { .. } => Some(1.0),
+            Self::Frames(_) if channel >= 27 => Some(stress),
+            Self::Orientation { .. }
+            | Self::Frames(_)
+            | Self::Phase { .. }
+            | Self::Prescribed { .. } => Some(1.0),
         }
     }
 
@@ -121,6 +140,9 @@ impl Input {
             },
             Self::Orientation { moment } => {
                 moments(*moment, field(&ORIENTATION.name)?, field(&PHASE.name)?, &cell.phases)
+            }
+            Self::Frames(frames) => {
+                frames.encode(problem).ok_or_else(|| missing(&ORIENTATION.name, problem))?
             }
             Self::Phase { phases, varied } => {
                 let present: Vec<&Phase> = cell.present_phases().collect();
@@ -214,7 +236,7 @@ impl Default for Inputs {
 
 impl Inputs {
     /// Whatever a file has that can change the stress.
-    pub fn of(data: &DataReader, split: Split) -> Result<Self> {
+    pub fn of(data: &DataReader, split: Split, orientations: Orientations) -> Result<Self> {
         let first = data.sample(0)?;
         let cell = &first.microstructure;
         let names = cell.fields().map(|(quantity, _)| quantity.name.to_string());
@@ -223,11 +245,24 @@ impl Inputs {
             .map(|name| Input::Scalar { name })
             .collect();
         let varied: Vec<String> = cell.inputs().map(|(name, _)| name.to_owned()).collect();
-        if cell.field(&ORIENTATION.name).is_some() {
-            let is_fixed = !varied.iter().any(|name| MODULI.contains(&name.as_str()));
-            let moments: BTreeSet<&Moment> =
-                cell.phases.iter().flat_map(|phase| Moment::needed_by(phase, is_fixed)).collect();
-            inputs.extend(moments.into_iter().map(|&moment| Input::Orientation { moment }));
+        let mask = |index: usize| Ok(data.prescribed(index)?.unwrap_or(ALL_OF_F));
+        let masks: BTreeSet<Mask> =
+            (0..split.train + split.test).map(mask).collect::<Result<_>>()?;
+        let mixed = masks != BTreeSet::from([ALL_OF_F]);
+
+        let fixed_moduli = !varied.iter().any(|name| MODULI.contains(&name.as_str()));
+        let oriented = cell.phases.iter().filter(|_| cell.field(&ORIENTATION.name).is_some());
+        let moments: BTreeSet<&Moment> =
+            oriented.flat_map(|phase| Moment::needed_by(phase, fixed_moduli)).collect();
+        match orientations {
+            Orientations::Moments => {
+                inputs.extend(moments.into_iter().map(|&moment| Input::Orientation { moment }))
+            }
+            Orientations::Frames => inputs.push(Input::Frames(Frames {
+                lattices: !moments.is_empty(),
+                fixed_moduli,
+                mixed,
+            })),
         }
         let problem = format!(
             "it has {} phases, and a model takes at most {MAX_PHASES}; store the constants that differ under inputs/",
@@ -242,17 +277,33 @@ impl Inputs {
         if first.time.is_some() && !inputs.is_elastic() {
             inputs.0.push(Input::Time);
         }
-        let mask = |index: usize| Ok(data.prescribed(index)?.unwrap_or(ALL_OF_F));
-        let masks: BTreeSet<Mask> =
-            (0..split.train + split.test).map(mask).collect::<Result<_>>()?;
-        if masks != BTreeSet::from([ALL_OF_F]) {
+        if mixed {
             inputs.0.push(Input::Prescribed { masks: masks.into_iter().collect() });
         }
         Ok(inputs)
     }
 
-    pub fn is_isotropic(&self) -> bool {
+    pub fn is_default(&self) -> bool {
         *self == Self::default()
+    }
+
+    /// Whether the samples are E and nu under a given mean F.
+    pub fn is_isotropic(&self) -> bool {
+        self.0.iter().filter(|input| !matches!(input, Input::Frames(_))).eq(&Self::default().0)
+    }
+
+    pub fn frames(&self) -> Option<Frames> {
+        self.0
+            .iter()
+            .find_map(|input| if let Input::Frames(frames) = input { Some(*frames) } else { None })
+    }
+
+    /// The channels that the network takes.
+    pub fn network_channels(&self) -> usize {
+        match self.frames() {
+            Some(frames) => self.channels().len() - if frames.mixed { 18 } else { 0 },
+            None => self.channels().len() + 9,
+        }
     }
 
     /// Whether the stress is known to follow from the materials and the present mean F.
@@ -293,7 +344,10 @@ impl Inputs {
             self.0.iter().any(|input| match input {
                 Input::Scalar { name } => name == field,
                 Input::Phase { .. } => field == PHASE.name || field == ORIENTATION.name,
-                Input::Orientation { .. } | Input::Time | Input::Prescribed { .. } => false,
+                Input::Orientation { .. }
+                | Input::Frames(_)
+                | Input::Time
+                | Input::Prescribed { .. } => false,
             })
         };
         if let Some((unused, _)) =

@@ -2,6 +2,7 @@
 
 mod batch;
 mod components;
+mod frames;
 mod inputs;
 mod known_phases;
 mod moments;
@@ -14,7 +15,8 @@ mod survey;
 
 pub use batch::{Batch, BatchBuilder};
 pub use components::Components;
-pub use inputs::Inputs;
+pub use frames::Frames;
+pub use inputs::{Input, Inputs, Orientations};
 pub use order::Order;
 pub use problem::Problem;
 pub use reflection::Reflections;

@@ -5,7 +5,8 @@
 
 #![allow(unsafe_code, reason = "the kernels work in place on the tensors' memory")]
 
-use fno_kernels::{Network, Purpose, Shape};
+use field_math::Symbols;
+use fno_kernels::{InstructionSet, Projection, ProjectionShape, Purpose, Shape};
 use rayon::prelude::*;
 use tch::{Device, Kind, Tensor};
 
@@ -13,11 +14,45 @@ use super::{Ends, Workload};
 use crate::data::Batch;
 use crate::host::{slice, slice_mut};
 use crate::loss::Loss;
-use crate::network::{Channels, Sizes, Weights};
+use crate::network::{Channels, Kernels, Sizes, Weights};
+use crate::spectral::{Domain, unit_vector};
 use crate::{Error, Result};
 
 /// Samples in a piece: few enough to stay in the cache, enough to outweigh libtorch's cost per call.
 const PIECE: usize = 5;
+
+enum Network {
+    Fno(Box<fno_kernels::Network>),
+    Projection(Box<Projection>),
+}
+
+impl Network {
+    fn forward(&mut self, weights: &[f32], input: &[f32], output: &mut [f32]) {
+        match self {
+            Self::Fno(network) => network.forward(weights, input, output),
+            Self::Projection(network) => network.forward(weights, input, output),
+        }
+    }
+
+    fn backward(
+        &mut self,
+        weights: &[f32],
+        input: &[f32],
+        output_gradient: &[f32],
+        gradient: &mut [f32],
+    ) {
+        match self {
+            Self::Fno(network) => network.backward(weights, input, output_gradient, gradient),
+            Self::Projection(network) => network.backward(input, output_gradient, gradient),
+        }
+    }
+}
+
+/// For each frequency's indices, `k / |k|`.
+pub fn directions(domain: &Domain) -> impl Fn([usize; 3]) -> [f64; 3] {
+    let symbols = Symbols::new(&domain.grid, domain.derivative);
+    move |index| unit_vector(symbols.wave_vector(index))
+}
 
 pub struct FusedPath {
     network: Network,
@@ -39,22 +74,48 @@ impl FusedPath {
         let (design, sides) = (&ends.description.design, ends.domain.grid.shape());
         let (Sizes { width, layers, modes }, Channels { inputs, outputs, .. }) =
             (design.network.family().sizes(), design.channels());
-        let shape =
-            Shape::new(inputs, width, outputs, layers, modes.unwrap_or(0), [sides[0], sides[1]])
-                .map_err(|error| Error::invalid("network", error.to_string()))?;
-
+        let Workload { capacity, training, .. } = workload;
+        let purpose = if training { Purpose::Training } else { Purpose::Prediction };
+        let network = match design
+            .network
+            .family()
+            .kernels(&ends.domain)
+            .map_err(|obstacle| Error::invalid("`backend`", obstacle))?
+        {
+            Kernels::Fno => {
+                let shape = Shape::new(
+                    inputs,
+                    width,
+                    outputs,
+                    layers,
+                    modes.unwrap_or(0),
+                    [sides[0], sides[1]],
+                );
+                let shape = shape.map_err(|error| Error::invalid("network", error.to_string()))?;
+                Network::Fno(fno_kernels::Network::new(shape, capacity, purpose).into())
+            }
+            Kernels::Projection => {
+                let outputs = design.components.indices().iter().map(|(i, j)| 3 * i + j).collect();
+                let shape = ProjectionShape { features: inputs - 9, width, layers, sides, outputs };
+                Network::Projection(
+                    Projection::new(
+                        shape,
+                        directions(&ends.domain),
+                        capacity,
+                        purpose,
+                        InstructionSet::best(),
+                    )
+                    .into(),
+                )
+            }
+        };
         let field = |channels: usize| {
             Tensor::zeros(
-                [workload.capacity, channels, sides[0], sides[1]].map(|n| n as i64),
+                [&[capacity as i64, channels as i64], &ends.domain.sides()[..]].concat(),
                 (Kind::Float, Device::Cpu),
             )
         };
-        let purpose = if workload.training { Purpose::Training } else { Purpose::Prediction };
-        Ok(Self {
-            network: Network::new(shape, workload.capacity, purpose),
-            input: field(inputs),
-            emitted: field(outputs),
-        })
+        Ok(Self { network, input: field(inputs), emitted: field(outputs) })
     }
 
     pub fn predict(&mut self, ends: &Ends, weights: &Weights, batch: &Batch) -> Tensor {

@@ -6,6 +6,8 @@
 mod fused;
 mod libtorch;
 #[cfg(test)]
+mod projection_tests;
+#[cfg(test)]
 mod tests;
 
 use field_math::limits::require_memory;
@@ -91,10 +93,10 @@ impl Engine {
         backend: Backend,
         workload: Workload,
     ) -> Result<Backend> {
-        let obstacle = match design.network {
-            _ if domain.device != Device::Cpu => Some("run on the CPU only"),
-            _ if design.dimension != 2 => Some("are for 2D grids"),
-            _ => design.network.family().obstacle_to_fusing(),
+        let obstacle = if domain.device == Device::Cpu {
+            design.network.family().kernels(domain).err()
+        } else {
+            Some("run on the CPU only")
         };
         let backend = match (backend, obstacle) {
             (Backend::Fused, Some(obstacle)) => {

@@ -81,7 +81,7 @@ impl Trial {
             return Err(changed_data(&data));
         }
         let own = header.grid.resolution();
-        let trained = if design.is_solver() {
+        let trained = if design.serves_any_grid() {
             own
         } else {
             training.shape.into_iter().fold(2, usize::max).min(own)
@@ -173,7 +173,8 @@ impl Trial {
         predict: &mut dyn FnMut(&[Sample]) -> Result<Vec<TensorField>>,
     ) -> Result<Metrics> {
         let header = self.data.header();
-        let mut tally = Tally::new(self.resampler.to, header.derivative, header.law);
+        let mut tally =
+            Tally::new(self.resampler.to, header.derivative, header.law, self.samples.start);
         let (mut hashes, mut seconds) = (Vec::new(), 0.0);
         for start in self.samples.clone().step_by(batch_size) {
             let mut samples = Vec::new();

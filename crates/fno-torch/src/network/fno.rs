@@ -9,7 +9,7 @@
 use tch::Tensor;
 
 use super::fourier::{TruncatedDft, pointwise_product};
-use super::{Channels, Family, Named, Network, Part, Sizes};
+use super::{Channels, Family, Kernels, Named, Network, Part, Sizes};
 use crate::data::Batch;
 use crate::model::Description;
 use crate::spectral::Domain;
@@ -59,10 +59,19 @@ impl Family for FnoFamily {
         false
     }
 
-    fn obstacle_to_fusing(&self) -> Option<&'static str> {
-        self.sizes.modes.map_or(Some("are for `arch` fno"), |_| {
-            self.output_kernel.then_some("have no output kernel")
-        })
+    fn serves_any_grid(&self) -> bool {
+        false
+    }
+
+    fn kernels(&self, domain: &Domain) -> Result<Kernels, &'static str> {
+        match self.sizes.modes {
+            _ if domain.grid.dimension() != 2 => {
+                Err("are for 2D grids, except under `arch` projection")
+            }
+            None => Err("are for `arch` fno and projection"),
+            Some(_) if self.output_kernel => Err("have no output kernel"),
+            Some(_) => Ok(Kernels::Fno),
+        }
     }
 
     fn format_version(&self) -> u64 {

@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use stress_fields::Law;
 use tch::Tensor;
 
-use super::{Channels, Family, Named, Network, Part, Sizes};
+use super::{Channels, Family, Kernels, Named, Network, Part, Sizes};
 use crate::data::{Batch, Components};
 use crate::model::Description;
 use crate::spectral::Domain;
@@ -77,8 +77,12 @@ impl Family for GreenFamily {
         true
     }
 
-    fn obstacle_to_fusing(&self) -> Option<&'static str> {
-        Some("are for `arch` fno")
+    fn serves_any_grid(&self) -> bool {
+        true
+    }
+
+    fn kernels(&self, _domain: &Domain) -> Result<Kernels, &'static str> {
+        Err("are for `arch` fno and projection")
     }
 
     fn format_version(&self) -> u64 {

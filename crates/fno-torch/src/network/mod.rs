@@ -3,6 +3,7 @@
 pub mod fno;
 mod fourier;
 mod green;
+pub mod projection;
 #[cfg(test)]
 mod tests;
 mod weights;
@@ -13,6 +14,7 @@ use tch::Tensor;
 use self::fno::FnoFamily;
 use self::green::GreenFamily;
 pub use self::green::Reference;
+use self::projection::ProjectionFamily;
 pub use self::weights::{Named, Part, Weights};
 use crate::Result;
 use crate::data::Batch;
@@ -34,6 +36,15 @@ pub enum Architecture {
         #[serde(default, skip_serializing_if = "Reference::is_mean")]
         reference: Reference,
     },
+    /// Layers that couple the cells by the direction of each wave, in each cell's own frame.
+    Projection { width: usize, layers: usize },
+}
+
+/// The networks that `fno-kernels` has.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kernels {
+    Fno,
+    Projection,
 }
 
 #[derive(Clone, Copy)]
@@ -59,11 +70,13 @@ pub trait Family {
     fn parts(&self, channels: Channels) -> Vec<Part>;
     /// Roughly the numbers that a layer in libtorch holds for each cell.
     fn numbers_per_layer(&self, components: usize) -> usize;
-    /// Whether it uses the isotropic elastic law. It then holds on any grid and for any scale of the
-    /// stiffness and the load, and is judged beside our solver.
+    /// Whether it uses the isotropic elastic law. It then holds for any scale of the stiffness and the
+    /// load, and is judged beside our solver.
     fn is_solver(&self) -> bool;
-    /// The end of "the fused kernels ...", if they cannot run it.
-    fn obstacle_to_fusing(&self) -> Option<&'static str>;
+    /// Whether it holds at any resolution and for any proportions of the box.
+    fn serves_any_grid(&self) -> bool;
+    /// Its fused kernels, or else the end of "the fused kernels ...".
+    fn kernels(&self, domain: &Domain) -> Result<Kernels, &'static str>;
     /// The oldest format of model files that can describe it.
     fn format_version(&self) -> u64;
     fn build(&self, description: &Description, domain: &Domain) -> Box<dyn Network>;
@@ -89,6 +102,7 @@ impl Architecture {
             Self::Green { width, layers, reference } => {
                 Box::new(GreenFamily { width, layers, reference })
             }
+            Self::Projection { width, layers } => Box::new(ProjectionFamily { width, layers }),
         }
     }
 

@@ -36,8 +36,8 @@ impl Trainer<'_> {
             learning_rate =
                 self.plan.learning_rate.at((epoch - 1) as f64 + (step as f64 + 0.5) / steps as f64);
             let fused = self.engine.is_fused();
-            self.state.adam.step(
-                &mut self.engine.weights.flat,
+            self.state.optimiser.step(
+                &mut self.engine.weights,
                 &mut self.gradient,
                 learning_rate,
                 fused,

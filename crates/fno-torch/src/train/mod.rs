@@ -1,12 +1,13 @@
 //! Training: [`Trainer::prepare`] sets a run up, new or resumed, and [`Trainer::run`] is its loop.
 
-mod adam;
 mod archive;
 mod epoch;
+mod optimiser;
 mod run_folder;
 mod samples;
 mod schedule;
 mod setup;
+mod soap;
 
 use std::time::{Duration, Instant};
 
@@ -14,13 +15,14 @@ use stress_fields::Cancel;
 use tch::Tensor;
 
 use self::archive::Archive;
+pub use self::optimiser::Method;
 use self::run_folder::Checkpoint;
 pub use self::run_folder::{EpochRecord, RunFolder};
 use self::samples::Samples;
 pub use self::schedule::{LearningRate, Schedule};
-pub use self::setup::Existing;
 use crate::cluster::Cluster;
 use crate::config::Plan;
+pub use stress_fields::data_file::Existing;
 
 use crate::engine::Engine;
 
@@ -81,9 +83,10 @@ impl Trainer<'_> {
             let started = Instant::now();
             let record = self.epoch(epoch, observer)?;
             let seconds = started.elapsed().as_secs_f64();
-            let second_moment_is_finite =
-                self.state.adam.second_moment.max().double_value(&[]).is_finite();
-            if !((record.train_loss + record.test_loss).is_finite() && second_moment_is_finite) {
+
+            if !((record.train_loss + record.test_loss).is_finite()
+                && self.state.optimiser.is_finite())
+            {
                 return Err(Error::NotFinite { epoch, kept: self.archive.kept() });
             }
             self.state.history.push(record);

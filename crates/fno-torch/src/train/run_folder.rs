@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use stress_fields::output::{self, Claim};
 
 use super::Existing;
-use super::adam::Adam;
+use super::optimiser::{Method, Optimiser};
 use crate::cluster::Cluster;
 use crate::config::Options;
 use crate::model::Description;
@@ -22,7 +22,6 @@ use crate::{Error, Model, Result};
 const CONFIG_FILE: &str = "config.toml";
 const CHECKPOINT_FILE: &str = "checkpoint.safetensors";
 const METRICS_FILE: &str = "metrics.csv";
-const MOMENTS: [&str; 2] = ["adam.first.", "adam.second."];
 
 /// A row of `metrics.csv`. It has no times, so that equal runs leave equal files.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -39,7 +38,7 @@ pub struct EpochRecord {
 /// The state of a run between two epochs.
 pub(super) struct Checkpoint {
     pub model: Model,
-    pub adam: Adam,
+    pub optimiser: Optimiser,
     pub options: Options,
     pub history: Vec<EpochRecord>,
 }
@@ -167,7 +166,7 @@ impl RunFolder {
     }
 
     pub(super) fn save(&self, checkpoint: &Checkpoint) -> Result<()> {
-        let Checkpoint { model, adam, options, history } = checkpoint;
+        let Checkpoint { model, optimiser, options, history } = checkpoint;
         let description = CheckpointDescription {
             model: model.description.clone(),
             // Where and on what it runs is no part of the state.
@@ -179,15 +178,12 @@ impl RunFolder {
                 data_memory: None,
                 ..options.clone()
             },
-            steps: adam.steps,
+            steps: optimiser.steps,
             history: history.clone(),
         };
-        let arrays = [
-            ("", &model.weights.flat),
-            (MOMENTS[0], &adam.first_moment),
-            (MOMENTS[1], &adam.second_moment),
-        ];
-        model_file::write(&self.0.join(CHECKPOINT_FILE), &description, model, &arrays)?;
+        let version = model.description.design.format_version().max(options.format_version());
+        let arrays = optimiser.arrays(&model.weights.parts);
+        model_file::write(&self.0.join(CHECKPOINT_FILE), &description, version, model, arrays)?;
         model.save(&self.0.join(MODEL_FILE))?;
         let file = output::PendingFile::new(&self.0.join(METRICS_FILE), true)?;
         Ok(file.write(|out| {
@@ -201,9 +197,12 @@ impl RunFolder {
         let file = TensorFile::read(&self.0.join(CHECKPOINT_FILE))?;
         let CheckpointDescription { model, options, steps, history } = file.description()?;
         let model = file.model(model)?;
-        let [first_moment, second_moment] =
-            MOMENTS.map(|prefix| file.array(prefix, &model.weights.parts));
-        let adam = Adam { first_moment: first_moment?, second_moment: second_moment?, steps };
-        Ok(Checkpoint { model, adam, options, history })
+        let optimiser = Optimiser::load(
+            &file,
+            options.optimiser.unwrap_or(Method::Adam),
+            &model.weights.parts,
+            steps,
+        )?;
+        Ok(Checkpoint { model, optimiser, options, history })
     }
 }

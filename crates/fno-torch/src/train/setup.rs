@@ -5,11 +5,11 @@ use field_math::words::counted;
 use stress_fields::data_file::DataReader;
 use tch::Kind;
 
-use super::adam::Adam;
 use super::archive::{Archive, same_data};
+use super::optimiser::Optimiser;
 use super::run_folder::Checkpoint;
 use super::samples::{Samples, orders};
-use super::{Observer, RunFolder, Trainer};
+use super::{Existing, Observer, RunFolder, Trainer};
 use crate::cluster::Cluster;
 
 use crate::config::Plan;
@@ -20,14 +20,6 @@ use crate::error::require;
 use crate::model::{Description, Training};
 use crate::spectral::Domain;
 use crate::{Model, Result};
-
-/// What to do about a run that is already in the folder.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Existing {
-    Refuse,
-    Resume,
-    Replace,
-}
 
 impl<'a> Trainer<'a> {
     pub fn prepare(
@@ -67,7 +59,7 @@ impl<'a> Trainer<'a> {
             None => {
                 let model = Model::untrained(description);
                 Checkpoint {
-                    adam: Adam::new(&model.weights.flat),
+                    optimiser: Optimiser::new(plan.optimiser, &model.weights),
                     model,
                     options,
                     history: Vec::new(),
@@ -78,9 +70,7 @@ impl<'a> Trainer<'a> {
         let engine = Engine::new(&state.model, &domain, plan.compute.backend, workload)?;
         engine.claim_threads();
         state.model.weights = engine.weights.on(device);
-        for moment in [&mut state.adam.first_moment, &mut state.adam.second_moment] {
-            *moment = moment.to_device(device);
-        }
+        state.optimiser.move_to(device);
         archive.claim(&plan.resolved, cluster)?;
         Ok(Self {
             plan,
