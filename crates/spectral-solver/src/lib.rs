@@ -19,6 +19,9 @@
 //!
 //! Modules hidden from this documentation serve the workspace's commands and are not public API.
 
+#[cfg(feature = "commands")]
+#[doc(hidden)]
+pub mod commands;
 #[doc(hidden)]
 pub mod estimate;
 #[doc(hidden)]

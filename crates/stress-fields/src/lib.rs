@@ -26,6 +26,9 @@ pub mod cell;
 pub mod cell_options;
 #[doc(hidden)]
 pub mod checkpoint;
+#[cfg(feature = "commands")]
+#[doc(hidden)]
+pub mod commands;
 #[doc(hidden)]
 pub mod curve;
 #[doc(hidden)]

@@ -2,11 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::Settings;
+use crate::generate::{Crystals, Grains, Interval, Loading, Recipe, Varied, parse_fraction};
 use field_math::phase::Phase;
-use spectral_solver::Settings;
-use spectral_solver::generate::{
-    Crystals, Grains, Interval, Loading, Recipe, Varied, parse_fraction,
-};
 use stress_fields::cell_options::{History, require_elastic, usable};
 use stress_fields::data_file::shell_word;
 use stress_fields::materials::config::MaterialConfig;
@@ -111,7 +109,7 @@ impl RecipeFlags {
             None => Grains::Isotropic { young, poisson },
         };
         if !materials.is_elastic() && !command_kit::is_given("tolerance") {
-            solver.tolerance = spectral_solver::simulation::PLASTIC_TOLERANCE;
+            solver.tolerance = crate::simulation::PLASTIC_TOLERANCE;
         }
         Ok(Recipe {
             n,

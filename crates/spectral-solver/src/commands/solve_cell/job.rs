@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 
+use crate::simulation::PLASTIC_TOLERANCE;
+use crate::{Result, Settings, Solver};
 use command_kit::{self as cli, counted};
 use field_math::phase::Phase;
 use field_math::{Grid, Microstructure};
 use field_plots::overview::PlotOutput;
-use spectral_solver::simulation::PLASTIC_TOLERANCE;
-use spectral_solver::{Result, Settings, Solver};
 use stress_fields::cell_options::History;
 use stress_fields::output::refuse_input_as_output;
 use stress_fields::{Error, load_file, yaml};
 
-use crate::Arguments;
+use super::Arguments;
 
 pub struct Job {
     pub grid: Grid,
@@ -22,7 +22,7 @@ pub struct Job {
 }
 
 impl Job {
-    pub fn read(arguments: &Arguments, history: History) -> Result<Self> {
+    pub(super) fn read(arguments: &Arguments, history: History) -> Result<Self> {
         let Arguments { geometry, materials, load, numerics, out, curve, plot, .. } = arguments;
         for output in [out].into_iter().chain(curve).chain(plot) {
             refuse_input_as_output(
@@ -47,9 +47,7 @@ impl Job {
         if !cell.is_elastic() && !cli::is_given("tolerance") {
             settings.tolerance = PLASTIC_TOLERANCE;
         }
-        spectral_solver::pores::remarks(&grid, &cell, settings.derivative)
-            .iter()
-            .for_each(cli::warn);
+        crate::pores::remarks(&grid, &cell, settings.derivative).iter().for_each(cli::warn);
         Ok(Self { grid, origin, cell, settings })
     }
 
@@ -62,7 +60,7 @@ impl Job {
     }
 
     /// The homogenised elastic stiffness, if it is asked for.
-    pub fn stiffness(&self, arguments: &Arguments) -> Result<Option<[[f64; 6]; 6]>> {
+    pub(super) fn stiffness(&self, arguments: &Arguments) -> Result<Option<[[f64; 6]; 6]>> {
         let stiffness = || {
             let (mut cell, mut settings) = (self.cell.clone(), self.settings);
             cell.phases = cell.phases.iter().cloned().map(Phase::without_plasticity).collect();

@@ -2,20 +2,20 @@
 
 use std::time::Instant;
 
+use crate::Solver;
 use command_kit::{self as cli, Outcome, Progress};
 use field_math::derived::add_kinematics;
 use field_math::load_path::Means;
 use field_math::{Convergence, Load, plausibility};
-use spectral_solver::Solver;
 use stress_fields::cell_options::History;
 use stress_fields::data_file::Header;
 use stress_fields::field_output::FieldOutput;
 
-use crate::Arguments;
-use crate::job::Job;
-use crate::summary::summary;
+use super::Arguments;
+use super::job::Job;
+use super::summary::summary;
 
-pub fn run(arguments: &Arguments) -> Outcome {
+pub(super) fn run(arguments: &Arguments) -> Outcome {
     let load =
         Load::parse(arguments.f_mean.as_deref().unwrap_or_default(), arguments.p_mean.as_deref())?;
     let job = Job::read(arguments, History::Absent)?;

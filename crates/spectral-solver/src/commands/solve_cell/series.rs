@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use crate::simulation::{Detail, Simulation};
+use crate::{Error, Result};
 use command_kit::{self as cli, Outcome, Progress, counted};
 use field_math::derived::add_kinematics;
 use field_math::load_path::{LoadPath, Record};
 use field_math::{Cancel, Convergence, Sample};
-use spectral_solver::simulation::{Detail, Simulation};
-use spectral_solver::{Error, Result};
 use stress_fields::cell_options::History;
 use stress_fields::checkpoint::Checkpoint;
 use stress_fields::data_file::{Existing, Header};
@@ -16,9 +16,9 @@ use stress_fields::output::PendingFile;
 use stress_fields::series_output::SeriesOutput;
 use stress_fields::{curve, load_file};
 
-use crate::Arguments;
-use crate::job::Job;
-use crate::summary::summary;
+use super::Arguments;
+use super::job::Job;
+use super::summary::summary;
 
 /// The least time between two checkpoints, and the greatest share of the time that they take.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(5);
@@ -47,7 +47,7 @@ struct Run {
     stop: Cancel,
 }
 
-pub fn run(arguments: &Arguments, load: &Path) -> Outcome {
+pub(super) fn run(arguments: &Arguments, load: &Path) -> Outcome {
     let (path, out) = (load_file::read(load)?, &arguments.out);
     let job = Job::read(arguments, History::Given)?;
     path.doubts().iter().for_each(cli::warn);

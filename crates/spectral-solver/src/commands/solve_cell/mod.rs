@@ -8,14 +8,10 @@ mod summary;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use crate::Settings;
 use clap::Parser;
 use command_kit::{self as cli};
-use spectral_solver::Settings;
 use stress_fields::cell_options::CellOptions;
-
-/// It asks for huge pages, which spares a solve most of its page faults and address-translation misses.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[derive(Parser)]
 #[command(
@@ -91,7 +87,7 @@ struct Arguments {
     cell: CellOptions,
 }
 
-fn main() -> ExitCode {
+pub fn main() -> ExitCode {
     cli::main(|arguments: Arguments| {
         let threads = cli::threads_or_all(arguments.threads);
         rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| {

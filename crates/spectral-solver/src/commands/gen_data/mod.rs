@@ -7,18 +7,14 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
+use crate::generate::{Recipe, Shard, check_memory, solve_samples};
 use clap::Parser;
 use command_kit::{self as cli, Outcome, Progress, counted, format_duration};
 use field_plots::overview::PlotOutput;
-use spectral_solver::generate::{Recipe, Shard, check_memory, solve_samples};
 use stress_fields::Error;
 use stress_fields::data_file::{DataReader, DataWriter, Existing, Header, Precision};
 
 use self::recipe_flags::RecipeFlags;
-
-/// It asks for huge pages, which spares a solve most of its page faults and address-translation misses.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[derive(Parser)]
 #[command(
@@ -59,7 +55,7 @@ struct Arguments {
     force: bool,
 }
 
-fn main() -> ExitCode {
+pub fn main() -> ExitCode {
     cli::main(run)
 }
 
@@ -128,13 +124,13 @@ fn generate(
             let written = writer.written();
             progress.set(written as u64);
             if written < header.samples && stop.is_requested() {
-                Err(spectral_solver::Error::Interrupted { written })
+                Err(crate::Error::Interrupted { written })
             } else {
                 Ok(())
             }
         });
     drop(progress);
-    if let Err(spectral_solver::Error::Sample { .. }) = outcome {
+    if let Err(crate::Error::Sample { .. }) = outcome {
         // These settings cannot be finished, so what is left would only be in the way.
         writer.abandon();
         return outcome.map(drop).map_err(Into::into);

@@ -1,0 +1,4 @@
+//! The commands, for their binaries and for the Python package.
+
+pub mod gen_data;
+pub mod solve_cell;

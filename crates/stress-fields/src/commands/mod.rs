@@ -1,0 +1,4 @@
+//! The commands, for their binaries and for the Python package.
+
+pub mod import_damask;
+pub mod merge_data;
