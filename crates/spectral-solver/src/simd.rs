@@ -146,6 +146,12 @@ impl<S: Simd> Lanes<S> {
         self
     }
 
+    /// Also sets the bits that `other` has.
+    #[inline(always)]
+    pub fn with_bits_of(self, other: Self) -> Self {
+        Self(self.0, self.0.or_f64s(self.1, other.1))
+    }
+
     #[inline(always)]
     pub fn greatest(self) -> f64 {
         self.0.reduce_max_f64s(self.1)

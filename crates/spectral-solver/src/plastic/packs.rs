@@ -27,10 +27,9 @@ pub mod history {
     pub const F: usize = 0;
     pub const P: usize = 9;
     pub const SLIP: usize = 18;
-    /// Within the last increment.
-    pub const F_CHANGE: usize = 19;
-    pub const P_CHANGE: usize = 28;
-    pub const LENGTH: usize = 37;
+    /// Of F and P within the last increment. They only serve a guess, so each takes half of the bits.
+    pub const CHANGES: usize = 19;
+    pub const LENGTH: usize = 28;
 }
 
 /// Sums over the cells that a pass visits, lane by lane.
@@ -46,12 +45,62 @@ pub struct Pack {
     pub start: usize,
 }
 
-pub struct Strip {
-    pub packs: Vec<Pack>,
-    pub working: AVec<Block>,
-    pub history: AVec<Block>,
-    /// Of the last pass.
-    pub sums: [f64; 14],
+/// The state of all cells. It lies in two arrays, since an allocator would round many small ones up.
+pub struct Store {
+    /// For each strip, its packs and the number of their working blocks.
+    packs: Vec<(Vec<Pack>, usize)>,
+    working: AVec<Block>,
+    history: AVec<Block>,
+    /// For each strip, those of the last pass.
+    pub sums: Vec<[f64; 14]>,
+}
+
+/// One strip's part of the state.
+pub struct Strip<'a> {
+    pub packs: &'a [Pack],
+    pub working: &'a mut [Block],
+    pub history: &'a mut [Block],
+    sums: &'a mut [f64; 14],
+}
+
+impl Store {
+    /// The blocks of the two arrays.
+    pub fn lengths(packs: &[(Vec<Pack>, usize)]) -> [usize; 2] {
+        [
+            packs.iter().map(|(_, blocks)| blocks).sum(),
+            packs.iter().map(|(packs, _)| packs.len() * history::LENGTH).sum(),
+        ]
+    }
+
+    pub fn new(packs: Vec<(Vec<Pack>, usize)>) -> Self {
+        let [working, history] = Self::lengths(&packs).map(zeros);
+        Self { working, history, sums: vec![Default::default(); packs.len()], packs }
+    }
+
+    /// Each strip's packs, working blocks and history.
+    pub fn strips(&self) -> impl Iterator<Item = (&[Pack], &[Block], &[Block])> {
+        let (mut working, mut history) = (&self.working[..], &self.history[..]);
+        self.packs.iter().filter_map(move |(packs, blocks)| {
+            Some((
+                &packs[..],
+                working.split_off(..*blocks)?,
+                history.split_off(..packs.len() * history::LENGTH)?,
+            ))
+        })
+    }
+
+    pub fn strips_mut(&mut self) -> Vec<Strip<'_>> {
+        let (mut working, mut history) = (&mut self.working[..], &mut self.history[..]);
+        let strips = self.packs.iter().zip(&mut self.sums).filter_map(|((packs, blocks), sums)| {
+            Some(Strip {
+                packs,
+                working: working.split_off_mut(..*blocks)?,
+                history: history.split_off_mut(..packs.len() * history::LENGTH)?,
+                sums,
+            })
+        });
+        strips.collect()
+    }
 }
 
 /// The packs of strip `number`, and the working blocks that they need.
@@ -102,28 +151,19 @@ pub trait Pass {
     fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, systems: &mut [System<S>]);
 }
 
-impl Strip {
-    pub fn new((packs, blocks): (Vec<Pack>, usize)) -> Self {
-        Self {
-            working: zeros(blocks),
-            history: zeros(packs.len() * history::LENGTH),
-            packs,
-            sums: Default::default(),
-        }
-    }
-
+impl Strip<'_> {
     pub fn run(&mut self, materials: &[Material], pass: impl Pass) {
         machine().dispatch(Visit { strip: self, materials, pass });
     }
 }
 
-struct Visit<'a, P> {
-    strip: &'a mut Strip,
+struct Visit<'a, 'b, P> {
+    strip: &'a mut Strip<'b>,
     materials: &'a [Material],
     pass: P,
 }
 
-impl<P: Pass> WithSimd for Visit<'_, P> {
+impl<P: Pass> WithSimd for Visit<'_, '_, P> {
     type Output = ();
 
     #[inline(always)]

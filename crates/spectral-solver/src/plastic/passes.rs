@@ -8,7 +8,7 @@ use super::algebra::{
 };
 use super::flow::kinetics::System;
 use super::medium::Medium;
-use super::packs::history::{F, F_CHANGE, P, P_CHANGE, SLIP};
+use super::packs::history::{CHANGES, F, P, SLIP};
 use super::packs::working::{GRADIENT, INVERSE_PLASTIC, POLARISATION, SECOND_PIOLA};
 use super::packs::{Cells, Pass, store};
 use super::power::Power;
@@ -100,6 +100,29 @@ fn load_resistances<S: Simd>(cells: &Cells<S>, systems: &mut [System<S>]) {
     }
 }
 
+const UPPER_HALF: u64 = u64::MAX << 32;
+
+/// Two tensors in the place of one, each cut to the upper half of its bits: about six digits.
+#[inline(always)]
+fn halved<S: Simd>([mut first, second]: [Tensor<Lanes<S>>; 2]) -> Tensor<Lanes<S>> {
+    for (first, second) in first.as_flattened_mut().iter_mut().zip(second.as_flattened()) {
+        *first = first
+            .with_bits(|bits| bits & UPPER_HALF)
+            .with_bits_of(second.with_bits(|bits| bits >> 32));
+    }
+    first
+}
+
+#[inline(always)]
+fn halves<S: Simd>(mut first: Tensor<Lanes<S>>) -> [Tensor<Lanes<S>>; 2] {
+    let mut second = first;
+    for (first, second) in first.as_flattened_mut().iter_mut().zip(second.as_flattened_mut()) {
+        (*first, *second) =
+            (first.with_bits(|bits| bits & UPPER_HALF), second.with_bits(|bits| bits << 32));
+    }
+    [first, second]
+}
+
 /// Extrapolates F and P from the last increment.
 pub struct Predict<'a> {
     pub medium: &'a Medium,
@@ -113,12 +136,9 @@ impl Pass for Predict<'_> {
     fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, systems: &mut [System<S>]) {
         let (zero, f, p) =
             (cells.zero(), cells.tensor(&cells.history[F..]), cells.tensor(&cells.history[P..]));
-        let next_f = plus(
-            &plus(&f, self.ratio, &cells.tensor(&cells.history[F_CHANGE..])),
-            1.0,
-            &uniform(zero, self.shift),
-        );
-        let next_p = plus(&p, self.ratio, &cells.tensor(&cells.history[P_CHANGE..]));
+        let [f_change, p_change] = halves(cells.tensor(&cells.history[CHANGES..]));
+        let next_f = plus(&plus(&f, self.ratio, &f_change), 1.0, &uniform(zero, self.shift));
+        let next_p = plus(&p, self.ratio, &p_change);
         let gradient = shifted(times(&next_f, &uniform(zero, &self.medium.inverse)), -1.0);
         start_from(
             cells,
@@ -255,14 +275,13 @@ impl Pass for Commit<'_> {
         let [gradient, stress] = self.compatible.solution(cells);
         let f = times(&shifted(gradient, 1.0), &uniform(zero, &medium.frame));
         let p = times(&stress, &uniform(zero, &transpose(&medium.inverse)));
-        for (new, place, change) in [(f, F, F_CHANGE), (p, P, P_CHANGE)] {
-            store(
-                minus(&new, &cells.tensor(&cells.history[place..])).as_flattened(),
-                &mut cells.history[change..],
-                lane,
-            );
-            store(new.as_flattened(), &mut cells.history[place..], lane);
-        }
+        let changes = [
+            minus(&f, &cells.tensor(&cells.history[F..])),
+            minus(&p, &cells.tensor(&cells.history[P..])),
+        ];
+        store(halved(changes).as_flattened(), &mut cells.history[CHANGES..], lane);
+        store(f.as_flattened(), &mut cells.history[F..], lane);
+        store(p.as_flattened(), &mut cells.history[P..], lane);
         if systems.is_empty() {
             return;
         }

@@ -19,7 +19,7 @@ use field_math::{
 use super::green::Reflect;
 use super::material::Material;
 use super::medium::{MeanConditions, Medium, ROTATION_SHARE};
-use super::packs::{Strip, history, packed};
+use super::packs::{Store, Strip, packed};
 use super::passes::{Commit, Compare, Compatible, Predict, Rebase, Relax, sum};
 use crate::law::Symmetry;
 use crate::simd::{LANES, zeros};
@@ -81,7 +81,7 @@ pub(super) struct Trend {
 pub struct Polycrystal {
     pub(super) layout: Layout,
     pub(super) materials: Vec<Material>,
-    pub(super) strips: Vec<Strip>,
+    pub(super) store: Store,
     pub(super) trend: Trend,
     pub(super) workers: usize,
     settings: Settings,
@@ -110,8 +110,7 @@ impl Polycrystal {
             .map(|number| packed(&layout, number, &found.of_cell, &materials))
             .collect();
 
-        let state: usize =
-            packs.iter().map(|(packs, working)| working + packs.len() * history::LENGTH).sum();
+        let state: usize = Store::lengths(&packs).iter().sum();
         let numbers = LANES * (state + layout.halfway().blocks())
             + layout.strips() * layout.paired_strip_length();
         let result = RESULT_BYTES_PER_CELL
@@ -141,7 +140,7 @@ impl Polycrystal {
                 greatest_stress: 0.0,
             },
             bulk: BULK_SHARE * typical(|material| material.bulk),
-            strips: packs.into_iter().map(Strip::new).collect(),
+            store: Store::new(packs),
             fluctuation: zeros(layout.strips() * layout.paired_strip_length()),
             layout,
             materials,
@@ -263,7 +262,8 @@ impl Polycrystal {
 
     /// Updates the cells, and leaves `T - c0 H` halfway through its transform. Returns the averages.
     fn relax(&mut self, medium: &Medium, mean: &Matrix, reach: f64) -> [f64; 14] {
-        let Self { layout, materials, strips, transform, fluctuation, .. } = self;
+        let Self { layout, materials, store, transform, fluctuation, .. } = self;
+        let mut strips = store.strips_mut();
         let (per_slab, length) = (layout.strips_per_slab(), layout.paired_strip_length());
 
         let jobs = strips.chunks_mut(per_slab).zip(fluctuation.chunks(per_slab * length));
@@ -279,13 +279,13 @@ impl Polycrystal {
 
     /// Finds the compatible field, and returns the mean square of its gap.
     fn project(&mut self, medium: &Medium, mean: &Matrix) -> f64 {
-        let Self { layout, materials, strips, transform, along, pencils, fluctuation, .. } = self;
+        let Self { layout, materials, store, transform, along, pencils, fluctuation, .. } = self;
         transform.filter_pencils(pencils.iter(), |pencil, spectrum| {
             layout.run(Reflect { layout, along, medium, pencil, spectrum })
         });
         transform.inverse_slabs(
             fluctuation,
-            strips.chunks_mut(layout.strips_per_slab()),
+            store.strips_mut().chunks_mut(layout.strips_per_slab()),
             |strips, within, fluctuation| {
                 strips[within]
                     .run(materials, Compare(compatible(layout, medium, mean, fluctuation)));
@@ -297,7 +297,7 @@ impl Polycrystal {
     /// The strips' sums are added in order, so that threads cannot change the bits.
     fn averages(&self) -> [f64; 14] {
         std::array::from_fn(|n| {
-            self.strips.iter().map(|strip| strip.sums[n]).sum::<f64>()
+            self.store.sums.iter().map(|sums| sums[n]).sum::<f64>()
                 / self.layout.grid.cells() as f64
         })
     }
@@ -308,7 +308,8 @@ impl Polycrystal {
         mean: &Matrix,
         work: impl Fn(&mut Strip, &[Material], Compatible) + Sync,
     ) {
-        let Self { layout, materials, strips, fluctuation, workers, .. } = self;
+        let Self { layout, materials, store, fluctuation, workers, .. } = self;
+        let mut strips = store.strips_mut();
         let jobs = strips.iter_mut().zip(fluctuation.chunks(layout.paired_strip_length()));
         for_each(&mut vec![(); *workers], jobs, |(), (strip, fluctuation)| {
             work(strip, materials, compatible(layout, medium, mean, fluctuation))

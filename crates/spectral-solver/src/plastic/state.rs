@@ -49,7 +49,7 @@ fn tensor(blocks: &[Block], lane: usize) -> Matrix {
 impl Polycrystal {
     /// `Fp` starts as the rotation into the lattice.
     pub(super) fn unload(&mut self, cell: &Microstructure) {
-        for (number, strip) in self.strips.iter_mut().enumerate() {
+        for (number, strip) in self.store.strips_mut().into_iter().enumerate() {
             let first = self.layout.cells_of(number).start;
             for (pack, history) in strip.packs.iter().zip(strip.history.chunks_mut(history::LENGTH))
             {
@@ -75,13 +75,13 @@ impl Polycrystal {
     }
 
     pub fn read_row(&self, row: usize, field: &mut [f64]) {
-        for (number, strip) in self.strips.iter().enumerate() {
+        for (number, (packs, working, history)) in self.store.strips().enumerate() {
             let field = &mut field[self.layout.cells_of(number)];
-            for (number, pack) in strip.packs.iter().enumerate() {
+            for (number, pack) in packs.iter().enumerate() {
                 let block =
                     match place(row, number, pack.start, &self.materials[pack.material as usize]) {
-                        Place::Working(at) => &strip.working[at],
-                        Place::History(at) => &strip.history[at],
+                        Place::Working(at) => &working[at],
+                        Place::History(at) => &history[at],
                         Place::Absent => &Block::default(),
                     };
                 pack.cells(&self.layout).for_each(|(lane, cell)| field[cell] = block[lane]);
@@ -90,7 +90,7 @@ impl Polycrystal {
     }
 
     pub fn write_row(&mut self, row: usize, field: &[f64]) {
-        for (number, strip) in self.strips.iter_mut().enumerate() {
+        for (number, strip) in self.store.strips_mut().into_iter().enumerate() {
             let field = &field[self.layout.cells_of(number)];
             for (number, pack) in strip.packs.iter().enumerate() {
                 let block =
@@ -165,20 +165,26 @@ impl Polycrystal {
                 .filter_map(|part| part.split_off_mut(..self.layout.cells_of(number).len()))
                 .collect()
         };
-        let parts: Vec<Vec<&mut [f64]>> = (0..self.strips.len()).map(of_strip).collect();
-        self.each(self.strips.iter().zip(parts).collect(), |(strip, mut parts)| {
-            for (pack, history) in strip.packs.iter().zip(strip.history.chunks(history::LENGTH)) {
-                for (lane, cell) in pack.cells(&self.layout) {
-                    let elastic = product(
-                        &tensor(&history[F..], lane),
-                        &tensor(&strip.working[pack.start + INVERSE_PLASTIC..], lane),
-                    );
-                    let Orientation(quaternion) =
-                        Orientation::from_matrix(&transpose(&rotation_of(&elastic)));
-                    parts.iter_mut().zip(quaternion).for_each(|(part, value)| part[cell] = value);
+        let parts: Vec<Vec<&mut [f64]>> = (0..self.layout.strips()).map(of_strip).collect();
+        self.each(
+            self.store.strips().zip(parts).collect(),
+            |((packs, working, history), mut parts)| {
+                for (pack, history) in packs.iter().zip(history.chunks(history::LENGTH)) {
+                    for (lane, cell) in pack.cells(&self.layout) {
+                        let elastic = product(
+                            &tensor(&history[F..], lane),
+                            &tensor(&working[pack.start + INVERSE_PLASTIC..], lane),
+                        );
+                        let Orientation(quaternion) =
+                            Orientation::from_matrix(&transpose(&rotation_of(&elastic)));
+                        parts
+                            .iter_mut()
+                            .zip(quaternion)
+                            .for_each(|(part, value)| part[cell] = value);
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 
     pub fn add_fields(&self, sample: &mut Sample, with_f: bool, with_results: bool) {

@@ -69,7 +69,7 @@ impl Simulation {
     }
 
     /// The state of the cells is so many fields: `Fp^-1`, F and P by rows, the slip, the last changes of F
-    /// and P, and the resistances.
+    /// and P together, and the resistances.
     pub fn rows(&self) -> usize {
         if let Engine::Plastic(polycrystal) = &self.engine { polycrystal.rows() } else { 0 }
     }
