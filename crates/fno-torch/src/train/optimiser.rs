@@ -93,7 +93,7 @@ impl Optimiser {
         self.steps += 1;
         let (first, second) = (&mut self.first_moment, &mut self.second_moment);
         if let Some(soap) = &mut self.soap {
-            return soap.step(weights, gradient, [first, second], self.steps, learning_rate);
+            return soap.step(weights, gradient, [first, second], self.steps, learning_rate, fused);
         }
         let (step, weights) = (AdamStep::new(learning_rate, self.steps), &mut weights.flat);
         if fused {

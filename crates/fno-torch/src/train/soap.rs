@@ -7,6 +7,7 @@
 //! A part's last two axes are its matrices. The bases `Q` follow the covariances by orthogonal iteration,
 //! which keeps their order and, unlike an eigensolver, never makes the host wait for a device.
 
+use rayon::prelude::*;
 use tch::Tensor;
 
 use crate::network::{Part, Weights};
@@ -66,16 +67,17 @@ impl Soap {
     }
 
     /// Step `number`, counted from 1. `moments` are laid out like the weights; the second is in the bases.
+    /// If libtorch is held to one thread, the step `spreads` the parts over rayon's.
     pub fn step(
         &mut self,
         weights: &Weights,
         gradient: &mut Tensor,
-        moments: [&mut Tensor; 2],
+        [first, second]: [&mut Tensor; 2],
         number: u64,
         learning_rate: f64,
+        spreads: bool,
     ) {
         *gradient *= (gradient.norm() / LARGEST_GRADIENT).clamp_min(1.0).reciprocal();
-        let [first, second] = moments;
         let _ = first.lerp_(gradient, RATE);
         let scale = -learning_rate / (1.0 - (1.0 - RATE).powf(number as f64)).sqrt();
         let refreshes = number <= REFRESH_INTERVAL || number.is_multiple_of(REFRESH_INTERVAL);
@@ -86,35 +88,49 @@ impl Soap {
         let mut sides = sides
             .map(|(covariance, basis)| (basis.numel() > 0).then_some(Side { covariance, basis }));
         let arrays = [&weights.flat, gradient, first, second].map(|flat| weights.views_of(flat));
-        for (at, part) in weights.parts.iter().enumerate() {
-            let [mut weight, gradient, first, mut second] = arrays
-                .each_ref()
-                .map(|views| views[at].view(matrices(part).map(|side| side as i64)));
-            let [left, right] = [(); 2].map(|()| sides.next().flatten());
-            let turned = |matrix: &Tensor, inwards: bool| {
-                let basis = |side: &Side, transposed: bool| {
-                    if transposed { side.basis.transpose(1, 2) } else { side.basis.shallow_clone() }
-                };
-                let half = left.as_ref().map_or_else(
-                    || matrix.shallow_clone(),
-                    |left| basis(left, inwards).bmm(matrix),
-                );
-                right
-                    .as_ref()
-                    .map_or_else(|| half.shallow_clone(), |right| half.bmm(&basis(right, !inwards)))
-            };
-            let _ = second.lerp_(&turned(&gradient, true).square(), RATE);
-            weight += turned(&(turned(&first, true) / (second.sqrt() + EPSILON)), false) * scale;
+        let job = |(at, part): (usize, &Part)| {
+            (
+                arrays
+                    .each_ref()
+                    .map(|views| views[at].view(matrices(part).map(|side| side as i64))),
+                [(); 2].map(|()| sides.next().flatten()),
+            )
+        };
+        let jobs: Vec<_> = weights.parts.iter().enumerate().map(job).collect();
+        let work = |(arrays, sides)| step_part(arrays, sides, scale, refreshes);
+        if spreads {
+            jobs.into_par_iter().with_max_len(1).for_each(work)
+        } else {
+            jobs.into_iter().for_each(work)
+        }
+    }
+}
 
-            for (side, factor) in
-                [(left, gradient.shallow_clone()), (right, gradient.transpose(1, 2))]
-            {
-                let Some(Side { mut covariance, mut basis }) = side else { continue };
-                let _ = covariance.lerp_(&factor.bmm(&factor.transpose(1, 2)), RATE);
-                if refreshes {
-                    basis.copy_(&refreshed(&covariance, &basis));
-                }
-            }
+fn step_part(
+    [mut weight, gradient, first, mut second]: [Tensor; 4],
+    [left, right]: [Option<Side>; 2],
+    scale: f64,
+    refreshes: bool,
+) {
+    let turned = |matrix: &Tensor, inwards: bool| {
+        let basis = |side: &Side, transposed: bool| {
+            if transposed { side.basis.transpose(1, 2) } else { side.basis.shallow_clone() }
+        };
+        let half = left
+            .as_ref()
+            .map_or_else(|| matrix.shallow_clone(), |left| basis(left, inwards).bmm(matrix));
+        right
+            .as_ref()
+            .map_or_else(|| half.shallow_clone(), |right| half.bmm(&basis(right, !inwards)))
+    };
+    let _ = second.lerp_(&turned(&gradient, true).square(), RATE);
+    weight += turned(&(turned(&first, true) / (second.sqrt() + EPSILON)), false) * scale;
+
+    for (side, factor) in [(left, gradient.shallow_clone()), (right, gradient.transpose(1, 2))] {
+        let Some(Side { mut covariance, mut basis }) = side else { continue };
+        let _ = covariance.lerp_(&factor.bmm(&factor.transpose(1, 2)), RATE);
+        if refreshes {
+            basis.copy_(&refreshed(&covariance, &basis));
         }
     }
 }
