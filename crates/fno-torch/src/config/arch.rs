@@ -25,14 +25,16 @@ pub enum Arch {
     Projection,
 }
 
+/// By default a projection network trains on this many cells in all, and on this many in a step.
+const PROJECTION_CELLS: usize = 60_000_000;
+const PROJECTION_BATCH_CELLS: usize = 2560;
+
 pub(super) struct Defaults {
     /// `None` for a network that always takes the data's own.
     pub resolution: Option<usize>,
     pub potential: Potential,
     pub width: usize,
     pub layers: usize,
-    pub epochs: usize,
-    pub batch_size: usize,
     pub learning_rate: f64,
     pub schedule: Schedule,
     pub optimiser: Method,
@@ -40,6 +42,18 @@ pub(super) struct Defaults {
 }
 
 impl Arch {
+    /// The epochs and the batch size for so many training samples of so many cells.
+    pub(super) fn workload(self, samples: usize, cells: usize) -> [usize; 2] {
+        match self {
+            Self::Fno | Self::Nn => [500, 20],
+            Self::Green => [10, 4],
+            Self::Projection => [
+                PROJECTION_CELLS.div_ceil(samples * cells).clamp(3, 300),
+                (PROJECTION_BATCH_CELLS / cells).clamp(2, 10).next_multiple_of(2),
+            ],
+        }
+    }
+
     pub(super) fn defaults(self) -> Defaults {
         match self {
             Self::Fno | Self::Nn => Defaults {
@@ -47,8 +61,6 @@ impl Arch {
                 potential: Potential::Curl,
                 width: 32,
                 layers: 4,
-                epochs: 500,
-                batch_size: 20,
                 learning_rate: 1e-3,
                 schedule: Schedule::Step,
                 optimiser: Method::Adam,
@@ -59,8 +71,6 @@ impl Arch {
                 potential: Potential::Coulomb,
                 width: 16,
                 layers: 6,
-                epochs: 10,
-                batch_size: 4,
                 learning_rate: 1e-2,
                 schedule: Schedule::Cosine,
                 optimiser: Method::Adam,
@@ -71,9 +81,7 @@ impl Arch {
                 potential: Potential::Coulomb,
                 width: 32,
                 layers: 24,
-                epochs: 40,
-                batch_size: 10,
-                learning_rate: 5e-3,
+                learning_rate: 7e-3,
                 schedule: Schedule::Cosine,
                 optimiser: Method::Soap,
                 orientations: Orientations::Frames,

@@ -102,15 +102,15 @@ pub struct Options {
     /// The rule of each step [default: adam; for projection soap]
     #[arg(long, value_enum, alias = "optimizer", help_heading = OPTIMISER)]
     pub optimiser: Option<Method>,
-    /// Passes over the training samples [default: 500; for green 10; for projection 40]
+    /// Passes over the training samples [default: 500; for green 10; for projection, 60 million cells in all]
     #[arg(long, value_name = "N", help_heading = OPTIMISER)]
     pub epochs: Option<usize>,
 
-    /// Samples in a step, over all MPI ranks together [default: 20; for green 4; for projection 10]
+    /// Samples in a step, over all MPI ranks together [default: 20; for green 4; for projection 2 to 10]
     #[arg(long, value_name = "N", help_heading = OPTIMISER)]
     pub batch_size: Option<usize>,
 
-    /// The largest learning rate [default: 1e-3; for green 1e-2; for projection 5e-3]
+    /// The largest learning rate [default: 1e-3; for green 1e-2; for projection 7e-3]
     #[arg(long, value_name = "RATE", help_heading = OPTIMISER)]
     pub lr: Option<f64>,
 

@@ -122,7 +122,8 @@ impl Plan {
         divide_out.sort();
         divide_out.dedup();
 
-        let epochs = *o.epochs.get_or_insert(defaults.epochs);
+        let [epochs, batch_size] = arch.workload(split.train, grid.cells());
+        let epochs = *o.epochs.get_or_insert(epochs);
         let peak = *o.lr.get_or_insert(defaults.learning_rate);
         let learning_rate = match o.schedule.get_or_insert(defaults.schedule) {
             Schedule::Step => {
@@ -146,7 +147,7 @@ impl Plan {
             divide_out: o.divide_out.clone().unwrap_or_default(),
             augment: *o.augment.get_or_insert(false),
             epochs,
-            batch_size: split.train.min(*o.batch_size.get_or_insert(defaults.batch_size)),
+            batch_size: split.train.min(*o.batch_size.get_or_insert(batch_size)),
             learning_rate,
             seed: *o.seed.get_or_insert(0),
             compute: Compute {
