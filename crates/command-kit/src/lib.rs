@@ -7,6 +7,7 @@
 mod advice;
 mod progress;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -32,6 +33,18 @@ static STOP_SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
 static TYPED: OnceLock<Vec<String>> = OnceLock::new();
 
+static COMMAND_LINE: OnceLock<Vec<OsString>> = OnceLock::new();
+
+/// For a command that is started by an interpreter, whose own arguments come first.
+pub fn set_command_line(words: Vec<OsString>) {
+    COMMAND_LINE.get_or_init(|| words);
+}
+
+/// The command's name and its arguments.
+pub fn command_line() -> &'static [OsString] {
+    COMMAND_LINE.get_or_init(|| std::env::args_os().collect())
+}
+
 /// Whether the user gave this setting, which otherwise has its default.
 pub fn is_given(setting: &str) -> bool {
     TYPED.get().is_some_and(|typed| typed.iter().any(|name| name == setting))
@@ -47,7 +60,8 @@ pub fn main<Arguments: Parser>(body: impl FnOnce(Arguments) -> Outcome) -> ExitC
         .help_heading("Options")
         .help("Print the completion script for a shell");
     let mut command = Arguments::command().arg(completions).max_term_width(110);
-    let matches = command.get_matches_mut();
+    let matches =
+        command.try_get_matches_from_mut(command_line()).unwrap_or_else(|error| error.exit());
     advice::learn_flags(&command);
     let is_typed =
         |id: &&str| matches.value_source(id) == Some(clap::parser::ValueSource::CommandLine);

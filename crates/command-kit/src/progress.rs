@@ -33,6 +33,20 @@ impl Progress {
         Self { bar, label: label.into(), total, first: done, started: now, last_line: now }
     }
 
+    /// Follows an iteration by the share of the way down to its tolerance, on a logarithmic scale.
+    pub fn of_residual(tolerance: f64) -> impl FnMut(u32, f64) + Send {
+        let (mut progress, mut first) = (Self::new("solving", 0, 1000), f64::NAN);
+        move |iterations, residual| {
+            if iterations == 0 {
+                first = residual;
+            }
+            progress.set(
+                (1000.0 * (first / residual).ln() / (first / tolerance).ln()).clamp(0.0, 1000.0)
+                    as u64,
+            );
+        }
+    }
+
     /// Records that `done` steps are complete.
     pub fn set(&mut self, done: u64) {
         if let Some(bar) = &self.bar {

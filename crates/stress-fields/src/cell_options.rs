@@ -104,26 +104,7 @@ impl CellOptions {
             &self.conventions,
             bytes_per_cell,
         )?;
-        if geometry.texture.is_none() && self.conventions != Conventions::default() {
-            return Err(Error::invalid(
-                "conventions",
-                "the geometry has no orientations for them to apply to; drop those flags",
-            ));
-        }
-        if let Some(sides) = &self.size {
-            let grid = geometry.grid;
-            let size = match sides[..] {
-                [l1, l2, l3] => [l1, l2, l3],
-                [l1, l2] if grid.dimension() == 2 => [l1, l2, l1 / grid.shape()[0] as f64],
-                _ => {
-                    return Err(Error::invalid(
-                        "--size",
-                        format!("give one length for each axis of the {grid} grid"),
-                    ));
-                }
-            };
-            geometry.grid = Grid::new(grid.shape(), size)?;
-        }
+        geometry.apply(&self.conventions, self.size.as_deref())?;
         let Cell { grid, origin, microstructure, notes } =
             Cell::new(geometry, &materials, self.seed)?;
         if history == History::Absent {

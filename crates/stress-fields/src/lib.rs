@@ -33,8 +33,7 @@ pub mod commands;
 pub mod curve;
 #[doc(hidden)]
 pub mod damask;
-#[doc(hidden)]
-pub mod field_output;
+
 #[doc(hidden)]
 pub mod load_file;
 #[doc(hidden)]

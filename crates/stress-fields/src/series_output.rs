@@ -21,31 +21,44 @@ pub struct SeriesOutput {
     origin: [f64; 3],
 }
 
+fn ending(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
 impl SeriesOutput {
-    /// `None` if it is to be resumed, but is complete.
+    /// An output that cannot be resumed.
+    pub fn create(path: &Path, header: &Header, origin: [f64; 3], replace: bool) -> Result<Self> {
+        let format = match ending(path).as_str() {
+            "h5" | "hdf5" => Format::Hdf5(DataWriter::create(path, header, replace)?.into()),
+            "vti" => Format::Vti(Some(PendingFile::new(path, replace)?)),
+            "pvd" => Format::Pvd(PendingFile::new(path, replace)?),
+            _ => {
+                return Err(Error::content(
+                    path,
+                    "the output's name must end in .h5 or .vti, or for a series in .pvd",
+                ));
+            }
+        };
+        Ok(Self { format, path: path.into(), header: header.clone(), origin })
+    }
+
+    /// One that can; `None` if it is to be resumed, but is complete.
     pub fn open(
         path: &Path,
         header: &Header,
         origin: [f64; 3],
         existing: Existing,
     ) -> Result<Option<Self>> {
-        let replace = existing == Existing::Replace;
-        let format =
-            match path.extension().map(|ending| ending.to_string_lossy().to_lowercase()).as_deref()
-            {
-                Some("h5" | "hdf5") => DataWriter::resumable(path, header, existing)?
-                    .map(|writer| Format::Hdf5(writer.into())),
-                Some("vti") => Some(Format::Vti(Some(PendingFile::new(path, replace)?))),
-                Some("pvd") => Some(Format::Pvd(PendingFile::new(path, replace)?)),
-                _ => {
-                    return Err(Error::content(
-                        path,
-                        "the output's name must end in .h5, .vti or .pvd",
-                    ));
-                }
-            };
-        let output =
-            format.map(|format| Self { format, path: path.into(), header: header.clone(), origin });
+        let around = |writer: DataWriter| Self {
+            format: Format::Hdf5(writer.into()),
+            path: path.into(),
+            header: header.clone(),
+            origin,
+        };
+        let output = match ending(path).as_str() {
+            "h5" | "hdf5" => DataWriter::resumable(path, header, existing)?.map(around),
+            _ => Some(Self::create(path, header, origin, existing == Existing::Replace)?),
+        };
         match output {
             Some(output @ Self { format: Format::Pvd(_), .. })
                 if existing == Existing::Refuse && output.holds(1) =>

@@ -96,18 +96,25 @@ impl Header {
     }
 
     /// Records the command line of this process, quoted for a shell.
+    #[cfg(feature = "commands")]
     #[doc(hidden)]
     pub fn record_command(&mut self) {
         self.set_text(
             "command",
-            std::env::args_os().map(|word| shell_word(&word)).collect::<Vec<_>>().join(" "),
+            command_kit::command_line()
+                .iter()
+                .map(|word| shell_word(word))
+                .collect::<Vec<_>>()
+                .join(" "),
         );
     }
 
     /// The same without the `flags` that have no bearing on the samples, each with the number of its values.
+    #[cfg(feature = "commands")]
     #[doc(hidden)]
     pub fn record_command_without(&mut self, flags: &[(&str, usize)]) {
-        let (mut words, mut kept) = (std::env::args_os().map(|word| shell_word(&word)), Vec::new());
+        let (mut words, mut kept) =
+            (command_kit::command_line().iter().map(|word| shell_word(word)), Vec::new());
         kept.extend(words.next().and_then(|program| {
             Some(program.rsplit('/').next()?.trim_end_matches('\'').to_owned())
         }));

@@ -51,7 +51,8 @@ pub struct Geometry {
 type Admit<'a> = &'a dyn Fn(&Grid) -> Result<(), String>;
 
 impl Geometry {
-    fn new(grid: Grid, origin: [f64; 3], grain: Vec<i64>) -> Self {
+    #[doc(hidden)]
+    pub fn new(grid: Grid, origin: [f64; 3], grain: Vec<i64>) -> Self {
         Self { grid, origin, grain, texture: None, first_grain: 0, notes: Vec::new() }
     }
 
@@ -61,8 +62,35 @@ impl Geometry {
         Self::read_within(path, array, &Conventions::default(), 32.0)
     }
 
+    /// Gives the box other `sides`, and refuses `conventions` that have nothing to apply to.
+    #[doc(hidden)]
+    pub fn apply(&mut self, conventions: &Conventions, sides: Option<&[f64]>) -> Result<()> {
+        if self.texture.is_none() && *conventions != Conventions::default() {
+            return Err(Error::invalid(
+                "conventions",
+                "the geometry has no orientations for them to apply to; drop them",
+            ));
+        }
+        let size = match sides {
+            None => return Ok(()),
+            Some(&[l1, l2, l3]) => [l1, l2, l3],
+            Some(&[l1, l2]) if self.grid.dimension() == 2 => {
+                [l1, l2, l1 / self.grid.shape()[0] as f64]
+            }
+            Some(_) => {
+                return Err(Error::invalid(
+                    "`size`",
+                    format!("give one length for each axis of the {} grid", self.grid),
+                ));
+            }
+        };
+        self.grid = Grid::new(self.grid.shape(), size)?;
+        Ok(())
+    }
+
     /// Like `read`, for a caller that will need `bytes_per_cell` of memory.
-    pub(crate) fn read_within(
+    #[doc(hidden)]
+    pub fn read_within(
         path: &Path,
         array: Option<&str>,
         conventions: &Conventions,

@@ -14,7 +14,7 @@ use field_plots::overview::PlotOutput;
 use stress_fields::Error;
 use stress_fields::data_file::{DataReader, DataWriter, Existing, Header, Precision};
 
-use self::recipe_flags::RecipeFlags;
+pub use self::recipe_flags::RecipeFlags;
 
 #[derive(Parser)]
 #[command(
@@ -60,7 +60,7 @@ pub fn main() -> ExitCode {
 }
 
 fn run(arguments: Arguments) -> Outcome {
-    let (recipe, out) = (&arguments.recipe.recipe()?, &arguments.out);
+    let (recipe, out) = (&arguments.recipe.recipe(cli::is_given("tolerance"))?, &arguments.out);
     let mut header = recipe.header(arguments.precision)?;
     recipe.doubts()?.iter().for_each(cli::warn);
     let mut indices = 0..recipe.n;

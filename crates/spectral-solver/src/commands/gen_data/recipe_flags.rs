@@ -81,7 +81,7 @@ fn parse_varied(text: &str) -> Result<Varied, &'static str> {
 }
 
 impl RecipeFlags {
-    pub fn recipe(&self) -> Result<Recipe> {
+    pub fn recipe(&self, has_tolerance: bool) -> Result<Recipe> {
         let Self {
             n,
             res,
@@ -108,7 +108,7 @@ impl RecipeFlags {
             Some(path) => Grains::Crystals(self.crystals(path)?),
             None => Grains::Isotropic { young, poisson },
         };
-        if !materials.is_elastic() && !command_kit::is_given("tolerance") {
+        if !materials.is_elastic() && !has_tolerance {
             solver.tolerance = crate::simulation::PLASTIC_TOLERANCE;
         }
         Ok(Recipe {

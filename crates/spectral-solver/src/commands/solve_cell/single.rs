@@ -9,7 +9,7 @@ use field_math::load_path::Means;
 use field_math::{Convergence, Load, plausibility};
 use stress_fields::cell_options::History;
 use stress_fields::data_file::Header;
-use stress_fields::field_output::FieldOutput;
+use stress_fields::series_output::SeriesOutput;
 
 use super::Arguments;
 use super::job::Job;
@@ -21,10 +21,15 @@ pub(super) fn run(arguments: &Arguments) -> Outcome {
     let job = Job::read(arguments, History::Absent)?;
     let Job { grid, origin, settings, .. } = job;
     plausibility::doubts(&load, settings.law, job.cell.stiffest())?.iter().for_each(cli::warn);
-    let (output, plot) =
-        (FieldOutput::new(&arguments.out, arguments.force)?, arguments.claim_plot()?);
+    let mut header = Header::new(grid, settings.derivative, 1);
+    settings.record(&mut header);
+    header.record_command();
+    let (mut output, plot) = (
+        SeriesOutput::create(&arguments.out, &header, origin, arguments.force)?,
+        arguments.claim_plot()?,
+    );
     let solver =
-        Solver::new(grid, settings)?.parallel().observed(show_progress(settings.tolerance));
+        Solver::new(grid, settings)?.parallel().observed(Progress::of_residual(settings.tolerance));
     job.announce();
     let stiffness = job.stiffness(arguments)?;
 
@@ -33,10 +38,8 @@ pub(super) fn run(arguments: &Arguments) -> Outcome {
     let seconds = started.elapsed().as_secs_f64();
     add_kinematics(&mut sample, &grid, settings.law);
 
-    let mut header = Header::new(grid, settings.derivative, 1);
-    settings.record(&mut header);
-    header.record_command();
-    output.write(&header, origin, &sample)?;
+    output.write(0, &sample)?;
+    output.finish(&[0.0], None)?;
     plot.map(|plot| plot.write(&grid, &sample)).transpose()?;
     cli::note(format!("wrote {}", arguments.out.display()));
     let means = Means { f: sample.f_mean, p: sample.first_piola.mean() };
@@ -48,17 +51,4 @@ pub(super) fn run(arguments: &Arguments) -> Outcome {
         stiffness,
         arguments.json,
     ))
-}
-
-/// Progress as the share of the way down to the tolerance, on a logarithmic scale.
-fn show_progress(tolerance: f64) -> impl FnMut(u32, f64) + Send {
-    let (mut progress, mut first) = (Progress::new("solving", 0, 1000), f64::NAN);
-    move |iterations, residual| {
-        if iterations == 0 {
-            first = residual;
-        }
-        progress
-            .set((1000.0 * (first / residual).ln() / (first / tolerance).ln()).clamp(0.0, 1000.0)
-                as u64);
-    }
 }
