@@ -1,7 +1,7 @@
 //! From the gradient by a sample's output to that by the weights. The gates are computed again, which is
 //! cheaper than fetching them from memory.
 
-use super::cellwise::{add_multiples, gate_backward, inverse_sizes};
+use super::cellwise::{add_multiples, gate_backward, inverse_sizes, limit, limit_backward};
 use super::forward::Cells;
 use super::operator::Traction;
 use super::weights::Part;
@@ -127,8 +127,9 @@ impl Plan {
             (|part| self.shape.place(part, number), record.split_at_mut(TILE * width));
         let (h, slopes) = (&mut h[..count * width], &mut *cells.hidden);
 
-        set.multiply(Left::new(h, count, width), &layer.both[0], 2 * width, &mut tile.arguments);
         inverse_sizes(set, h, width, &mut tile.sizes);
+        limit(set, h, width, &mut tile.sizes, &mut tile.shrinkages);
+        set.multiply(Left::new(h, count, width), &layer.both[0], 2 * width, &mut tile.arguments);
         set.multiply(Left::new(slopes, count, width), &layer.back[1], width, &mut tile.gated);
         gate_backward(
             set,
@@ -160,6 +161,7 @@ impl Plan {
         );
         add_multiples(set, slopes, &tile.pulls, h, width);
         set.accumulate(Left::new(arguments, count, 2 * width), &layer.both[1], width, slopes);
+        limit_backward(set, h, width, &tile.shrinkages, slopes);
 
         let taken = Left::strided(taken, 9, count, TILE);
         set.accumulate(taken, slopes, width, &mut gradient[place(Part::Take)]);

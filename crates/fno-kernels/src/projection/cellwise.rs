@@ -6,6 +6,7 @@ use super::TILE;
 
 /// Keeps `h / rms h` finite at zero.
 const LEAST_SQUARE: f32 = 1e-6;
+const LARGEST_SIZE: f32 = 0.7;
 const STEEPNESS: f32 = 4.0;
 
 /// Declares a function whose body is compiled for each instruction set, and that takes the set first.
@@ -128,6 +129,43 @@ vectorised! {
         }
         for size in sizes {
             *size = 1.0 / (*size / width as f32 + LEAST_SQUARE).sqrt();
+        }
+    }
+}
+
+vectorised! {
+    /// Shrinks the rows whose rms is too large, and mends their `inverse_sizes`. Leaves each row's factor.
+    pub fn limit<S>(simd, rows: &'a mut [f32], width: usize, inverse_sizes: &'a mut [f32], factors: &'a mut [f32]) -> () {
+        let rows = vectors_mut::<S>(rows).chunks_exact_mut(width / S::F32_LANES);
+        for ((row, inverse_size), factor) in rows.zip(inverse_sizes).zip(factors) {
+            *factor = (LARGEST_SIZE * *inverse_size).min(1.0);
+            if *factor < 1.0 {
+                *inverse_size = 1.0 / LARGEST_SIZE;
+                for entry in row {
+                    *entry = simd.mul_f32s(*entry, simd.splat_f32s(*factor));
+                }
+            }
+        }
+    }
+}
+
+vectorised! {
+    /// Undoes [`limit`] in `rows`, and takes the gradient by them back through it.
+    pub fn limit_backward<S>(simd, rows: &'a mut [f32], width: usize, factors: &'a [f32], slopes: &'a mut [f32]) -> () {
+        let count = width / S::F32_LANES;
+        let pairs = vectors_mut::<S>(rows).chunks_exact_mut(count).zip(vectors_mut::<S>(slopes).chunks_exact_mut(count));
+        for ((row, slopes), &factor) in pairs.zip(factors) {
+            if factor < 1.0 {
+                let mut along = simd.splat_f32s(0.0);
+                for (&entry, &slope) in row.iter().zip(&*slopes) {
+                    along = simd.mul_add_e_f32s(entry, slope, along);
+                }
+                let along = simd.splat_f32s(simd.reduce_sum_f32s(along) / (width as f32 * LARGEST_SIZE * LARGEST_SIZE));
+                for (entry, slope) in row.iter_mut().zip(slopes) {
+                    *slope = simd.mul_f32s(simd.negate_mul_add_e_f32s(along, *entry, *slope), simd.splat_f32s(factor));
+                    *entry = simd.mul_f32s(*entry, simd.splat_f32s(1.0 / factor));
+                }
+            }
         }
     }
 }

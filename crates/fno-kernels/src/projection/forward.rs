@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::cellwise::{add_row, gate, inverse_sizes, turn};
+use super::cellwise::{add_row, gate, inverse_sizes, limit, turn};
 use super::operator::Traction;
 use super::{Plan, TILE, Tape, Tile, Worker, tiles};
 use crate::gemm::Left;
@@ -102,13 +102,14 @@ impl Plan {
                 record[..hidden.len()].copy_from_slice(hidden);
                 record[TILE * width..].copy_from_slice(&tile.tensor);
             }
+            inverse_sizes(set, hidden, width, &mut tile.sizes);
+            limit(set, hidden, width, &mut tile.sizes, &mut tile.shrinkages);
             set.multiply(
                 Left::new(hidden, count, width),
                 &layer.both[0],
                 2 * width,
                 &mut tile.arguments,
             );
-            inverse_sizes(set, hidden, width, &mut tile.sizes);
             gate(
                 set,
                 &tile.arguments,

@@ -1,7 +1,7 @@
 //! The projection network. Each cell keeps a hidden vector `h` in a frame `R` of its own, and a layer is
 //!
 //! ```text
-//! T = R^T emit(h) R        h += take(R M[T] R^T)        h += back(value(h) * sigmoid(4 gate(h / rms h)))
+//! T = R^T emit(h) R        h = limit(h + take(R M[T] R^T))        h += back(value(h) * sigmoid(4 gate(h / rms h)))
 //! ```
 //!
 //! where [`operator`] is `M`. A last `emit` is the output. Between two applications of `M`, a tile of cells
@@ -73,7 +73,7 @@ struct Worker {
 
 /// What the way back needs of one sample, and its share of the gradient.
 struct Tape {
-    /// `[layer, tile]`: `h` before the gate, and then the tensor that it took; lastly the final `h`.
+    /// `[layer, tile]`: `h` before the limit, and then the tensor that it took; lastly the final `h`.
     records: AVec<f32>,
     /// `[layer]`, as the operator leaves them.
     tractions: AVec<f32>,
@@ -93,13 +93,14 @@ struct Tile {
     /// A number for each cell.
     sizes: AVec<f32>,
     pulls: AVec<f32>,
+    shrinkages: AVec<f32>,
 }
 
 impl Tile {
     fn new(width: usize) -> Self {
-        let [frames, tensor, padded, arguments, gated, sizes, pulls] =
-            [9, 9, PADDING, 2 * width, width, 1, 1].map(|channels| zeros(channels * TILE));
-        Self { frames, tensor, padded, arguments, gated, sizes, pulls }
+        let [frames, tensor, padded, arguments, gated, sizes, pulls, shrinkages] =
+            [9, 9, PADDING, 2 * width, width, 1, 1, 1].map(|channels| zeros(channels * TILE));
+        Self { frames, tensor, padded, arguments, gated, sizes, pulls, shrinkages }
     }
 }
 

@@ -6,6 +6,7 @@
 //! T = R^T emit(h) R
 //! M[T] = a (T n) n^T + b (n . T n) n n^T + c mean(T)
 //! h += take(R M[T] R^T)
+//! h *= min(1, 0.7 / rms h)
 //! h += back(value(h) * sigmoid(4 gate(h / rms h)))
 //! ```
 //!
@@ -21,6 +22,8 @@ use crate::spectral::Domain;
 /// Where `a`, `b` and `c` start.
 const FIRST_FACTORS: [f64; 3] = [1.0, -0.5, 0.5];
 const LEAST_SQUARE: f64 = 1e-6;
+/// Without a limit on `rms h`, a rare cell grows from layer to layer until it ruins its sample.
+const LARGEST_SIZE: f64 = 0.7;
 /// The fused transforms are matrix products, which lose to an FFT on longer sides.
 const LONGEST_FUSED_SIDE: usize = 2048;
 
@@ -150,8 +153,9 @@ impl Projection {
                     .matmul(&frames.transpose(-1, -2))
                     .flatten(-2, -1)
                     .matmul(&take[layer]);
-            let normalised =
-                &hidden * (hidden.square().mean_dim(-1, true, None) + LEAST_SQUARE).rsqrt();
+            let inverse_size = (hidden.square().mean_dim(-1, true, None) + LEAST_SQUARE).rsqrt();
+            let normalised = &hidden * &inverse_size;
+            hidden = &hidden * (inverse_size * LARGEST_SIZE).clamp_max(1.0);
             let gated = affine(&hidden, &value[layer])
                 * (affine(&normalised, &gate[layer]) * 4.0).sigmoid();
             hidden = &hidden + affine(&gated, &back[layer]);
