@@ -34,7 +34,6 @@ pub(super) struct Defaults {
     pub resolution: Option<usize>,
     pub potential: Potential,
     pub width: usize,
-    pub layers: usize,
     pub learning_rate: f64,
     pub schedule: Schedule,
     pub optimiser: Method,
@@ -54,13 +53,21 @@ impl Arch {
         }
     }
 
+    fn layers(self, inputs: &Inputs) -> usize {
+        match self {
+            Self::Fno | Self::Nn => 4,
+            Self::Green => 6,
+            Self::Projection if inputs.is_elastic() => 12,
+            Self::Projection => 24,
+        }
+    }
+
     pub(super) fn defaults(self) -> Defaults {
         match self {
             Self::Fno | Self::Nn => Defaults {
                 resolution: Some(64),
                 potential: Potential::Curl,
                 width: 32,
-                layers: 4,
                 learning_rate: 1e-3,
                 schedule: Schedule::Step,
                 optimiser: Method::Adam,
@@ -70,7 +77,6 @@ impl Arch {
                 resolution: None,
                 potential: Potential::Coulomb,
                 width: 16,
-                layers: 6,
                 learning_rate: 1e-2,
                 schedule: Schedule::Cosine,
                 optimiser: Method::Adam,
@@ -80,7 +86,6 @@ impl Arch {
                 resolution: None,
                 potential: Potential::Coulomb,
                 width: 32,
-                layers: 24,
                 learning_rate: 7e-3,
                 schedule: Schedule::Cosine,
                 optimiser: Method::Soap,
@@ -153,11 +158,12 @@ impl Arch {
     pub(super) fn network(
         self,
         options: &mut Options,
+        inputs: &Inputs,
         sides: &[usize],
         resumed: Option<Architecture>,
     ) -> Result<Architecture> {
         let width = *options.width.get_or_insert(self.defaults().width);
-        let layers = *options.layers.get_or_insert(self.defaults().layers);
+        let layers = *options.layers.get_or_insert(self.layers(inputs));
         let network = match self {
             Self::Fno => {
                 // A shorter side just goes without the modes that it lacks.

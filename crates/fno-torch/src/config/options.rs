@@ -67,7 +67,7 @@ pub struct Options {
     #[arg(long, value_name = "N", help_heading = MODEL)]
     pub modes: Option<usize>,
 
-    /// Hidden layers [default: 4; for green 6; for projection 24]
+    /// Hidden layers [default: 4; for green 6; for projection 24, or 12 on elastic data]
     #[arg(long, value_name = "N", help_heading = MODEL)]
     pub layers: Option<usize>,
 

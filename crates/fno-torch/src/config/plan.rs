@@ -102,7 +102,7 @@ impl Plan {
         check_inputs(o, &inputs)?;
         let design = Design {
             variant,
-            network: arch.network(o, grid.axes(), resumed.map(|design| design.network))?,
+            network: arch.network(o, &inputs, grid.axes(), resumed.map(|design| design.network))?,
             potential,
             local_f: *o.local_f.get_or_insert(false),
             dimension: grid.dimension(),
