@@ -32,6 +32,13 @@ impl Model {
         file.model(file.description()?)
     }
 
+    /// The same from the bytes of such a file.
+    #[doc(hidden)]
+    pub fn from_bytes(name: &Path, bytes: &[u8]) -> Result<Self> {
+        let file = TensorFile { path: name.into(), bytes: bytes.into() };
+        file.model(file.description()?)
+    }
+
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
         write(path, &self.description, self.description.design.format_version(), self, Vec::new())
     }

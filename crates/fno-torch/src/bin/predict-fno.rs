@@ -14,14 +14,20 @@ use fno_torch::verdict::Verdict;
 use fno_torch::{Compute, Model, Predictor, runtime};
 use spectral_solver::estimate::ErrorEstimator;
 use stress_fields::cell_options::{CellOptions, History};
-use stress_fields::data_file::{DataReader, DataWriter, Header};
-use stress_fields::field_output::FieldOutput;
+use stress_fields::data_file::{DataReader, Header};
 use stress_fields::load_file;
 use stress_fields::output::refuse_input_as_output;
+use stress_fields::series_output::SeriesOutput;
 use stress_fields::{Error, Load, Microstructure, Sample, TensorField};
 
 /// A sample's inputs and fields on the host, in f64.
 const BYTES_PER_CELL: f64 = 250.0 + ErrorEstimator::BYTES_PER_CELL;
+
+/// The models of `data/`, built in so that they are found wherever the command is.
+const SHIPPED: [(&str, &[u8]); 2] = [
+    ("aluminium", include_bytes!("../../shipped/aluminium.safetensors")),
+    ("green-2d", include_bytes!("../../shipped/green-2d.safetensors")),
+];
 
 #[derive(Parser)]
 #[command(
@@ -30,12 +36,11 @@ const BYTES_PER_CELL: f64 = 250.0 + ErrorEstimator::BYTES_PER_CELL;
     about = "Predict stress fields with a trained model, at any resolution",
     override_usage = "predict-fno RUN --data FILE.h5 --out FILE [OPTIONS]\n       \
                       predict-fno RUN GEOMETRY --materials FILE <--f-mean MATRIX|--load load.yaml> --out FILE [OPTIONS]",
-    after_help = "Example, with the model that comes with the project:\n  predict-fno data/green-2d \
-                  data/example/grains.vti --materials data/example/materials.csv \\\n    \
-                  --f-mean \"1,0.002,0;0,1.004,0;0,0,1\" --out predicted.vti"
+    after_help = "Example, with a built-in model:\n  predict-fno aluminium data/example/grains.vti --materials aluminium \\\n    \
+        --load data/example/one-percent.yaml --out predicted.vti"
 )]
 struct Arguments {
-    /// A folder that train-fno wrote, or its model.safetensors
+    /// A folder that train-fno wrote, its model.safetensors, or a built-in model: aluminium or green-2d
     run: PathBuf,
 
     /// The grains or the scan, in any format that solve-cell takes
@@ -70,7 +75,7 @@ struct Arguments {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..))]
     res: Option<u32>,
 
-    /// The result: our HDF5 (.h5), or for one sample VTK image data (.vti)
+    /// The result: our HDF5 (.h5), or for ParaView one image (.vti) or a series (.pvd)
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
 
@@ -126,7 +131,11 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments) -> Outcome {
-    let model = Model::load(&arguments.run)?;
+    let run = &arguments.run;
+    let model = match SHIPPED.iter().find(|(name, _)| !run.exists() && run.as_os_str() == *name) {
+        Some((_, bytes)) => Model::from_bytes(run, bytes)?,
+        None => Model::load(run)?,
+    };
     let (input, mut header, origin) = open_input(arguments, &model)?;
     mismatch(&model, &header).into_iter().for_each(cli::note);
     let to =
@@ -139,7 +148,12 @@ fn run(arguments: &Arguments) -> Outcome {
 
     let inputs = [&arguments.data, &arguments.geometry, &arguments.materials, &arguments.load];
     refuse_input_as_output(&arguments.out, inputs.into_iter().filter_map(Option::as_deref))?;
-    let output = FieldOutput::new(&arguments.out, arguments.force)?;
+    let mut output = SeriesOutput::create(&arguments.out, &header, origin, arguments.force)?;
+    if output.keeps_only_the_last() && header.samples > 1 {
+        let problem =
+            format!("a .vti holds one sample, not {}; write a .h5 or a .pvd", header.samples);
+        return Err(Error::content(&arguments.out, problem).into());
+    }
     let mut predictor =
         Predictor::new(&model, to, header.derivative, &arguments.compute)?.owning_threads();
     cli::note(format!("{} on {to} cells; {}", model.name(), predictor.describe()));
@@ -166,27 +180,20 @@ fn run(arguments: &Arguments) -> Outcome {
         }
         Ok(predicted)
     };
-    match output {
-        FieldOutput::Hdf5(file) => {
-            let mut writer = DataWriter::new(file, &header)?;
-            let mut progress = Progress::new("predicting", 0, header.samples as u64);
-            while writer.written() < header.samples {
-                predict_from(writer.written())?
-                    .iter()
-                    .try_for_each(|sample| writer.append(sample))?;
-                progress.set(writer.written() as u64);
-            }
-            writer.finish()?;
+    let (mut progress, mut times) =
+        (Progress::new("predicting", 0, header.samples as u64), Vec::new());
+    while times.len() < header.samples {
+        for sample in predict_from(times.len())? {
+            output.write(times.len(), &sample)?;
+            // The samples of a data file need not follow each other in time.
+            times.push(
+                sample.time.filter(|_| arguments.load.is_some()).unwrap_or(times.len() as f64),
+            );
         }
-        single if header.samples == 1 => single.write(&header, origin, &predict_from(0)?[0])?,
-        _ => {
-            return Err(Error::content(
-                &arguments.out,
-                format!("a .vti holds one sample, not {}; write a .h5", header.samples),
-            )
-            .into());
-        }
+        progress.set(times.len() as u64);
     }
+    drop(progress);
+    output.finish(&times, None)?;
     verdict.warning().into_iter().for_each(cli::note);
     cli::print(format!(
         "wrote {} to {}; {}",
