@@ -182,6 +182,19 @@ fn a_series_for_paraview_resumes_even_from_a_damaged_checkpoint() {
 }
 
 #[test]
+fn a_stored_checkpoint_goes_on_to_the_same_end() {
+    let sandbox = Sandbox::new();
+    let solve = "solve-cell stored/format-2/grains.npy --materials stored/format-2/material.yaml --seed 0 --load stored/format-2/long.yaml --tol 1e-6";
+    sandbox.write("a.vti.checkpoint", sandbox.read("stored/format-2/simulation.checkpoint"));
+    let (resumed, log) = sandbox.run(&format!("{solve} --out a.vti --resume --json"));
+    assert!(log.contains("resuming after increment"));
+    let ends =
+        [serde_json::from_str(&resumed).unwrap(), sandbox.json(&format!("{solve} --out calm.vti"))];
+    let [resumed, calm] = ends.map(|summary| summary["p_mean"][0][0].as_f64().unwrap());
+    assert!((resumed / calm - 1.0).abs() < 1e-5);
+}
+
+#[test]
 fn what_we_lack_is_refused_by_name_before_any_work() {
     let sandbox = Sandbox::new();
     let material = sandbox.text("tests/jobs/fcc_flat/material.yaml");

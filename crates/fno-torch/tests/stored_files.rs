@@ -19,6 +19,29 @@ fn a_format_1_green_model_predicts_what_it_did() {
     predicts_what_it_did(&Path::new(STORED).join("green"));
 }
 
+#[test]
+fn format_2_models_predict_what_they_did_and_their_run_resumes() {
+    let stored = Path::new(STORED).with_file_name("format-2");
+    for folder in [stored.clone(), stored.join("fno")] {
+        let (model, then) = (
+            Model::load(&folder).unwrap(),
+            DataReader::open(&folder.join("predicted.h5")).unwrap(),
+        );
+        let samples: Vec<_> =
+            (0..then.header().samples).map(|index| then.sample(index).unwrap()).collect();
+        let mut predictor =
+            Predictor::new(&model, then.header().grid, model.derivative(), &Compute::default())
+                .unwrap();
+        for (now, sample) in predictor.predict_samples(&samples).unwrap().iter().zip(&samples) {
+            assert!(
+                now.minus(&sample.first_piola).mean_square()
+                    < 1e-10 * sample.first_piola.mean_square()
+            );
+        }
+    }
+    resumes(&stored, &stored, 5);
+}
+
 fn predicts_what_it_did(folder: &Path) {
     let model = Model::load(folder).unwrap();
     let then = DataReader::open(&folder.join("predicted.h5")).unwrap();
