@@ -125,7 +125,7 @@ fn equivalent_orientations_give_the_same_prediction() {
     }
 }
 
-fn with_lattices_turned(
+pub fn with_lattices_turned(
     cell: &stress_fields::Microstructure,
     turn: [f64; 4],
 ) -> stress_fields::Microstructure {

@@ -50,6 +50,10 @@ fn every_architecture_does_on_another_device_what_it_does_on_the_cpu() {
         ("--res 8", "--variant pi --arch nn --width 4 --data-memory 0 --divide-out stiffness,load"),
         ("--res 4 --dim 3 --derivative willot", "--variant pg --width 4 --output-kernel"),
         ("--res 8", "--variant pe --arch green --layers 2 --schedule step"),
+        (
+            "--res 6 --materials titanium",
+            "--variant pe --arch projection --width 4 --layers 2 --schedule step --augment",
+        ),
     ] {
         sandbox.run(&format!("gen-data --n 10 {data} --force"));
         let train = format!("train-fno {flags} --batch-size 3");
@@ -81,9 +85,13 @@ fn every_architecture_does_on_another_device_what_it_does_on_the_cpu() {
 #[test]
 fn the_hosts_reads_do_not_grow_with_the_number_of_batches() {
     let sandbox = Sandbox::with_tiny_data();
-    for flags in
-        ["--width 4", "--width 4 --data-memory 0", "--arch nn --width 4", "--arch green --layers 2"]
-    {
+    for flags in [
+        "--width 4",
+        "--width 4 --data-memory 0",
+        "--arch nn --width 4",
+        "--arch green --layers 2",
+        "--arch projection --width 4 --layers 1",
+    ] {
         let [few, many] = [12, 1].map(|batch_size| {
             let line = format!(
                 "train-fno --variant pe {flags} --epochs 1 --batch-size {batch_size} --force"

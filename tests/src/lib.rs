@@ -10,6 +10,7 @@ mod interruption;
 mod mpi;
 mod options;
 mod plasticity;
+mod projection;
 mod reference;
 mod released_flags;
 mod reproducibility;

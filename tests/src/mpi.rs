@@ -3,6 +3,7 @@
 use std::process::{Command, Stdio};
 
 use crate::crystals::CRYSTAL_DATA;
+use crate::projection::SMALL;
 use crate::sandbox::{
     Sandbox, TINY, TINY_DATA, binary, refused, relative_difference, signal, succeeded, wait_until,
 };
@@ -25,7 +26,7 @@ fn mpirun(sandbox: &Sandbox, ranks: usize, flags: &str) -> Command {
     command.envs(std::env::vars_os()).env("OMPI_MCA_btl", "self,vader").env("OMPI_MCA_pml", "ob1");
     command
         .arg(binary("train-fno-mpi"))
-        .args(format!("--variant pi {TINY} --threads 1 {flags}").split_whitespace());
+        .args(format!("--variant pi --threads 1 {flags}").split_whitespace());
     command
 }
 
@@ -39,17 +40,21 @@ fn ranks_end_within_rounding_of_one_process() {
     if !is_built("ranks_end_within_rounding_of_one_process") {
         return;
     }
-    for data in [TINY_DATA, CRYSTAL_DATA] {
-        ranks_agree_on(data);
+    for (data, network) in [
+        (TINY_DATA, TINY),
+        (CRYSTAL_DATA, TINY),
+        (CRYSTAL_DATA, &format!("{SMALL} --batch-size 5 --optimiser adam")),
+    ] {
+        ranks_agree_on(data, network);
     }
 }
 
-fn ranks_agree_on(data: &str) {
+fn ranks_agree_on(data: &str, network: &str) {
     let sandbox = Sandbox::new();
     sandbox.run(data);
     // The last batch has one sample, so a rank goes empty-handed.
-    let flags = "--n-train 21 --epochs 4 --augment";
-    sandbox.run(&format!("train-fno --variant pi {TINY} {flags} --out alone"));
+    let flags = format!("{network} --n-train 21 --epochs 4 --augment");
+    sandbox.run(&format!("train-fno --variant pi {flags} --out alone"));
     let expected = predictions(&sandbox, "alone");
     for backend in ["fused", "libtorch"] {
         let (results, log) =
@@ -65,8 +70,10 @@ fn a_dead_rank_ends_the_job_and_another_number_of_ranks_resumes_it() {
         return;
     }
     let sandbox = Sandbox::with_tiny_data();
-    let mut job =
-        mpirun(&sandbox, 2, "--epochs 1000000 --out run").stderr(Stdio::null()).spawn().unwrap();
+    let mut job = mpirun(&sandbox, 2, &format!("{TINY} --epochs 1000000 --out run"))
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
     wait_until(|| sandbox.epochs("run") > 0);
     let children =
         std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", job.id())).unwrap();
@@ -93,7 +100,7 @@ fn a_rank_that_fails_aborts_the_job() {
     let sandbox = Sandbox::with_tiny_data();
     // Only the leader meets a folder that cannot be made.
     sandbox.write("file", "");
-    let output = mpirun(&sandbox, 2, "--out file/run").output().unwrap();
+    let output = mpirun(&sandbox, 2, &format!("{TINY} --out file/run")).output().unwrap();
     refused(&output, "on rank 0, cannot write");
     assert!(String::from_utf8_lossy(&output.stderr).contains("MPI_ABORT"));
 }

@@ -7,7 +7,7 @@ use tch::{Device, Kind, Tensor};
 
 use crate::Model;
 
-use crate::data::{Batch, BatchBuilder, Components, Inputs, Split, Survey};
+use crate::data::{Batch, BatchBuilder, Components, Frames, Input, Inputs, Split, Survey};
 use crate::host::to_f64;
 use crate::model::{Description, Design, Training, Variant};
 use crate::network::Architecture;
@@ -79,8 +79,14 @@ pub fn samples(domain: &Domain, count: u64) -> Vec<Sample> {
     (0..count).map(|seed| solved(domain, &Load::parse(f_mean, None).unwrap(), seed)).collect()
 }
 
+fn with_frames() -> Inputs {
+    let frames = Input::Frames(Frames { lattices: false, fixed_moduli: true, mixed: false });
+    Inputs([Inputs::default().0, vec![frames]].concat())
+}
+
+/// The frames come last, so a network without them just leaves them over.
 pub fn batch_of(samples: &[Sample], components: Components, domain: &Domain) -> Batch {
-    let inputs = Inputs::default();
+    let inputs = with_frames();
     let mut builder = BatchBuilder::new(&inputs, components, domain);
     samples
         .iter()
@@ -100,14 +106,19 @@ pub fn untrained(
     samples: &[Sample],
 ) -> Model {
     let (grid, split) = (domain.grid, Split { train: samples.len(), test: 0 });
-    let mut survey = Survey::new(split, grid, domain.derivative, &Inputs::default());
+    let inputs = if matches!(network, Architecture::Projection { .. }) {
+        with_frames()
+    } else {
+        Inputs::default()
+    };
+    let mut survey = Survey::new(split, grid, domain.derivative, &inputs);
     samples.iter().enumerate().for_each(|(index, sample)| survey.record(index, 0, sample).unwrap());
     let design = Design {
         variant: potential.map_or(Variant::Pg, |_| Variant::Pe),
         network,
         potential,
         local_f: false,
-        inputs: Inputs::default(),
+        inputs,
         dimension: grid.dimension(),
         components: components_of(domain),
         law: Law::SaintVenantKirchhoff,

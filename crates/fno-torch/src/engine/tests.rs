@@ -16,6 +16,8 @@ const FNO: Architecture = Architecture::Fno { width: 6, layers: 2, modes: 2, out
 const GREEN: Architecture =
     Architecture::Green { width: 3, layers: 2, reference: Reference::Extremes };
 
+const PROJECTION: Architecture = Architecture::Projection { width: 4, layers: 2 };
+
 fn all_terms() -> Terms {
     vec![
         (Term::Data, 1.0),
@@ -95,6 +97,7 @@ fn gradients_match_finite_differences() {
         ),
         (Architecture::Nn { width: 4, layers: 2 }, Some(Potential::Coulomb)),
         (GREEN, Some(Potential::Coulomb)),
+        (PROJECTION, Some(Potential::Coulomb)),
     ];
     for domain in [domain([6, 5, 1], Derivative::Continuous), domain([4, 5, 4], Derivative::Willot)]
     {
@@ -250,6 +253,7 @@ fn a_gpu_gives_the_results_of_the_cpu() {
             (FNO, Some(Potential::Curl)),
             (FNO, Some(Potential::Riemann)),
             (GREEN, Some(Potential::Coulomb)),
+            (PROJECTION, Some(Potential::Coulomb)),
         ] {
             let model = stirred(untrained(network, potential, &domain, &samples), 0.2);
             let expected = pass(&model, &samples, &domain, Backend::Libtorch);
