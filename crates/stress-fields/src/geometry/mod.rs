@@ -122,7 +122,11 @@ impl Geometry {
         require_memory(format!("reading {}", path.display()), 2.0 * length, "use a coarser grid")?;
         file.read_to_end(&mut bytes).map_err(unreadable)?;
 
-        let opening = decoded(&bytes[..bytes.len().min(4096)]).trim_start().to_lowercase();
+        // Further on, binary numbers of 16 bits would pass for UTF-16.
+        let opening = decoded(&bytes[..bytes.len().min(128)]).trim_start().to_lowercase();
+        let is_ctf = || {
+            decoded(&bytes[..bytes.len().min(4096)]).to_lowercase().contains("channel text file")
+        };
         let is_named =
             |ending: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
         match () {
@@ -132,9 +136,7 @@ impl Geometry {
             }
             () if opening.starts_with("# vtk datafile") => legacy_vtk::parse(&bytes, array, &admit),
             () if opening.starts_with("***tesr") => tesr::parse(&bytes, conventions, &admit),
-            () if opening.contains("channel text file") || is_named("ctf") => {
-                ebsd::ctf(&decoded(&bytes), conventions, &admit)
-            }
+            () if is_named("ctf") || is_ctf() => ebsd::ctf(&decoded(&bytes), conventions, &admit),
             () if opening.starts_with('#') || is_named("ang") => {
                 ebsd::ang(&decoded(&bytes), conventions, &admit)
             }

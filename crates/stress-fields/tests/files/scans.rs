@@ -103,6 +103,14 @@ fn each_format_gives_the_same_quarter_turn() {
 }
 
 #[test]
+fn binary_numbers_of_16_bits_are_not_taken_for_text() {
+    let header =
+        VTK.replace("ASCII", "BINARY").replace("int 1", "short").replace("1 2 2 1 2 2\n", "");
+    let header = header.replace("4 3 2", "41 31 2").replace("DATA 6", "DATA 1200");
+    assert_eq!(read([header.into_bytes(), [0, 7].repeat(1200)].concat()).unwrap().grain, [7; 1200]);
+}
+
+#[test]
 fn unindexed_points_take_after_their_neighbours() {
     let orientations = read(CTF).unwrap().texture.unwrap().orientation;
     assert_eq!(orientations[5], orientations[4]);
