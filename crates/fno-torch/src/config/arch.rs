@@ -34,7 +34,6 @@ pub(super) struct Defaults {
     pub resolution: Option<usize>,
     pub potential: Potential,
     pub width: usize,
-    pub learning_rate: f64,
     pub schedule: Schedule,
     pub optimiser: Method,
     pub orientations: Orientations,
@@ -53,6 +52,16 @@ impl Arch {
         }
     }
 
+    pub(super) fn learning_rate(self, inputs: &Inputs) -> f64 {
+        match self {
+            Self::Fno | Self::Nn => 1e-3,
+            Self::Green => 1e-2,
+            // The last digits of an elastic stress drown in the noise of a higher rate.
+            Self::Projection if inputs.is_elastic() => 3e-3,
+            Self::Projection => 7e-3,
+        }
+    }
+
     fn layers(self, inputs: &Inputs) -> usize {
         match self {
             Self::Fno | Self::Nn => 4,
@@ -68,7 +77,6 @@ impl Arch {
                 resolution: Some(64),
                 potential: Potential::Curl,
                 width: 32,
-                learning_rate: 1e-3,
                 schedule: Schedule::Step,
                 optimiser: Method::Adam,
                 orientations: Orientations::Moments,
@@ -77,7 +85,6 @@ impl Arch {
                 resolution: None,
                 potential: Potential::Coulomb,
                 width: 16,
-                learning_rate: 1e-2,
                 schedule: Schedule::Cosine,
                 optimiser: Method::Adam,
                 orientations: Orientations::Moments,
@@ -86,7 +93,6 @@ impl Arch {
                 resolution: None,
                 potential: Potential::Coulomb,
                 width: 32,
-                learning_rate: 7e-3,
                 schedule: Schedule::Cosine,
                 optimiser: Method::Soap,
                 orientations: Orientations::Frames,

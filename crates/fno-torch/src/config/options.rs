@@ -110,7 +110,7 @@ pub struct Options {
     #[arg(long, value_name = "N", help_heading = OPTIMISER)]
     pub batch_size: Option<usize>,
 
-    /// The largest learning rate [default: 1e-3; for green 1e-2; for projection 7e-3]
+    /// The largest learning rate [default: 1e-3; for green 1e-2; for projection 7e-3, or 3e-3 on elastic data]
     #[arg(long, value_name = "RATE", help_heading = OPTIMISER)]
     pub lr: Option<f64>,
 

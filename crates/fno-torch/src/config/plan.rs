@@ -124,7 +124,7 @@ impl Plan {
 
         let [epochs, batch_size] = arch.workload(split.train, grid.cells());
         let epochs = *o.epochs.get_or_insert(epochs);
-        let peak = *o.lr.get_or_insert(defaults.learning_rate);
+        let peak = *o.lr.get_or_insert(arch.learning_rate(&design.inputs));
         let learning_rate = match o.schedule.get_or_insert(defaults.schedule) {
             Schedule::Step => {
                 LearningRate::Step { peak, halve_every: *o.halve_every.get_or_insert(100) }
