@@ -57,8 +57,10 @@ fn every_architecture_does_on_another_device_what_it_does_on_the_cpu() {
     ] {
         sandbox.run(&format!("gen-data --n 10 {data} --force"));
         let train = format!("train-fno {flags} --batch-size 3");
-        sandbox
-            .run(&format!("{train} --epochs 3 --device cpu --backend libtorch --out cpu --force"));
+        // With as many threads on both sides, since SOAP magnifies the rounding of libtorch's sums.
+        sandbox.run(&format!(
+            "{train} --epochs 3 --device cpu --backend libtorch --threads 1 --out cpu --force"
+        ));
         succeeded(on_stand_in(&sandbox, &format!("{train} --epochs 2 --out device --force")));
         let (_, log) =
             succeeded(on_stand_in(&sandbox, "train-fno --out device --resume --epochs 3"));
