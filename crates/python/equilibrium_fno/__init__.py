@@ -1,0 +1,23 @@
+"""Equilibrium stress fields in polycrystals. All is in SI units.
+
+`solve` runs one cell, elastic or plastic, and `generate` many random ones. With PyTorch,
+`equilibrium_fno.torch` has the trained models, and equilibrium as a layer.
+"""
+
+from ._files import metals, read, read_geometry
+from ._generate import generate
+from ._native import VERSION as __version__
+from ._results import Curve, Geometry, Samples
+from ._solve import solve
+
+__all__ = [
+    "Curve",
+    "Geometry",
+    "Samples",
+    "__version__",
+    "generate",
+    "metals",
+    "read",
+    "read_geometry",
+    "solve",
+]

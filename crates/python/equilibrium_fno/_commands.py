@@ -1,0 +1,28 @@
+"""The commands that need no libtorch."""
+
+import signal
+import sys
+
+from . import _native
+
+
+def _run(name: str) -> int:
+    # Python's own handler would wait for the command to return.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    return _native.run_command([name, *sys.argv[1:]])
+
+
+def gen_data() -> int:
+    return _run("gen-data")
+
+
+def import_damask() -> int:
+    return _run("import-damask")
+
+
+def merge_data() -> int:
+    return _run("merge-data")
+
+
+def solve_cell() -> int:
+    return _run("solve-cell")

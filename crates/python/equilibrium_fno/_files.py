@@ -1,0 +1,30 @@
+"""The readers, and the built-in metals."""
+
+from . import _native
+from ._arguments import Path
+from ._results import Geometry, Samples, samples
+
+
+def read(path: Path) -> Samples:
+    """All samples of a data file."""
+    file = _native.DataFile(path)
+    return samples(file.read(0, file.samples), size=tuple(file.size), derivative=file.derivative)
+
+
+def read_geometry(
+    path: Path,
+    *,
+    array: str | None = None,
+    angles: str | None = None,
+    rotation: str | None = None,
+    sample_frame: str | None = None,
+) -> Geometry:
+    """A geometry in any format that solve-cell takes. The keywords are that command's flags."""
+    conventions = {"angles": angles, "rotation": rotation, "sample_frame": sample_frame}
+    reading = {"array": array, "hexagonal_x": None, **conventions}
+    return Geometry(**_native.read_geometry(path, reading))
+
+
+def metals() -> dict[str, str]:
+    """The material.yaml of each built-in metal, by its name."""
+    return _native.metals()

@@ -1,0 +1,107 @@
+"""What the functions return."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Real = NDArray[np.float64]
+Whole = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve:
+    """The means after every increment. Tensors are [increments, 3, 3]."""
+
+    time: Real
+    """In s."""
+    F: Real
+    P: Real
+    """In Pa."""
+    strain: Real
+    """The true strain, ln V of the mean F."""
+    stress: Real
+    """The true stress, in Pa."""
+    cutbacks: Whole
+    """How often a part of the increment failed and was halved."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Samples:
+    """The arrays of a data file. `grid` is (n1, n2) or (n1, n2, n3); what is absent is None."""
+
+    P: Real
+    """The first Piola-Kirchhoff stress in Pa, [samples, 3, 3, grid]."""
+    F_mean: Real
+    """[samples, 3, 3]"""
+    P_mean: Real
+    """In Pa, [samples, 3, 3]."""
+    size: tuple[float, ...]
+    """The sides of the box."""
+    derivative: str
+    """The one under which P is in equilibrium: "continuous" or "willot"."""
+    F: Real | None = None
+    """The deformation gradient, like P."""
+    strain: Real | None = None
+    """ln V, or under the linear law sym(F - I); like P."""
+    displacement: Real | None = None
+    """In the unit of `size`, [samples, 3, grid]."""
+    young: Real | None = None
+    """In Pa, [samples, grid]."""
+    poisson: Real | None = None
+    orientation: Real | None = None
+    """The lattice before loading, as DAMASK's quaternion: [samples, 4, grid]."""
+    O: Real | None = None  # noqa: E741
+    """The same after plastic flow."""
+    phase: Whole | None = None
+    grain: Whole | None = None
+    inputs: dict[str, Real] = field(default_factory=dict)
+    """Further inputs by name, each [samples, grid] or [samples]."""
+    accumulated_slip: Real | None = None
+    slip_resistance: Real | None = None
+    """In Pa, [samples, systems, grid]."""
+    time: Real | None = None
+    """In s, [samples]."""
+    prescribed: Whole | None = None
+    """1 where the mean F was prescribed and 0 where the mean P was, [samples, 3, 3]."""
+    iterations: Whole | None = None
+    residual: Real | None = None
+    estimated_error: Real | None = None
+    curve: Curve | None = None
+    """Of a solve under a `load`."""
+    notes: tuple[str, ...] = ()
+    """What was assumed."""
+
+    def __len__(self) -> int:
+        return len(self.P)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} samples on a grid of {self.P.shape[3:]} cells>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Geometry:
+    """A geometry as its file has it."""
+
+    grain: Whole
+    """[grid]"""
+    size: list[float]
+    origin: list[float]
+    orientation: Real | None = None
+    """[4, grid]; in hexagonal crystals x lies where the file has it."""
+    phase: Whole | None = None
+    """The file's own numbers, [grid]."""
+    notes: list[str] = field(default_factory=list)
+
+
+def samples(arrays: dict[str, Any], notes: Iterable[str] = (), **about: Any) -> Samples:
+    """Gathers arrays by their names in a data file, and raises the warnings among the notes."""
+    for note in notes:
+        if note.startswith("warning: "):
+            warnings.warn(note.removeprefix("warning: "), stacklevel=3)
+    further = [name for name in arrays if name.startswith("inputs/")]
+    inputs = {name.removeprefix("inputs/"): arrays.pop(name) for name in further}
+    return Samples(**arrays, **about, inputs=inputs, notes=tuple(notes))

@@ -1,0 +1,13 @@
+"""Our models, and equilibrium as a layer, in plain PyTorch: on any device, and with autograd."""
+
+try:
+    import safetensors  # noqa: F401
+    import torch  # noqa: F401
+except ImportError as error:
+    raise ImportError(f"{error}; run pip install 'equilibrium-fno[torch]'") from error
+
+from ._dataset import Dataset
+from ._model import Model, load
+from ._spectral import divergence, project
+
+__all__ = ["Dataset", "Model", "divergence", "load", "project"]

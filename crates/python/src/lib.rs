@@ -1,0 +1,46 @@
+//! The native part of the Python package. `equilibrium_fno/_native.pyi` has its signatures.
+
+mod arrays;
+mod background;
+mod failure;
+mod files;
+mod generate;
+mod job;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use pyo3::prelude::*;
+
+/// It asks for huge pages, which spares a solve most of its page faults.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Runs the command that `words` start with, and returns its exit code. It takes over the process's signals.
+#[pyfunction]
+fn run_command(py: Python, words: Vec<OsString>) -> u8 {
+    let command = match words.first().and_then(|name| name.to_str()) {
+        Some("gen-data") => spectral_solver::commands::gen_data::main,
+        Some("solve-cell") => spectral_solver::commands::solve_cell::main,
+        Some("import-damask") => stress_fields::commands::import_damask::main,
+        Some("merge-data") => stress_fields::commands::merge_data::main,
+        _ => return 2,
+    };
+    command_kit::set_command_line(words);
+    let code = py.detach(command);
+    (0..=u8::MAX).find(|&number| ExitCode::from(number) == code).unwrap_or(1)
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::files::{DataFile, metals, models, read_geometry};
+    #[pymodule_export]
+    use super::generate::generate;
+    #[pymodule_export]
+    use super::job::solve;
+    #[pymodule_export]
+    use super::run_command;
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}
