@@ -33,8 +33,10 @@ if $has_mpi; then
 else
   rm -f target/release/train-fno-mpi
 fi
-cargo clippy --release --all-targets -- -D warnings
+cargo clippy --release --workspace --all-targets -- -D warnings
 RUSTDOCFLAGS="-D warnings" cargo doc --release --no-deps --lib
 cargo test "${checked[@]}"
 cargo build --release
+# The Python tests run against the wheel, as users get it.
+scripts/wheel.sh
 "$python" -m pytest -ra tests/python

@@ -127,8 +127,12 @@ def test_increments_of_one_simulation_stay_on_one_side_of_the_split(run, result)
 
 
 def test_a_restart_that_only_extends_the_load_imports(run, result):
-    with h5py.File(edited(result, "longer.hdf5", "l.yaml", "solver:", "# more\nsolver:"), "r+") as file:
-        with h5py.File(result) as earlier:
-            earlier.copy("setup", file["setup"], "previous")
-            earlier.copy("setup", file["setup/previous"], "previous")
+    with (
+        h5py.File(
+            edited(result, "longer.hdf5", "l.yaml", "solver:", "# more\nsolver:"), "r+"
+        ) as file,
+        h5py.File(result) as earlier,
+    ):
+        earlier.copy("setup", file["setup"], "previous")
+        earlier.copy("setup", file["setup/previous"], "previous")
     run("import-damask longer.hdf5 --out a.h5")

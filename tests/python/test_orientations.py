@@ -90,7 +90,7 @@ def test_dream3d_has_the_orientations_that_damask_reads(run):
     where = {"base_group": "DataContainers/Image", "cell_data": "CellData"}
     grid = damask.GeomGrid.load_DREAM3D("cell.dream3d", **where)
     entries = damask.ConfigMaterial.load_DREAM3D("cell.dream3d", **where)["material"]
-    theirs = [entries[m]["constituents"][0]["O"].as_quaternion() for m in grid.material.ravel("F")]
+    theirs = [entries[m]["constituents"][0]["O"] for m in grid.material.ravel("F")]
     assert_same_rotations(ours(), np.array(theirs))
 
 

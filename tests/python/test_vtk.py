@@ -117,4 +117,6 @@ def test_a_series_lists_frames_that_vtk_reads_and_warps(run, root):
         for image in (reader.GetOutput(), warp.GetOutput())
     ]
     assert lengths[1] / lengths[0] == pytest.approx(1.05)
-    assert reader.GetOutput().GetCellData().GetArray("slip_resistance").GetNumberOfComponents() == 12
+    assert (
+        reader.GetOutput().GetCellData().GetArray("slip_resistance").GetNumberOfComponents() == 12
+    )

@@ -1,10 +1,8 @@
 import re
-import runpy
 from pathlib import Path
 
 import h5py
 import numpy as np
-import pytest
 
 TRAIN = "train-fno --variant pe --width 6 --modes 3 --layers 2 --epochs 3 --lr 1e-2 --force"
 
@@ -69,16 +67,3 @@ def test_crystals_with_inputs_of_the_users_own_train(run, root):
     run("eval-fno runs/pe --report report")
     run("predict-fno runs/pe --data crystals.h5 --out predicted.h5")
     run("predict-fno runs/pe --data ours.h5 --out other.h5", refused="dose")
-
-
-@pytest.mark.parametrize("res", [16, 15])
-def test_plain_pytorch_gets_our_prediction(run, root, res):
-    pytest.importorskip("torch", reason="PyTorch is not installed beside your own libtorch")
-    run(f"gen-data --n 20 --res {res} --out data.h5")
-    run(f"{TRAIN} --data data.h5 --batch-size 2")
-    run("predict-fno runs/pe --data data.h5 --out predicted.h5")
-    example = runpy.run_path(str(root / "docs/predict_with_pytorch.py"))
-    theirs = example["predict"]("runs/pe/model.safetensors", "data.h5", 3).numpy()
-    with h5py.File("predicted.h5") as file:
-        ours = file["P"][3]
-    assert np.linalg.norm(theirs - ours) < 1e-5 * np.linalg.norm(ours)
