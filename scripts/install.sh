@@ -1,12 +1,17 @@
 #!/usr/bin/env bash
 # Builds all the commands and installs them, with shell completions and the example data.
-# Usage: scripts/install.sh [PREFIX [CARGO_FLAG...]]     (default: ~/.local; e.g. --features mpi)
+# Usage: scripts/install.sh [--cpu-only] [PREFIX [CARGO_FLAG...]]     (default: ~/.local; e.g. --features mpi)
 set -euo pipefail
+setup=()
+if [ "${1:-}" = --cpu-only ]; then
+  setup=("$1")
+  shift
+fi
 prefix=${1:-$HOME/.local}
 mkdir -p "$prefix"
 prefix=$(cd "$prefix" && pwd)
 cd "$(dirname "$0")/.."
-scripts/setup.sh >/dev/null
+scripts/setup.sh "${setup[@]}" >/dev/null
 cargo build --release --locked "${@:2}"
 
 share=$prefix/share
@@ -18,7 +23,7 @@ for source in crates/*/src/bin/*; do
   "$prefix/bin/$name" --completions zsh >"$share/zsh/site-functions/_$name"
   "$prefix/bin/$name" --completions fish >"$share/fish/vendor_completions.d/$name.fish"
 done
-cp -r data/example data/green-2d "$share/equilibrium-fno/"
+cp -r data/{example,materials,aluminium,green-2d} "$share/equilibrium-fno/"
 
 echo "Installed the commands in $prefix/bin, and the examples in $share/equilibrium-fno."
 echo "They no longer need this checkout, but libtorch must stay where it is:"

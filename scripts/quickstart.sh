@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Sets up, builds, generates the paper's data, trains a PeFNO for a few minutes and judges it.
+# Usage: scripts/quickstart.sh [--cpu-only]
 set -euo pipefail
 cd "$(dirname "$0")/.."
-scripts/setup.sh >/dev/null
+scripts/setup.sh "$@" >/dev/null
 cargo build --release
 
 bin=target/release

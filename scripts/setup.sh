@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Fetches what the build needs, without root, and tells cargo about it in .cargo/config.toml.
-# Usage: scripts/setup.sh [--solver-only] [PYTHON_PACKAGE...]
+# Usage: scripts/setup.sh [--solver-only | --cpu-only] [PYTHON_PACKAGE...]
 #
 # Everything goes into one Python environment outside the checkout, in $EQUILIBRIUM_FNO_HOME
 # (default: ~/.local/share/equilibrium-fno). Set LIBTORCH to use a libtorch 2.15 of your own.
@@ -17,11 +17,13 @@ fail() {
   exit 1
 }
 
-needs_torch=true
-if [ "${1:-}" = --solver-only ]; then
-  needs_torch=false
-  shift
-fi
+wanted=--all
+case ${1:-} in
+  --solver-only | --cpu-only)
+    wanted=$1
+    shift
+    ;;
+esac
 command -v cargo >/dev/null || fail "cargo is missing; install Rust from https://rustup.rs"
 command -v "${CXX:-c++}" >/dev/null || fail "there is no C++ compiler; install g++, or set CXX"
 command -v python3 >/dev/null || fail "python3 is missing; install Python 3.10 or later"
@@ -47,12 +49,23 @@ fi
 packages=(cmake "$@")
 # cmake builds HDF5 with make, or else with ninja.
 command -v make >/dev/null || packages+=(ninja)
-if $needs_torch && [ -z "$libtorch" ]; then
-  packages+=(torch==2.15.0)
-  libtorch=$("$python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))')/torch
-  [ -d "$libtorch" ] || echo "Fetching libtorch 2.15.0 with CUDA (5 GB) into $environment ..." >&2
+site=$("$python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))')
+fetches=false
+if [ "$wanted" != --solver-only ] && { [ -z "$libtorch" ] || [ "$libtorch" -ef "$site/torch" ]; }; then
+  fetches=true
+  libtorch=$site/torch
 fi
-"$python" -m pip install --quiet "${packages[@]}" >&2
+if $fetches && [ "$wanted" = --cpu-only ]; then
+  [ -d "$libtorch" ] || echo "Fetching libtorch 2.15.0 for the CPU (1.3 GB) into $environment ..." >&2
+  "$python" -m pip install --quiet --no-deps torch==2.15.0 >&2
+  # Even its CPU library is linked to these two.
+  toolkit=$(sed -n 's/^Requires-Dist: cuda-toolkit\[.*\]\(==[0-9.]*\).*/\1/p' "$site"/torch-2.15.0*/METADATA)
+  [ -z "$toolkit" ] || packages+=("cuda-toolkit[cudart,cupti]$toolkit")
+elif $fetches; then
+  [ -d "$site/nvidia/cudnn" ] || echo "Fetching libtorch 2.15.0 with CUDA (5 GB) into $environment ..." >&2
+  packages+=(torch==2.15.0)
+fi
+"$python" -m pip install --quiet --no-warn-conflicts "${packages[@]}" >&2
 if [ -n "$libtorch" ]; then
   [ -f "$libtorch/include/torch/csrc/api/include/torch/torch.h" ] ||
     fail "$libtorch is no libtorch; LIBTORCH must be the folder that holds include/ and lib/"
@@ -65,6 +78,9 @@ mkdir -p "$root/.cargo"
   echo "[env]"
   echo "CMAKE = '$environment/bin/cmake'"
   [ -z "$libtorch" ] || echo "LIBTORCH = '$libtorch'"
+  if [ "$libtorch" -ef "$site/torch" ] && [ ! -d "$site/nvidia/cudnn" ]; then
+    echo "EQUILIBRIUM_FNO_CPU_ONLY = '1'"
+  fi
   if ! command -v make >/dev/null; then
     echo "CMAKE_GENERATOR = 'Ninja'"
     echo "PATH = { value = '$environment/bin:$PATH', force = true }"

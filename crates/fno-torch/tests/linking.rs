@@ -5,7 +5,9 @@ use std::process::Command;
 
 #[test]
 fn the_cuda_library_is_loaded_where_libtorch_has_one() {
-    if !Path::new(env!("FNO_TORCH_LIBTORCH")).join("libtorch_cuda.so").exists() {
+    if option_env!("EQUILIBRIUM_FNO_CPU_ONLY").is_some()
+        || !Path::new(env!("FNO_TORCH_LIBTORCH")).join("libtorch_cuda.so").exists()
+    {
         return command_kit::note("SKIPPED the_cuda_library_is_loaded: this libtorch has no CUDA");
     }
     for binary in [
