@@ -9,12 +9,16 @@ BENCHMARKS = {
     "training": ("training", "main"),
     "cells": ("cells", "main"),
     "large-cells": ("cells", "large"),
+    "crystals": ("crystals", "elastic"),
+    "plasticity": ("crystals", "plastic"),
+    "projection": ("projection", "network"),
+    "python": ("projection", "package"),
     "schemes": ("schemes", "main"),
     "growth": ("training", "growth"),
     "many-samples": ("cluster", "many_samples"),
     "mpi": ("cluster", "exchange"),
 }
-DEFAULT = ["generation", "training", "cells", "large-cells"]
+DEFAULT = ["generation", "training", "cells", "large-cells", "crystals", "plasticity", "projection"]
 
 
 def main() -> None:
