@@ -47,7 +47,7 @@ def run(line: str) -> tuple[str, float]:
     """What a command prints, and its seconds."""
     name, *arguments = line.split()
     threads = [] if "--threads" in arguments else ["--threads", "2"]
-    words, started = [ROOT / "target/release" / name, *arguments, *threads], time.time()
+    words, started = [f"{ROOT}/target/release/{name}", *arguments, *threads], time.time()
     result = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, check=False)
     if result.returncode != 0:
         raise SystemExit(f"{line} failed:\n{result.stderr}")
@@ -126,8 +126,16 @@ def solver(task: str, percent: int) -> Result:
 
     def solve(increments: int, tol: float) -> tuple[Any, float]:
         load, started = ROOT / write_load(percent, increments), time.perf_counter()
-        settings = {"load": load, "random_direction": True, "tol": tol, "seed": 1, "threads": 2}
-        stress = ef.generate(250, 32, materials="aluminium", **settings).P.reshape(250, -1)
+        stress = ef.generate(
+            250,
+            32,
+            materials="aluminium",
+            load=load,
+            random_direction=True,
+            tol=tol,
+            seed=1,
+            threads=2,
+        ).P.reshape(250, -1)
         return stress, (time.perf_counter() - started) / 250
 
     exact, rows = solve(5 * percent, 1.5e-4)[0], []
