@@ -1,8 +1,8 @@
 //! Crystal plasticity at finite strain, one increment at a time.
 //!
-//! [`scheme`] is the iteration between the cells and equilibrium. In a cell, [`update`] integrates the
-//! rule of [`flow`] that its [`material`] has. [`medium`] is the reference medium and [`green`] its Green
-//! operator. Below them, [`passes`] runs over the state that [`packs`] holds.
+//! `scheme` is the iteration between the cells and equilibrium. In a cell, `update` integrates the
+//! rule of `flow` that its `material` has. `medium` is the reference medium and `green` its Green
+//! operator. Below them, `passes` runs over the state that `packs` holds.
 
 mod algebra;
 mod constants;
