@@ -85,7 +85,8 @@ def projection(task: str) -> Result:
     options += " --n-test 100" if task != "tension" else " --n-test 500"
     seconds += timed(f"{task}-run", f"train-fno {options} --out {WORK}/{task}")
     tests = list(TESTS)[: 2 if task == "paper" else 3 if task in WITH_TARGETS else 1]
-    return {"seconds": seconds, "tests": judge(task, task, tests)}
+    budget = {"seconds": seconds} if task in WITH_TARGETS else {}
+    return {**budget, "tests": judge(task, task, tests)}
 
 
 def epochs_within(seconds: float, name: str, options: str) -> int:
@@ -190,7 +191,8 @@ def row(name: str, found: Result) -> str:
         return f"| {name} | {found['epochs']} | {percent(found['error'])} |"
     tests = found["tests"].values()
     cells = [f"{percent(test['mean_error'])} ({percent(test['worst_error'])})" for test in tests]
-    return f"| {name} | {found['seconds'] / 60:.1f} | {' | '.join(cells)} |"
+    minutes = [f"{found['seconds'] / 60:.1f}"] if "seconds" in found else []
+    return f"| {' | '.join([name, *minutes, *cells])} |"
 
 
 def main() -> None:
