@@ -100,7 +100,10 @@ fn a_rank_that_fails_aborts_the_job() {
     let sandbox = Sandbox::with_tiny_data();
     // Only the leader meets a folder that cannot be made.
     sandbox.write("file", "");
-    let output = mpirun(&sandbox, 2, &format!("{TINY} --out file/run")).output().unwrap();
+    let mut job = mpirun(&sandbox, 2, &format!("{TINY} --out file/run"));
+    // mpirun often garbles its notice of an MPI_Abort, but a delayed one is announced by the rank.
+    let output = job.env("OMPI_MCA_opal_abort_delay", "1").output().unwrap();
     refused(&output, "on rank 0, cannot write");
-    assert!(String::from_utf8_lossy(&output.stderr).contains("MPI_ABORT"));
+    let log = String::from_utf8_lossy(&output.stderr);
+    assert!(log.contains("before aborting"), "{log}");
 }
