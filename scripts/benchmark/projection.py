@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 
+import numpy as np
 import torch
 from common import ROOT, ROUNDS, epoch_seconds, ratio, report, report_speedup, run, scratch
 
@@ -57,9 +58,12 @@ def network() -> None:
         report_speedup("training, speed ratio", theirs, ours, "at least 4")
         report("prediction at 32^2, share of sgemm", 100 * median(shares), "at least 30", "%")
 
-        cube = folder / "cube.h5"
-        run("gen-data", "--n", 1, "--res", 128, "--dim", 3, *SLIP, "--tol", 1e3, "--out", cube)
-        large = run("predict-fno", out, "--data", cube, "--out", test, "--threads", 2, "--force")
+        cube = folder / "cube.npy"
+        np.save(cube, np.kron(np.arange(64).reshape(4, 4, 4), np.ones((32, 32, 32), int)))
+        large = run(
+            *("predict-fno", out, cube, "--materials", "aluminium", "--load", LOAD),
+            *("--out", test, "--threads", 2, "--force"),
+        )
         report("128^3, from start to a file", large.seconds, unit="s")
         report("128^3, peak memory", large.peak_bytes / 1e9, "at most 4", "GB")
 
