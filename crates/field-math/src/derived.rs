@@ -3,10 +3,11 @@
 use std::f64::consts::TAU;
 
 use nalgebra::Matrix3;
-use rustfft::num_complex::Complex64;
+use num_complex::Complex64;
+use rustfft::FftDirection;
 
 use crate::field::{DISPLACEMENT, STRAIN};
-use crate::fourier::{packed_spectrum, signed_frequency, synthesis};
+use crate::fourier::{signed_frequency, transform};
 use crate::{
     Grid, IDENTITY, Law, Matrix, Sample, TensorField, determinant, inverse, moved, product,
     transpose,
@@ -17,7 +18,8 @@ pub fn add_kinematics(sample: &mut Sample, grid: &Grid, law: Law) {
     let [mut displacement, mut strain] =
         [&DISPLACEMENT, &STRAIN].map(|quantity| sample.reclaim(quantity));
     let Some(f) = &sample.deformation_gradient else { return };
-    displace(grid, f, &mut displacement.values);
+    // This is the peak of a run's memory, so the transforms borrow the strain's.
+    displace(grid, f, &mut displacement.values, &mut strain.values);
     for cell in 0..grid.cells() {
         let tensor = if law.is_finite_strain() {
             true_strain(&f.at(cell))
@@ -40,8 +42,13 @@ pub fn affine_displacement(grid: &Grid, f_mean: &Matrix, point: [f64; 3]) -> [f6
 }
 
 /// At the cells' centres, `[component, cell]`: the affine part, and the periodic one `-i F k / |k|^2`.
-fn displace(grid: &Grid, f: &TensorField, u: &mut Vec<f64>) {
+/// `room` has at least six numbers for each cell.
+fn displace(grid: &Grid, f: &TensorField, u: &mut Vec<f64>, room: &mut [f64]) {
     let (shape, cells) = (grid.shape(), grid.cells());
+    let room: &mut [Complex64] = bytemuck::cast_slice_mut(&mut room[..6 * cells]);
+    let (sum, room) = room.split_at_mut(cells);
+    let (spectrum, spare) = room.split_at_mut(cells);
+    let scale = 1.0 / cells as f64;
     let waves = [0, 1, 2].map(|axis| {
         let frequency =
             |index| if 2 * index == shape[axis] { 0 } else { signed_frequency(index, shape[axis]) };
@@ -52,10 +59,13 @@ fn displace(grid: &Grid, f: &TensorField, u: &mut Vec<f64>) {
     u.clear();
     // Two rows go through each transform, as its real and imaginary part.
     for rows in [&[0, 1][..], &[2]] {
-        let mut sum = vec![Complex64::ZERO; cells];
+        sum.fill(Complex64::ZERO);
         for j in (0..3).filter(|&j| shape[j] > 1) {
-            let spectrum =
-                packed_spectrum(shape, [0, 1].map(|part| f.component(*rows.get(part)?, j)));
+            let parts = [0, 1].map(|part| f.component(*rows.get(part)?, j));
+            for (cell, entry) in spectrum.iter_mut().enumerate() {
+                [entry.re, entry.im] = parts.map(|part| part.map_or(0.0, |f| scale * f[cell]));
+            }
+            transform(shape, spectrum, spare, FftDirection::Forward);
             grid.indices()
                 .enumerate()
                 .for_each(|(mode, index)| sum[mode] += spectrum[mode] * waves[j][index[j]]);
@@ -64,9 +74,9 @@ fn displace(grid: &Grid, f: &TensorField, u: &mut Vec<f64>) {
             let square = waves[0][i].powi(2) + waves[1][j].powi(2) + waves[2][k].powi(2);
             sum[mode] *= -Complex64::i() * if square > 0.0 { square.recip() } else { 0.0 };
         });
-        let periodic = synthesis(shape, sum);
-        u.extend(periodic.iter().map(|value| value.re));
-        u.extend(periodic.iter().map(|value| value.im).filter(|_| rows.len() == 2));
+        transform(shape, sum, spare, FftDirection::Inverse);
+        u.extend(sum.iter().map(|value| value.re));
+        u.extend(sum.iter().map(|value| value.im).filter(|_| rows.len() == 2));
     }
     let f_mean = f.mean();
     let steps = IDENTITY.map(|unit| affine_displacement(grid, &f_mean, unit));
@@ -170,7 +180,7 @@ mod tests {
                 .map(move |index| 0.1 * centre(index)[i] + amplitude[i] * angle(index).sin())
         });
         let mut found = Vec::new();
-        displace(&grid, &f, &mut found);
+        displace(&grid, &f, &mut found, &mut [f64::NAN; 6 * 30]);
         assert!(
             found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-14)
         );

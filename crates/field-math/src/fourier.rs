@@ -25,42 +25,44 @@ pub(crate) fn signed_frequency(index: usize, side: usize) -> i64 {
 pub(crate) fn spectrum(shape: [usize; 3], field: &[f64]) -> Vec<Complex64> {
     let scale = 1.0 / field.len() as f64;
     let values = field.iter().map(|&value| Complex64::from(value * scale)).collect();
-    transform(shape, values, FftDirection::Forward)
-}
-
-/// The same of a field with this real and this imaginary part, each zero if absent.
-pub(crate) fn packed_spectrum(shape: [usize; 3], parts: [Option<&[f64]>; 2]) -> Vec<Complex64> {
-    let cells: usize = shape.iter().product();
-    let scale = 1.0 / cells as f64;
-    let value = |part: usize, cell: usize| parts[part].map_or(0.0, |values| scale * values[cell]);
-    transform(
-        shape,
-        (0..cells).map(|cell| Complex64::new(value(0, cell), value(1, cell))).collect(),
-        FftDirection::Forward,
-    )
+    transformed(shape, values, FftDirection::Forward)
 }
 
 /// The field with these Fourier coefficients.
 pub(crate) fn synthesis(shape: [usize; 3], spectrum: Vec<Complex64>) -> Vec<Complex64> {
-    transform(shape, spectrum, FftDirection::Inverse)
+    transformed(shape, spectrum, FftDirection::Inverse)
 }
 
-fn transform(
+fn transformed(
     shape: [usize; 3],
     mut values: Vec<Complex64>,
     direction: FftDirection,
 ) -> Vec<Complex64> {
-    let mut rotated = values.clone();
+    let mut spare = values.clone();
+    transform(shape, &mut values, &mut spare, direction);
+    values
+}
+
+/// In place and unscaled. `spare` is as long as `values`.
+pub(crate) fn transform<'a>(
+    shape: [usize; 3],
+    mut values: &'a mut [Complex64],
+    mut spare: &'a mut [Complex64],
+    direction: FftDirection,
+) {
+    let mut is_in_place = true;
     // Each round transforms the last axis and moves it to the front.
     for side in shape.into_iter().rev().filter(|&side| side > 1) {
-        plan(side, direction).process(&mut values);
+        plan(side, direction).process(values);
         let lines = values.len() / side;
         for (line, entries) in values.chunks_exact(side).enumerate() {
             for (position, &entry) in entries.iter().enumerate() {
-                rotated[position * lines + line] = entry;
+                spare[position * lines + line] = entry;
             }
         }
-        std::mem::swap(&mut values, &mut rotated);
+        (values, spare, is_in_place) = (spare, values, !is_in_place);
     }
-    values
+    if !is_in_place {
+        spare.copy_from_slice(values);
+    }
 }
