@@ -80,7 +80,7 @@ def solve(
         if set(materials) != set(ISOTROPIC):
             raise ValueError(f"`materials` has {list(materials)}; give just young and poisson")
         isotropic = [_arguments.cell_field(name, materials[name], grains) for name in ISOTROPIC]
-        if 0 < isotropic[0].max() < 5e3:
+        if 0 < isotropic[0].max(initial=0) < 5e3:
             raise ValueError("`young` looks like GPa; give Pa, as in 70e9")
 
     job = {
