@@ -105,8 +105,8 @@ def coulomb_fno(task: str) -> Result:
     options = "--variant pe --potential coulomb --schedule cosine --lr 5e-3 --augment --n-test 100"
     options += f" --data {WORK}/{name}.h5"
     epochs = epochs_within(budget - seconds, name, options)
-    seconds += timed(f"{name}-run", f"train-fno {options} --epochs {epochs} --out {WORK}/{name}")
-    return {"seconds": seconds, "epochs": epochs, "tests": judge(name, task, list(TESTS)[:2])}
+    run(f"train-fno {options} --epochs {epochs} --out {WORK}/{name} --resume")
+    return {"epochs": epochs, "tests": judge(name, task, list(TESTS)[:2])}
 
 
 def write_load(percent: int, increments: int) -> Path:
