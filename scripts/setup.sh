@@ -56,7 +56,7 @@ if [ "$wanted" != --solver-only ] && { [ -z "$libtorch" ] || [ "$libtorch" -ef "
   libtorch=$site/torch
 fi
 if $fetches && [ "$wanted" = --cpu-only ]; then
-  [ -d "$libtorch" ] || echo "Fetching libtorch 2.15.0 for the CPU (1.3 GB) into $environment ..." >&2
+  [ -d "$libtorch" ] || echo "Fetching libtorch 2.15.0 for the CPU (1.4 GB) into $environment ..." >&2
   "$python" -m pip install --quiet --no-deps torch==2.15.0 >&2
   # Even its CPU library is linked to these two.
   toolkit=$(sed -n 's/^Requires-Dist: cuda-toolkit\[.*\]\(==[0-9.]*\).*/\1/p' "$site"/torch-2.15.0*/METADATA)
