@@ -75,6 +75,17 @@ fn a_loss_that_turns_non_finite_keeps_the_last_good_checkpoint() {
 }
 
 #[test]
+fn a_run_that_diverges_within_finite_numbers_is_warned_of() {
+    let sandbox = Sandbox::with_tiny_data();
+    for (rate, diverges) in [("10", true), ("1e-2", false)] {
+        let (_, log) = sandbox.run(&format!(
+            "train-fno --variant pg --width 8 --modes 4 --layers 2 --epochs 3 --lr {rate} --force"
+        ));
+        assert_eq!(log.contains("worse than a stress of zero"), diverges, "{log}");
+    }
+}
+
+#[test]
 fn generation_resumes_to_the_same_file_after_any_signal() {
     let sandbox = Sandbox::new();
     let generate = "gen-data --n 3000 --res 24 --threads 1";

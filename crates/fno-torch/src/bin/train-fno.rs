@@ -101,6 +101,12 @@ fn train(options: Options, folder: RunFolder, existing: Existing, cluster: &Clus
             cli::counted(last.epoch, "epoch"),
             percent(trainer.data_distance()),
         ))?;
+        if last.test_error > 1.0 {
+            cli::warn(
+                "this model is worse than a stress of zero; lower --lr if its error grew, \
+                 or else raise --epochs",
+            );
+        }
     }
     Ok(())
 }
