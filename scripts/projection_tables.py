@@ -78,12 +78,17 @@ def judge(run_name: str, task: str, tests: list[str]) -> Result:
     return judged
 
 
-def projection(task: str) -> Result:
+def train(task: str) -> float:
+    """The seconds that the data and the training took."""
     flags, simulations, epochs = TASKS[task]
     seconds = generate(task, f"{flags} --n {simulations} --res 16")
     options = f"--variant pe --arch projection --epochs {epochs} --data {WORK}/{task}.h5"
     options += " --n-test 100" if task != "tension" else " --n-test 500"
-    seconds += timed(f"{task}-run", f"train-fno {options} --out {WORK}/{task}")
+    return seconds + timed(f"{task}-run", f"train-fno {options} --out {WORK}/{task}")
+
+
+def projection(task: str) -> Result:
+    seconds = train(task)
     tests = list(TESTS)[: 2 if task == "paper" else 3 if task in WITH_TARGETS else 1]
     budget = {"seconds": seconds} if task in WITH_TARGETS else {}
     return {**budget, "tests": judge(task, task, tests)}
@@ -139,6 +144,7 @@ def solver(task: str, percent: int) -> Result:
         ).P.reshape(250, -1)
         return stress, (time.perf_counter() - started) / 250
 
+    train(task)
     exact, rows = solve(5 * percent, 1.5e-4)[0], []
     for increments in (1, 2, 3, 5, 10, 15)[: 4 if percent == 1 else 6]:
         for tol in (1e-2, 3e-3, 1e-3):
