@@ -7,6 +7,7 @@ from statistics import median
 
 import numpy as np
 import torch
+from blas import sgemm_rate
 from common import ROOT, ROUNDS, epoch_seconds, ratio, report, report_speedup, run, scratch
 
 import equilibrium_fno as ef
@@ -15,16 +16,6 @@ import equilibrium_fno.torch
 LOAD = ROOT / "data/example/one-percent.yaml"
 SLIP = ("--materials", "aluminium", "--load", LOAD, "--random-direction")
 BATCH, STEPS = 10, 4
-
-
-def sgemm_rate() -> float:
-    """Operations a second, in the faster of NumPy's and PyTorch's products."""
-    matrix, best = torch.rand(2048, 2048), float("inf")
-    for factor in (matrix, matrix.numpy()) * 4:
-        started = time.perf_counter()
-        factor @ factor
-        best = min(best, time.perf_counter() - started)
-    return 2 * 2048**3 / best
 
 
 def network() -> None:
@@ -52,7 +43,7 @@ def network() -> None:
             theirs.append(median(steps[1:]))
             judged = run("eval-fno", out, "--data", test, "--threads", 2, "--json").output
             operations = 2 * sum(weight.numel() for weight in model.parameters()) * 32**2
-            shares.append(operations / json.loads(judged)[0]["seconds_per_sample"] / sgemm_rate())
+            shares.append(operations / json.loads(judged)[0]["seconds_per_sample"] / sgemm_rate(2))
         report("training, plain PyTorch", 1e3 * median(theirs), unit="ms a sample")
         report("training, ours", 1e3 * median(ours), unit="ms a sample")
         report_speedup("training, speed ratio", theirs, ours, "at least 4")

@@ -8,11 +8,10 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-import numpy as np
 import torch
+from blas import sgemm_rate
 from common import epoch_seconds, ratio, report, run, scratch
 from neuralop.models import FNO
-from threadpoolctl import threadpool_limits
 
 ROUNDS = 3
 THREADS = 2
@@ -82,18 +81,6 @@ def our_times(
     )
 
 
-def sgemm_rate() -> float:
-    """Operations a second of the faster of NumPy's and PyTorch's BLAS."""
-    side = 2048
-    matrix = np.ones((side, side), dtype=np.float32)
-    tensor = torch.from_numpy(matrix)
-    with threadpool_limits(THREADS):
-        seconds = min(
-            seconds_of(lambda: matrix @ matrix, 3), seconds_of(lambda: tensor @ tensor, 3)
-        )
-    return 2 * side**3 / seconds
-
-
 def operations(n: int = 64, width: int = 32, modes: int = 12, layers: int = 4) -> float:
     """The matrix-product operations that the fused kernels execute to train on one sample."""
     along_rows, across_rows = n * n * modes * width, n * (2 * modes + 1) * 2 * modes * width
@@ -114,7 +101,7 @@ def main() -> None:
         for _ in range(ROUNDS):
             times = {name: peer_times(options) for name, options in PEERS.items()}
             times |= {backend: our_times(data, backend)[:2] for backend in ("libtorch", "fused")}
-            rates.append(sgemm_rate())
+            rates.append(sgemm_rate(THREADS))
             for name, (step, predicted) in times.items():
                 training[name].append(step)
                 prediction[name].append(predicted)
