@@ -3,7 +3,8 @@
 
 Usage: scripts/projection_tables.py [NAME...]     (default: all; an unknown one lists them)
 Data and runs go to runs/projection, and each finished result to docs/projection/NAME.json. Run it
-again and it goes on where it stopped; remove a result to have it made anew.
+again and it goes on where it stopped; remove a result to have it made anew. Making solver-1 and
+solver-5 needs a Python that has the package.
 """
 
 import json
