@@ -7,7 +7,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use tch::{Cuda, Device, Kind, TchError, Tensor};
 
-use crate::{Error, Result};
+use crate::{Error, Result, host};
 
 /// The device asked for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -65,29 +65,39 @@ impl Compute {
             DeviceChoice::Mps if tch::utils::has_mps() => tried(Device::Mps),
             DeviceChoice::Mps => Err("it needs an Apple GPU and a libtorch built for it".into()),
         };
+        // NVIDIA's containers turn TF32 on, which moves a prediction by more than a good network's error.
+        host::allow_tf32(std::env::var_os(TF32_VARIABLE).is_some_and(|value| value == "1"));
         device.map_err(|reason| Error::Device { device: self.device.to_string(), reason })
     }
 
-    /// Why the machine's GPU cannot be used, if it has one and one is wanted.
-    pub(crate) fn unusable_gpu(&self) -> Option<String> {
-        let is_wanted = self.device != DeviceChoice::Cpu && self.backend != Backend::Fused;
+    /// Why `auto` passes over the GPU of the process with this rank on its machine, if there is a GPU.
+    pub(crate) fn unusable_gpu(&self, local_rank: usize) -> Option<String> {
+        let is_wanted = self.device == DeviceChoice::Auto && self.backend != Backend::Fused;
         let is_hidden =
             std::env::var("CUDA_VISIBLE_DEVICES").is_ok_and(|list| matches!(&*list, "" | "-1"));
         let is_there = is_wanted && !is_hidden && (has_driver() || Cuda::device_count() > 0);
-        is_there.then(|| working_gpu(None, 0).err()).flatten()
+        is_there.then(|| working_gpu(None, local_rank).err()).flatten()
     }
 }
 
-const REQUIREMENT: &str = "the libtorch that scripts/setup.sh fetches needs compute capability 7.5 and a driver for CUDA 13";
+/// Set to 1, it lets CUDA round the factors of matrix products to 10 bits.
+const TF32_VARIABLE: &str = "EQUILIBRIUM_FNO_TF32";
 
-/// GPU `number`, or else that of this rank.
+const REQUIREMENT: &str = "the PyTorch that this was built with must support the GPU and its driver; \
+                           name one that does with scripts/setup.sh --torch";
+
+/// GPU `number`, or else that of this rank. No other GPU is touched.
 fn working_gpu(number: Option<usize>, local_rank: usize) -> Result<Device, String> {
-    match (Cuda::device_count() as usize, number) {
+    tried(assigned_gpu(Cuda::device_count() as usize, number, local_rank)?)
+}
+
+fn assigned_gpu(gpus: usize, number: Option<usize>, local_rank: usize) -> Result<Device, String> {
+    match (gpus, number) {
         (0, _) => Err(why_no_gpu()),
-        (gpus, Some(number)) if number >= gpus => {
+        (_, Some(number)) if number >= gpus => {
             Err(format!("the GPUs here are numbered 0 to {}", gpus - 1))
         }
-        (gpus, _) => tried(Device::Cuda(number.unwrap_or(local_rank % gpus))),
+        _ => Ok(Device::Cuda(number.unwrap_or(local_rank % gpus))),
     }
 }
 
@@ -171,5 +181,18 @@ impl TryFrom<String> for DeviceChoice {
 impl From<DeviceChoice> for String {
     fn from(choice: DeviceChoice) -> Self {
         choice.to_string()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_rank_takes_its_own_gpu_unless_one_is_named() {
+        let of_ranks = |number| [0, 1, 2].map(|rank| assigned_gpu(2, number, rank).unwrap());
+        assert_eq!(of_ranks(None), [0, 1, 0].map(Device::Cuda));
+        assert_eq!(of_ranks(Some(1)), [Device::Cuda(1); 3]);
+        assert!(assigned_gpu(2, Some(2), 0).unwrap_err().contains("0 to 1"));
     }
 }

@@ -5,6 +5,9 @@
     reason = "the fused kernels work in place on tensors; a copy would cost a tenth of a step"
 )]
 
+use std::ffi::c_void;
+use std::sync::Mutex;
+
 use rank_cluster::Cluster;
 use tch::kind::Element;
 use tch::{Device, Kind, Tensor};
@@ -80,6 +83,34 @@ pub fn silence_warnings() {
                 .store(ERRORS_ONLY, std::sync::atomic::Ordering::Relaxed);
         }
     });
+}
+
+// tch has no binding for these members of `at::Context`. Their names are the same from PyTorch 2.7 on.
+unsafe extern "C" {
+    #[link_name = "_ZN2at13globalContextEv"]
+    fn global_context() -> *mut c_void;
+    #[link_name = "_ZN2at7Context18setAllowTF32CuBLASEb"]
+    fn set_allow_tf32_cublas(context: *mut c_void, is_allowed: bool);
+    #[link_name = "_ZNK2at7Context15allowTF32CuBLASEv"]
+    fn allows_tf32_cublas(context: *const c_void) -> bool;
+}
+
+/// Serialises our uses of libtorch's switch for TF32, which has no lock of its own.
+static TF32_SWITCH: Mutex<()> = Mutex::new(());
+
+/// Sets whether CUDA's matrix products may use TF32, whatever libtorch read from the environment.
+pub fn allow_tf32(is_allowed: bool) {
+    if allows_tf32() != is_allowed {
+        let _alone = TF32_SWITCH.lock();
+        // SAFETY: the context lives as long as the process, and a C++ member takes it as its first argument.
+        unsafe { set_allow_tf32_cublas(global_context(), is_allowed) }
+    }
+}
+
+pub fn allows_tf32() -> bool {
+    let _alone = TF32_SWITCH.lock();
+    // SAFETY: as in `allow_tf32`.
+    unsafe { allows_tf32_cublas(global_context()) }
 }
 
 /// The sum of an f32 tensor over all ranks.

@@ -2,17 +2,21 @@
 
 use std::panic::{self, AssertUnwindSafe};
 
-use command_kit::{Outcome, note, threads_or_all};
+use command_kit::{Outcome, threads_or_all, warn};
 use fno_kernels::Purpose;
+use rank_cluster::Cluster;
 
+use crate::Compute;
 use crate::engine::less_memory;
-use crate::{Compute, DeviceChoice};
 
-/// Says why `--device auto` passes over a GPU, and keeps libtorch's own remarks on CUDA out.
-pub fn prepare(compute: &Compute) {
+/// Says why `--device auto` passes over this rank's GPU, and keeps libtorch's own remarks on CUDA out.
+pub fn prepare(compute: &Compute, cluster: &Cluster) {
     crate::host::silence_warnings();
-    if let (DeviceChoice::Auto, Some(reason)) = (compute.device, compute.unusable_gpu()) {
-        note(format!("using the CPU: {reason}"));
+    if let Some(reason) = compute.unusable_gpu(cluster.local_rank) {
+        warn(match cluster.ranks {
+            1 => format!("using the CPU: {reason}"),
+            _ => format!("rank {} is using the CPU, and all wait for it: {reason}", cluster.rank),
+        });
     }
 }
 

@@ -125,7 +125,7 @@ impl Input {
 
 fn main() -> ExitCode {
     cli::main(|arguments: Arguments| {
-        runtime::prepare(&arguments.compute);
+        runtime::prepare(&arguments.compute, &rank_cluster::Cluster::ALONE);
         runtime::run(arguments.threads, Purpose::Prediction, || run(&arguments))
     })
 }

@@ -57,8 +57,8 @@ fn main() -> ExitCode {
             options = folder.with_recorded(options)?;
         }
         let existing = Existing::new(arguments.resume, arguments.force);
-        runtime::prepare(&options.compute());
         Cluster::within(|cluster| {
+            runtime::prepare(&options.compute(), &cluster);
             let threads = options.threads.unwrap_or(cluster.cores);
             let outcome = runtime::run(Some(threads), Purpose::Training, || {
                 train(options, folder, existing, &cluster)

@@ -176,7 +176,10 @@ impl Engine {
             Path::Libtorch(_) if device == Device::Cpu => {
                 format!("device cpu, {threads}, backend libtorch")
             }
-            Path::Libtorch(_) => format!("device {}, backend libtorch", device_name(device)),
+            Path::Libtorch(_) => {
+                let rounding = if crate::host::allows_tf32() { " with TF32" } else { "" };
+                format!("device {}{rounding}, backend libtorch", device_name(device))
+            }
         }
     }
 

@@ -16,6 +16,7 @@ from .._arguments import Path
 from . import _gauge, _metals, _networks, _potentials, _training
 from ._green import green
 from ._inputs import Inputs
+from ._precision import without_forced_tf32
 from ._problem import Problem
 from ._spectral import Waves, waves
 
@@ -125,7 +126,8 @@ class Model(torch.nn.Module):
         for doubt in [*_training.load_doubts(about, problem, load), *of_grid]:
             warnings.warn(doubt, stacklevel=3 if is_judged else 5)
 
-        emitted = self._emit(problem, basis, like)
+        with without_forced_tf32():
+            emitted = self._emit(problem, basis, like)
         # An elastic cell has no use for the time, nor an isotropic phase for its orientation.
         problem.refuse_unused({"time", "orientation"} if self._inputs.phases else {"time"})
         stress = _potentials.stress(emitted, about["potential"], about["components"], basis)
