@@ -81,7 +81,24 @@ fn every_architecture_does_on_another_device_what_it_does_on_the_cpu() {
             (number(&there[0], "error") / number(&here[0], "error") - 1.0).abs() < 1e-3,
             "{flags}"
         );
+        let (compared, _) = succeeded(on_stand_in(&sandbox, "eval-fno device --against-cpu"));
+        let compared: serde_json::Value = serde_json::from_str(&compared).unwrap();
+        for key in ["prediction", "gradient"] {
+            let [single, double] = [0, 1].map(|row| number(&compared[row], key));
+            assert!(single > 0.0 && single < 1e-3 && double < 1e-9, "{flags}: {compared}");
+        }
     }
+}
+
+#[test]
+fn tf32_is_off_in_nvidias_containers_too_unless_it_is_asked_for() {
+    let sandbox = Sandbox::with_tiny_data();
+    let uses_tf32 = |variable: &str| {
+        let mut command = on_stand_in(&sandbox, "eval-fno green-2d --data data/polycrystals.h5");
+        command.env(variable, "1");
+        succeeded(command).1.contains("with TF32")
+    };
+    assert!(!uses_tf32("TORCH_ALLOW_TF32_CUBLAS_OVERRIDE") && uses_tf32("EQUILIBRIUM_FNO_TF32"));
 }
 
 #[test]

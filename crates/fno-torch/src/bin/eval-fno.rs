@@ -42,6 +42,10 @@ struct Arguments {
     #[arg(long)]
     calibrate: bool,
 
+    /// Print as JSON how far the device's predictions and gradients lie from the CPU's in f64, and stop
+    #[arg(long, conflicts_with_all = ["report", "calibrate"])]
+    against_cpu: bool,
+
     /// Replace an existing report
     #[arg(long)]
     force: bool,
@@ -56,7 +60,7 @@ struct Arguments {
 
 fn main() -> ExitCode {
     cli::main(|arguments: Arguments| {
-        runtime::prepare(&arguments.compute);
+        runtime::prepare(&arguments.compute, &rank_cluster::Cluster::ALONE);
         runtime::run(arguments.threads, Purpose::Prediction, || run(&arguments))
     })
 }
@@ -65,6 +69,11 @@ fn run(arguments: &Arguments) -> Outcome {
     let trial = |run: &PathBuf| Trial::new(run, arguments.data.as_deref(), arguments.res);
     let mut trials: Vec<Trial> = arguments.runs.iter().map(trial).collect::<Result<_, _>>()?;
     trials.iter().filter_map(Trial::mismatch).for_each(cli::note);
+    if arguments.against_cpu {
+        let compared = trials.iter().map(|trial| trial.agreement_with_cpu(&arguments.compute));
+        let agreements = compared.collect::<Result<Vec<_>, _>>()?.concat();
+        return cli::print(serde_json::to_string_pretty(&agreements)?);
+    }
     let report = arguments
         .report
         .as_deref()

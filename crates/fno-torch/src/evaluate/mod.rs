@@ -1,5 +1,6 @@
 //! Judges models against data, in physical units and in f64 on the host.
 
+mod agreement;
 mod baselines;
 mod calibration;
 mod table;
