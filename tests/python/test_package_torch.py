@@ -158,3 +158,25 @@ def test_the_manual_runs_as_written(root, monkeypatch, tmp_path):
     for block in re.findall(r"```python\n(.*?)```", (root / "docs/python.md").read_text(), re.S):
         exec(block, names)
     assert np.allclose(names["P"].detach(), names["elastic"].P, atol=1e5)
+
+
+def test_the_sums_for_cuda_are_the_matrix_products():
+    networks = importlib.import_module("equilibrium_fno.torch._networks")
+    tensor, rotation = torch.randn(2, 4, 5, 3, 3, generator=torch.Generator().manual_seed(1))
+    expected = rotation @ tensor @ rotation.mT
+    assert torch.allclose(networks._turned_by_sums(tensor, rotation), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("asked", "within"), [("0", "highest"), ("1", "high")])
+def test_a_containers_tf32_is_kept_out_of_a_model_unless_asked_for(monkeypatch, asked, within):
+    monkeypatch.setenv("TORCH_ALLOW_TF32_CUBLAS_OVERRIDE", "1")
+    monkeypatch.setenv("EQUILIBRIUM_FNO_TF32", asked)
+    model, seen = ef.torch.load("green-2d"), []
+    emit = model._emit
+    model._emit = lambda *given: seen.append(torch.get_float32_matmul_precision()) or emit(*given)
+    torch.set_float32_matmul_precision("high")
+    try:
+        model(young=np.full((8, 8), 1e11), poisson=0.3, F_mean=np.diag([1, 1.004, 1]))
+        assert (seen, torch.get_float32_matmul_precision()) == ([within], "high")
+    finally:
+        torch.set_float32_matmul_precision("highest")

@@ -13,7 +13,7 @@
 //! Where sides are free, `M[T]` gains `a` times the part of `mean(T)` that they give way to. A last `T` is the
 //! output. The network knows no law, no grid and no dimension.
 
-use tch::Tensor;
+use tch::{Device, Tensor};
 
 use super::{Channels, Family, Kernels, Named, Network, Part, Sizes};
 use crate::data::{Batch, Components};
@@ -144,12 +144,13 @@ impl Projection {
     pub fn forward(&self, weights: &Named, input: &Tensor) -> Tensor {
         let input = input.movedim([1], [-1]).contiguous();
         let frames = input.narrow(-1, 0, 9).unflatten(-1, [3, 3]).contiguous();
+        let inverse_frames = frames.transpose(-1, -2);
         let [emit, emit_bias, factors, take, value, gate, back] =
             ["emit", "emit_bias", "factors", "take", "value", "gate", "back"]
                 .map(|name| weights.get(name).unbind(0));
         let emitted = |hidden: &Tensor, layer: usize| {
             let own = (hidden.matmul(&emit[layer].tr()) + &emit_bias[layer]).unflatten(-1, [3, 3]);
-            frames.transpose(-1, -2).matmul(&own).matmul(&frames)
+            turned(&own, &inverse_frames)
         };
 
         let end = 8 + weights.get("lift").size()[0];
@@ -165,12 +166,7 @@ impl Projection {
                 &(&factors[layer] + &self.first_factors),
                 free.as_ref(),
             );
-            hidden = &hidden
-                + frames
-                    .matmul(&coupled)
-                    .matmul(&frames.transpose(-1, -2))
-                    .flatten(-2, -1)
-                    .matmul(&take[layer]);
+            hidden = &hidden + turned(&coupled, &frames).flatten(-2, -1).matmul(&take[layer]);
             let inverse_size = (hidden.square().mean_dim(-1, true, None) + LEAST_SQUARE).rsqrt();
             let normalised = &hidden * &inverse_size;
             hidden = &hidden * (inverse_size * LARGEST_SIZE).clamp_max(1.0);
@@ -192,7 +188,34 @@ impl Network for Projection {
     }
 }
 
+/// `R T R^T` in each cell.
+fn turned(tensor: &Tensor, rotation: &Tensor) -> Tensor {
+    match tensor.device() {
+        Device::Cuda(_) => turned_by_sums(tensor, rotation),
+        _ => rotation.matmul(tensor).matmul(&rotation.transpose(-1, -2)),
+    }
+}
+
+/// cuBLAS would spend a whole tile on each 3 x 3 `matmul`. On the CPU this form is the slower one.
+fn turned_by_sums(tensor: &Tensor, rotation: &Tensor) -> Tensor {
+    let half = (rotation.unsqueeze(-1) * tensor.unsqueeze(-3)).sum_dim_intlist(-2, false, None);
+    (half.unsqueeze(-2) * rotation.unsqueeze(-3)).sum_dim_intlist(-1, false, None)
+}
+
 /// The last row of `weights` is the bias.
 fn affine(input: &Tensor, weights: &Tensor) -> Tensor {
     input.matmul(&weights.slice(0, 0, -1, 1)) + weights.get(-1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{random, relative_difference};
+
+    #[test]
+    fn the_sums_for_cuda_are_the_matrix_products() {
+        let [tensor, rotation] = [1, 2].map(|seed| random(&[2, 4, 5, 3, 3], seed));
+        let by_sums = turned_by_sums(&tensor, &rotation);
+        assert!(relative_difference(&by_sums, &turned(&tensor, &rotation)) < 1e-15);
+    }
 }

@@ -8,7 +8,7 @@
 //! which keeps their order and, unlike an eigensolver, never makes the host wait for a device.
 
 use rayon::prelude::*;
-use tch::Tensor;
+use tch::{Device, Kind, Tensor};
 
 use crate::network::{Part, Weights};
 
@@ -138,5 +138,41 @@ fn step_part(
 /// Directions that no gradient has had stay as they are.
 fn refreshed(covariance: &Tensor, basis: &Tensor) -> Tensor {
     let size = covariance.diagonal(0, 1, 2).sum_dim_intlist(1, true, None).unsqueeze(2) + 1e-30;
-    Tensor::linalg_qr(&((covariance / size).bmm(basis) + basis * 1e-6), "reduced").0
+    let columns = (covariance / size).bmm(basis) + basis * 1e-6;
+    match columns.device() {
+        // CUDA forms the Q of a batched QR one matrix after another.
+        Device::Cuda(_) => orthonormal_by_cholesky(&columns),
+        _ => Tensor::linalg_qr(&columns, "reduced").0,
+    }
+}
+
+/// The Q of `A = Q R`, from `A^T A = R^T R`, in operations that take a whole batch at once. That squares
+/// the condition number, here at most 1e6, so it is done in f64 and twice.
+fn orthonormal_by_cholesky(columns: &Tensor) -> Tensor {
+    let once = |a: Tensor| {
+        let (r, _) = a.transpose(1, 2).bmm(&a).linalg_cholesky_ex(true, false);
+        r.linalg_solve_triangular(&a, true, false, false)
+    };
+    once(once(columns.to_kind(Kind::Double))).to_kind(columns.kind())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{random, relative_difference};
+
+    #[test]
+    fn choleskys_basis_is_householders_but_for_signs_also_at_low_rank() {
+        for (side, rank) in [(1, 1), (9, 0), (33, 1), (33, 5), (64, 200)] {
+            let gradient = random(&[3, side, rank], 1).to_kind(Kind::Float);
+            let covariance = gradient.bmm(&gradient.transpose(1, 2));
+            let size = gradient.square().sum_dim_intlist(&[1, 2][..], true, None) + 1e-30;
+            let basis = Tensor::linalg_qr(&random(&[3, side, side], 2), "reduced").0;
+            let columns = (covariance / size).to_kind(Kind::Double).bmm(&basis) + basis * 1e-6;
+            let householder = Tensor::linalg_qr(&columns, "reduced").0;
+            let overlaps = householder.transpose(1, 2).bmm(&orthonormal_by_cholesky(&columns));
+            let identity = Tensor::eye(side, (Kind::Double, Device::Cpu)).expand_as(&overlaps);
+            assert!(relative_difference(&overlaps.abs(), &identity) < 1e-7, "{side}, {rank}");
+        }
+    }
 }

@@ -60,6 +60,19 @@ def _yielding(mean: Tensor, free: Tensor) -> Tensor:
     return (free - normal) * mean + normal * (mean - pressure) / 2
 
 
+def _turned(tensor: Tensor, rotation: Tensor) -> Tensor:
+    """R T R^T in each cell."""
+    if tensor.is_cuda:
+        return _turned_by_sums(tensor, rotation)
+    return rotation @ tensor @ rotation.mT.contiguous()
+
+
+def _turned_by_sums(tensor: Tensor, rotation: Tensor) -> Tensor:
+    """cuBLAS would spend a whole tile on each 3 x 3 product. On the CPU this is the slower form."""
+    half = (rotation.unsqueeze(-1) * tensor.unsqueeze(-3)).sum(-2)
+    return (half.unsqueeze(-2) * rotation.unsqueeze(-3)).sum(-1)
+
+
 def projection(weights: Weights, inputs: Tensor, basis: Waves, free: Tensor | None) -> Tensor:
     """The first nine inputs are each cell's frame. It emits all nine components."""
     frames, n = inputs[..., :9].unflatten(-1, (3, 3)).contiguous(), basis.direction
@@ -70,7 +83,7 @@ def projection(weights: Weights, inputs: Tensor, basis: Waves, free: Tensor | No
 
     def emitted(hidden: Tensor, layer: int) -> Tensor:
         own = torch.nn.functional.linear(hidden, emit[layer], bias[layer])
-        return inverse @ own.unflatten(-1, (3, 3)) @ frames
+        return _turned(own.unflatten(-1, (3, 3)), inverse)
 
     hidden = _affine(inputs[..., 9:], weights["lift"])
     for layer, (a, b, c) in enumerate(weights["factors"] + inputs.new_tensor(FIRST_FACTORS)):
@@ -80,7 +93,7 @@ def projection(weights: Weights, inputs: Tensor, basis: Waves, free: Tensor | No
         coupled = basis.dyad(force) + c * basis.mean(tensor)
         if free is not None:
             coupled = coupled + a * _yielding(basis.mean(tensor), free)
-        hidden = hidden + (frames @ coupled @ inverse).flatten(-2) @ take[layer]
+        hidden = hidden + _turned(coupled, frames).flatten(-2) @ take[layer]
         inverse_size = torch.rsqrt(hidden.square().mean(-1, keepdim=True) + 1e-6)
         opening = torch.sigmoid(4 * _affine(hidden * inverse_size, gate[layer]))
         hidden = hidden * (LARGEST_SIZE * inverse_size).clamp(max=1)
