@@ -1,12 +1,16 @@
 #!/usr/bin/env bash
 # Builds all the commands and installs them, with shell completions and the example data.
-# Usage: scripts/install.sh [--cpu-only] [PREFIX [CARGO_FLAG...]]     (default: ~/.local; e.g. --features mpi)
+# Usage: scripts/install.sh [--cpu-only] [--torch VERSION] [PREFIX [CARGO_FLAG...]]     (default: ~/.local; e.g. --features mpi)
 set -euo pipefail
 setup=()
-if [ "${1:-}" = --cpu-only ]; then
-  setup=("$1")
+while true; do
+  case ${1:-} in
+    --cpu-only) setup+=("$1") ;;
+    --torch) setup+=("$1" "${2:-}") && shift ;;
+    *) break ;;
+  esac
   shift
-fi
+done
 prefix=${1:-$HOME/.local}
 mkdir -p "$prefix"
 prefix=$(cd "$prefix" && pwd)

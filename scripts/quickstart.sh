@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Sets up, builds, generates the paper's data, trains a PeFNO for a few minutes and judges it.
-# Usage: scripts/quickstart.sh [--cpu-only]
+# Usage: scripts/quickstart.sh [--cpu-only] [--torch VERSION]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scripts/setup.sh "$@" >/dev/null
