@@ -38,5 +38,5 @@ RUSTDOCFLAGS="-D warnings" cargo doc --release --no-deps --lib
 cargo test "${checked[@]}"
 cargo build --release
 # The Python tests run against the wheel, as users get it.
-scripts/wheel.sh
+scripts/wheel.sh --this-system
 "$python" -m pytest -ra tests/python
