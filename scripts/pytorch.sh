@@ -2,8 +2,8 @@
 # shellcheck shell=bash
 
 DEFAULT_PYTORCH=2.15.0
-# Each release of tch has C++ that is generated for one release of PyTorch. 2.8 and 2.12 take that of the one before.
-TCH_FOR_PYTORCH="2.7=0.20.0 2.8=0.20.0 2.9=0.22.0 2.10=0.23.0 2.11=0.24.0 2.12=0.24.0 2.13=0.26.0 2.15=0.27.0"
+# Each release of tch has C++ that is generated for one release of PyTorch. 2.8, 2.12 and 2.16 take that of the one before.
+TCH_FOR_PYTORCH="2.7=0.20.0 2.8=0.20.0 2.9=0.22.0 2.10=0.23.0 2.11=0.24.0 2.12=0.24.0 2.13=0.26.0 2.15=0.27.0 2.16=0.27.0"
 
 fail() {
   echo "error: $*" >&2
