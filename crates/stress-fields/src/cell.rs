@@ -1,6 +1,7 @@
 //! A user's own cell: a geometry, with the materials filled in.
 
-use std::collections::{BTreeMap, HashMap};
+use std::cell::OnceCell;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 
 use field_math::load_path::LoadPath;
@@ -31,7 +32,9 @@ impl Materials {
     /// The same under this load, which may start a thermal solver.
     pub fn under(self, load: &LoadPath) -> Result<Self> {
         match self {
-            Self::Config(config) if load.is_thermal => config.heated().map(Self::Config),
+            Self::Config(config) if load.is_thermal => {
+                Ok(Self::Config(config.heated_where_possible()))
+            }
             Self::Table(_) if load.is_thermal => Err(Error::invalid(
                 "materials",
                 "the load starts a thermal solver, and a table has no thermal constants; give a material.yaml",
@@ -136,6 +139,19 @@ impl Cell {
         };
         let mut crystals = crystals.map_err(invalid)?;
         voids.inspect(|voids| voids.open(&grain, &mut crystals));
+        let (phases, grains) = (OnceCell::<HashSet<usize>>::new(), OnceCell::<HashSet<i64>>::new());
+        config.check_heated(
+            |phase| {
+                phases
+                    .get_or_init(|| crystals.iter().map(|own| own.phase).collect())
+                    .contains(&phase)
+            },
+            |entry| {
+                grains
+                    .get_or_init(|| grain.iter().copied().collect())
+                    .contains(&(first_grain + entry as i64))
+            },
+        )?;
         let phase = crystals.iter().map(|crystal| crystal.phase as f64).collect();
         let orientation = Orientation::field(crystals.len(), |cell| crystals[cell].orientation);
         let mut microstructure = Microstructure::crystals(&config.phases, phase, orientation);

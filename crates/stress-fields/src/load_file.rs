@@ -20,6 +20,8 @@ pub struct LoadFile {
     pub path: LoadPath,
     /// Whether it asks for finite elements. All of DAMASK's spectral solvers give our answer.
     pub is_for_fem: bool,
+    /// The mechanical solver of DAMASK that it names, if any.
+    pub solver: Option<&'static str>,
     /// Warnings about what was passed over, or is probably not meant.
     pub doubts: Vec<String>,
 }
@@ -82,6 +84,7 @@ pub fn parse(document: &Yaml) -> Result<LoadFile, String> {
         1..=MAX_INCREMENTS => Ok(LoadFile {
             path,
             is_for_fem: solver == Some(Some(FEM)),
+            solver: solver.flatten(),
             doubts: document.take_doubts(),
         }),
         count => Err(list.wrong(format!("has {count} increments; use at most {MAX_INCREMENTS}"))),

@@ -8,6 +8,21 @@ use crate::yaml::{Yaml, spelled};
 
 const DERIVATIVE: &str = "derivative";
 const INTEGRATOR: &str = "integrator_state";
+const MECHANICAL: &[&str] = &["solver", "grid", "mechanical"];
+/// The keys that have a counterpart here, each with the keys that it stands under.
+const LIMITS: [(&str, &[&str]); 4] = [
+    ("eps_rel_div(P)", MECHANICAL),
+    ("eps_rel_curl(F)", MECHANICAL),
+    ("N_iter_max", MECHANICAL),
+    ("N_cutback_max", &["solver", "grid"]),
+];
+/// These solvers have keys of the same names.
+const OTHER_SOLVERS: [&[&str]; 4] = [
+    &["solver", "mesh"],
+    &["solver", "grid", "thermal"],
+    &["solver", "grid", "damage"],
+    &["solver", "grid", "chemical"],
+];
 const DERIVATIVES: [(&str, Derivative); 3] = [
     ("continuous", Derivative::Continuous),
     ("FWBW_difference", Derivative::Willot),
@@ -41,12 +56,10 @@ impl Numerics {
                 || given.wrong(format!("is {}; use {}", excerpt(text), names.join(" or ")));
             numerics.derivative = found.ok_or_else(unknown)?.1;
         }
-        let (grid, mechanical) = (
-            document.get("solver").get("grid"),
-            document.get("solver").get("grid").get("mechanical"),
-        );
-        let mut limit = |holder: &Yaml, key: &'static str| {
-            let value = holder.get(key);
+        let place =
+            |keys: &[&str]| keys.iter().fold(document.clone(), |holder, key| holder.get(key));
+        let [divergence, curl, iterations, cutbacks] = LIMITS.map(|(key, holder)| {
+            let value = place(holder).get(key);
             let number = value.as_number().filter(|number| *number >= 0.0);
             match number {
                 Some(_) => numerics.limits.push(key),
@@ -56,12 +69,13 @@ impl Numerics {
                 None => {}
             }
             number
-        };
-        let tolerances = ["eps_rel_div(P)", "eps_rel_curl(F)"].map(|key| limit(&mechanical, key));
-        let (iterations, cutbacks) =
-            (limit(&mechanical, "N_iter_max"), limit(&grid, "N_cutback_max"));
-        numerics.tolerance = tolerances.into_iter().flatten().reduce(f64::min);
+        });
+        numerics.tolerance = divergence.into_iter().chain(curl).reduce(f64::min);
         (numerics.iterations, numerics.cutbacks) = (iterations, cutbacks);
+        let is_of_other_solver = |value: &Yaml| {
+            let holders = OTHER_SOLVERS.into_iter().chain([&["phase"][..], &["homogenization"]]);
+            holders.flat_map(|holder| place(holder).leaves()).any(|(_, leaf)| leaf.is(value))
+        };
         for (key, value) in document.leaves() {
             match spelled(&key, &[DERIVATIVE, INTEGRATOR]) {
                 Some(DERIVATIVE) if value.is(&given) => {}
@@ -75,7 +89,13 @@ impl Numerics {
                 Some(_) => value.doubt(
                     "is not followed: the state is integrated by backward Euler, as under FPI, which gives another answer in large increments",
                 ),
-                None => numerics.tuning.push(key),
+                None => match LIMITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(&key)) {
+                    Some((name, holder)) if !value.is(&place(holder).get(name)) && !is_of_other_solver(&value) => value.doubt(format!(
+                        "is passed over as in DAMASK; it belongs under {}:",
+                        holder.join(": ")
+                    )),
+                    _ => numerics.tuning.push(key),
+                },
             }
         }
         Ok(Self { doubts: document.take_doubts(), ..numerics })

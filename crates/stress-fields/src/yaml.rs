@@ -53,15 +53,27 @@ impl Yaml {
             line: 1,
         };
         let mut document = Self::default();
-        loop {
+        while !document.is_set() {
             match loader.event()? {
                 Event::StreamEnd => return Ok(document),
                 Event::StreamStart | Event::DocumentStart | Event::DocumentEnd => {}
-                event => match loader.node(event, 0)? {
-                    node if matches!(*node, Node::Null) => {}
-                    node if !document.is_set() => document.node = node,
-                    _ => return Err("it holds several YAML documents; keep one".into()),
-                },
+                event => document.node = loader.node(event, 0)?,
+            }
+        }
+        // A fault at the end of the first document is still an error, and one in a later document is not.
+        loader.event()?;
+        loop {
+            let is_empty = match loader.event() {
+                Ok(Event::StreamEnd) => return Ok(document),
+                Ok(Event::DocumentStart | Event::DocumentEnd) => true,
+                Ok(event) => loader.node(event, 0).is_ok_and(|node| matches!(*node, Node::Null)),
+                Err(_) => false,
+            };
+            if !is_empty {
+                document.doubt(
+                    "is followed by further YAML documents, which are passed over as in DAMASK",
+                );
+                return Ok(document);
             }
         }
     }
@@ -116,7 +128,8 @@ impl Yaml {
 
     pub fn as_number(&self) -> Option<f64> {
         let text = self.as_text()?.replace('_', "").replace('\u{2212}', "-");
-        text.parse().ok().filter(|number: &f64| number.is_finite())
+        // Fortran, and so DAMASK, also writes an exponent with d.
+        text.replace(['d', 'D'], "e").parse().ok().filter(|number: &f64| number.is_finite())
     }
 
     pub fn number(&self) -> Result<f64, String> {
@@ -234,18 +247,29 @@ impl Yaml {
 
     /// The path of the first value that differs from `other`'s, apart from the `ignored` keys.
     pub fn difference(&self, other: &Self, ignored: &[&str]) -> Option<String> {
+        self.differences(other, ignored).into_iter().next()
+    }
+
+    /// The paths of all such values.
+    pub fn differences(&self, other: &Self, ignored: &[&str]) -> Vec<String> {
         match (&*self.node, &*other.node) {
-            (Node::Map(ours), Node::Map(theirs)) => (ours.iter().chain(theirs))
-                .filter(|(key, _)| !ignored.contains(&key.as_str()))
-                .find_map(|(key, _)| self.get(key).difference(&other.get(key), ignored)),
-            (Node::List(ours), Node::List(theirs)) if ours.len() == theirs.len() => {
-                let mut pairs = self.items().ok()?.into_iter().zip(other.items().ok()?);
-                pairs.find_map(|(ours, theirs)| ours.difference(&theirs, ignored))
+            (Node::Map(ours), Node::Map(theirs)) => {
+                let only_theirs = theirs.iter().filter(|(key, _)| !self.get(key).is_set());
+                (ours.iter().chain(only_theirs))
+                    .filter(|(key, _)| !ignored.contains(&key.as_str()))
+                    .flat_map(|(key, _)| self.get(key).differences(&other.get(key), ignored))
+                    .collect()
             }
-            (Node::Null, Node::Null) => None,
-            (Node::Scalar(ours), Node::Scalar(theirs)) if ours == theirs => None,
-            _ if self.as_number().is_some() && self.as_number() == other.as_number() => None,
-            _ => Some(self.shown_path()),
+            (Node::List(ours), Node::List(theirs)) if ours.len() == theirs.len() => {
+                let [ours, theirs] = [self, other].map(|list| list.items().into_iter().flatten());
+                ours.zip(theirs)
+                    .flat_map(|(ours, theirs)| ours.differences(&theirs, ignored))
+                    .collect()
+            }
+            (Node::Null, Node::Null) => Vec::new(),
+            (Node::Scalar(ours), Node::Scalar(theirs)) if ours == theirs => Vec::new(),
+            _ if self.as_number().is_some() && self.as_number() == other.as_number() => Vec::new(),
+            _ => vec![self.shown_path()],
         }
     }
 
@@ -399,13 +423,23 @@ mod tests {
     }
 
     #[test]
+    fn later_documents_are_passed_over_with_a_warning() {
+        for (rest, warnings) in [("---\na: 2", 1), ("---\n}{", 1), ("...\n---\n", 0)] {
+            let document = Yaml::parse(&format!("---\na: 1.5D3\n{rest}")).unwrap();
+            assert_eq!(
+                (document.get("a").number(), document.take_doubts().len()),
+                (Ok(1500.0), warnings)
+            );
+        }
+    }
+
+    #[test]
     fn what_is_ambiguous_or_endless_is_refused() {
         let level = |n: usize| format!("a{}: &a{0} [{}]\n", n + 1, format!("*a{n},").repeat(9));
         let bomb = "a0: &a0 1\n".to_owned() + &(0..30).map(level).collect::<String>();
         for (text, expected) in [
             (&bomb[..], "aliases expand"),
             ("a: 1\na: 2", "line 2: the key 'a' is given twice"),
-            ("a: 1\n---\nb: 2", "several YAML documents"),
             ("a: &a [*a]", "refers to itself"),
             (&"- ".repeat(10_000), "too deeply"),
         ] {

@@ -282,7 +282,16 @@ impl<'a> Constants<'a> {
             return Err(self.wrong(key, format!("is {value:?}{unit}, but must be {demand}")));
         }
         if *unit == "J" && value > 1e-15 {
-            return Err(self.wrong(key, format!("is {value:?}, which is far too much for one atom; give J, of which an eV has 1.602e-19")));
+            let problem = format!("is {value:?}, which is far too much for one atom");
+            let unit = "give J, of which an eV has 1.602e-19";
+            match key {
+                // DAMASK's own example turns climb off with 1 J.
+                "Q_cl" if value == 1.0 => {}
+                "Q_cl" => {
+                    self.doubt(key, format!("{problem}, and turns climb off; for climb {unit}"))
+                }
+                _ => return Err(self.wrong(key, format!("{problem}; {unit}"))),
+            }
         }
         if *unit == "Pa" && value > 0.0 && value < 1e4 {
             let stiffness = self.phase.moduli().map_or(0.0, |moduli| moduli.c11);

@@ -44,14 +44,23 @@ pub struct MaterialConfig {
     thermal: Idle,
 }
 
-/// What a thermal solver would take of each phase, and the warnings about that.
+/// What a thermal solver would take of the file, or why it cannot.
 #[derive(Clone, Debug)]
-struct Idle(Result<Vec<Option<Thermal>>, String>, Vec<String>);
+struct Idle {
+    of_phases: Vec<Result<Option<Thermal>, String>>,
+    /// The entries whose homogenization conducts no heat, each with the message.
+    insulated: Vec<(usize, String)>,
+    warnings: Vec<String>,
+    /// Whether a thermal solver was started.
+    is_in_use: bool,
+}
 
 /// The wording of its messages does not count.
 impl PartialEq for Idle {
     fn eq(&self, other: &Self) -> bool {
-        self.0.as_ref().ok() == other.0.as_ref().ok()
+        let [ours, theirs] =
+            [self, other].map(|idle| idle.of_phases.iter().map(|own| own.as_ref().ok()));
+        ours.eq(theirs) && self.insulated.len() == other.insulated.len()
     }
 }
 
@@ -71,13 +80,22 @@ impl MaterialConfig {
     }
 
     pub fn parse(document: &Yaml) -> Result<Self, String> {
+        Self::parse_with(document, Stiffness::Required)
+    }
+
+    /// The same for a job of DAMASK, which may have toy constants.
+    pub fn parse_of_damask(document: &Yaml) -> Result<Self, String> {
+        Self::parse_with(document, Stiffness::MayBeToy)
+    }
+
+    fn parse_with(document: &Yaml, stiffness: Stiffness) -> Result<Self, String> {
         document.expect_only(&["homogenization", "phase", "material", "references"])?;
         let materials = document.get("material").items()?;
         let constituents = materials.iter().flat_map(|entry| entry.get("constituents").items());
         let name = |constituent: Yaml| Some(constituent.get("phase").as_text()?.to_lowercase());
         let used: HashSet<String> = constituents.flatten().filter_map(name).collect();
         let is_needed = |name: &str| used.is_empty() || used.contains(&name.trim().to_lowercase());
-        let phases = phases::parse_needed(document, Stiffness::Required, is_needed)?;
+        let phases = phases::parse_needed(document, stiffness, is_needed)?;
         let numbers: HashMap<&str, usize> =
             phases.iter().enumerate().map(|(number, phase)| (phase.name.trim(), number)).collect();
         let mut stretches = Vec::new();
@@ -93,22 +111,48 @@ impl MaterialConfig {
             let entry = document.get("phase").get(&phase.name);
             is_needed(&phase.name).then(|| thermal::parse(&entry, phase)).transpose()
         };
-        let thermal =
-            materials.iter().try_for_each(|material| check_conduction(document, material));
-        let thermal = Idle(
-            thermal.and_then(|()| phases.iter().map(of_phase).collect()),
-            document.take_doubts(),
-        );
+        let insulated = materials.iter().enumerate().filter_map(|(entry, material)| {
+            Some((entry, check_conduction(document, material).err()?))
+        });
+        let thermal = Idle {
+            insulated: insulated.collect(),
+            of_phases: phases.iter().map(of_phase).collect(),
+            warnings: document.take_doubts(),
+            is_in_use: false,
+        };
         Ok(Self { phases, entries, stretches, is_shipped: false, requests, passed_over, thermal })
     }
 
-    /// The same for a job with a thermal solver.
-    pub fn heated(mut self) -> Result<Self> {
-        let thermal =
-            self.thermal.0.clone().map_err(|problem| Error::invalid("materials", problem))?;
-        self.phases.iter_mut().zip(thermal).for_each(|(phase, thermal)| phase.thermal = thermal);
-        self.passed_over.append(&mut self.thermal.1);
-        Ok(self)
+    /// The same for a job with a thermal solver, in which any entry may occur.
+    pub fn heated(self) -> Result<Self> {
+        let heated = self.heated_where_possible();
+        heated.check_heated(|_| true, |_| true).map(|()| heated)
+    }
+
+    /// The same for a geometry that may leave some out. [`check_heated`](Self::check_heated) must follow.
+    pub fn heated_where_possible(mut self) -> Self {
+        for (phase, thermal) in self.phases.iter_mut().zip(&self.thermal.of_phases) {
+            phase.thermal = thermal.clone().unwrap_or_default();
+        }
+        self.passed_over.append(&mut self.thermal.warnings);
+        self.thermal.is_in_use = true;
+        self
+    }
+
+    /// Under a thermal solver, refuses a phase or an entry that occurs and cannot conduct heat.
+    pub fn check_heated(
+        &self,
+        has_phase: impl Fn(usize) -> bool,
+        has_entry: impl Fn(usize) -> bool,
+    ) -> Result<()> {
+        let Idle { of_phases, insulated, is_in_use, .. } = &self.thermal;
+        let of_entries = insulated.iter().filter(|(entry, _)| has_entry(*entry)).map(|own| &own.1);
+        let of_phases = (of_phases.iter().enumerate())
+            .filter_map(|(phase, thermal)| thermal.as_ref().err().filter(|_| has_phase(phase)));
+        match is_in_use.then(|| of_entries.chain(of_phases).next()).flatten() {
+            Some(problem) => Err(Error::invalid("materials", problem)),
+            None => Ok(()),
+        }
     }
 
     pub fn stretch_of(&self, crystal: &Crystal) -> Matrix {

@@ -15,10 +15,12 @@ const LOOKS_LIKE_GPA: f64 = 5e3;
 const VOID: f64 = 1e9;
 const LEAST_STIFFNESS: f64 = 10.0;
 
-/// Whether a phase has to say how stiff it is. A data file's need not.
+/// Whether a phase has to say how stiff it is. A data file's need not, and may be a toy too.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Stiffness {
     Required,
+    /// Required, and a phase that is soft throughout may be a toy, as in DAMASK's own examples.
+    MayBeToy,
     Optional,
 }
 
@@ -56,17 +58,22 @@ pub(super) fn parse_needed(
             read => phases.push(read?),
         }
     }
-    let stiffness = |phase: &Phase| phase.moduli().map_or(0.0, |moduli| moduli.c11);
-    let stiffest = phases.iter().map(stiffness).fold(0.0, f64::max);
+    let c11 = |phase: &Phase| phase.moduli().map_or(0.0, |moduli| moduli.c11);
+    let stiffest = phases.iter().map(c11).fold(0.0, f64::max);
     for phase in &phases {
         let elastic = section.get(&phase.name).get("mechanical").get("elastic");
-        check_unit(&elastic, phase, stiffest)?;
+        check_unit(&elastic, phase, stiffest, stiffness != Stiffness::Required)?;
     }
     Ok(phases)
 }
 
 /// Refuses moduli in GPa. Beside a solid, a phase that is soft throughout may also be a void.
-fn check_unit(elastic: &Yaml, phase: &Phase, stiffest: f64) -> Result<(), String> {
+fn check_unit(
+    elastic: &Yaml,
+    phase: &Phase,
+    stiffest: f64,
+    may_be_toy: bool,
+) -> Result<(), String> {
     let Ok(c) = phase.moduli() else { return Ok(()) };
     let problem =
         |value: f64| format!("is {value}, which looks like GPa; give Pa, as in {value}e9");
@@ -74,7 +81,15 @@ fn check_unit(elastic: &Yaml, phase: &Phase, stiffest: f64) -> Result<(), String
         return Ok(());
     }
     let is_like_a_metal = (20.0..1200.0).contains(&c.c11) && c.c11.log10().fract() != 0.0;
-    if stiffest < LOOKS_LIKE_GPA || is_like_a_metal {
+    // A strength in Pa beside such a stiffness is a mistake and no toy.
+    let is_strong = phase.constants.iter().any(|(key, values)| {
+        (key.starts_with("xi_") || key.starts_with("tau_"))
+            && values.iter().any(|&own| own > LOOKS_LIKE_GPA)
+    });
+    if may_be_toy && c.c11 < LOOKS_LIKE_GPA && !is_strong {
+        elastic.get(MODULI[0]).doubt(problem(c.c11) + ", unless the phase is a void or a toy");
+        return Ok(());
+    } else if stiffest < LOOKS_LIKE_GPA || is_like_a_metal {
         return Err(elastic.get(MODULI[0]).wrong(problem(c.c11)));
     } else if c.c11 < LOOKS_LIKE_GPA {
         elastic.get(MODULI[0]).doubt(problem(c.c11) + ", unless the phase is a void");
@@ -116,7 +131,7 @@ fn phase(name: &str, entry: &Yaml, stiffness: Stiffness) -> Result<Phase, String
         phase.constants.insert(AXIAL_RATIO.into(), vec![ratio.number()?]);
     }
     mechanical.expect_only(&["elastic", "plastic", "eigen", "output", "references"])?;
-    if stiffness == Stiffness::Required || mechanical.get("elastic").is_set() {
+    if stiffness != Stiffness::Optional || mechanical.get("elastic").is_set() {
         elasticity(&mechanical.get("elastic"), &mut phase)?;
     }
     plasticity(&mechanical.get("plastic"), &mut phase)?;
