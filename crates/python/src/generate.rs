@@ -49,7 +49,7 @@ pub fn generate(
             stack.push(sample).map_err(|failure| failure.0)?;
             if cancel.is_requested() { Err(Error::Cancelled) } else { Ok(()) }
         })?;
-        let doubts = recipe.doubts()?.into_iter().chain(summary.overstress).collect();
+        let doubts = recipe.doubts()?.into_iter().chain(summary.warnings).collect();
         Ok((stack, recipe.solver.derivative.to_string(), doubts))
     })?;
     Ok((stack.into_dict(py)?, derivative, doubts))

@@ -15,6 +15,7 @@
 //!
 //! Modules hidden from this documentation serve the workspace's commands and are not public API.
 
+mod atomic_hdf5;
 mod frames;
 
 pub mod data_file;

@@ -34,7 +34,14 @@ impl PendingFile {
         fs::create_dir_all(folder_of(path)).map_err(failed)?;
         let partial = partial_path(path);
         let _claim = Claim::on(path)?;
-        let file = File::create(&partial).map_err(failed)?;
+        let mut options = File::options();
+        let file = options
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(true)
+            .open(&partial)
+            .map_err(failed)?;
         Ok(Self { path: path.into(), partial, file, _claim, remove_on_drop: true, handed_over: 0 })
     }
 
@@ -75,6 +82,11 @@ impl PendingFile {
     /// Where the bytes go meanwhile.
     pub fn partial(&self) -> &Path {
         &self.partial
+    }
+
+    /// A second handle on the unfinished file.
+    pub(crate) fn handle(&self) -> Result<File> {
+        self.file.try_clone().map_err(|source| Error::write(&self.path, source))
     }
 
     /// Whether to leave the unfinished file behind on failure, for a later run to continue.
@@ -155,14 +167,26 @@ pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
 #[derive(Debug)]
 pub struct Claim {
     lock: PathBuf,
-    _file: File,
+    file: File,
     /// False on the cluster file systems that have no locks, where working matters more than the guard.
     pub is_enforced: bool,
 }
 
 impl Claim {
     pub fn on(output: &Path) -> Result<Self> {
-        Self::through(with_suffix(output, ".lock"), output)
+        Self::through(Self::lock_of(output), output)
+    }
+
+    /// The file that [`on`](Self::on) locks.
+    pub fn lock_of(output: &Path) -> PathBuf {
+        with_suffix(output, ".lock")
+    }
+
+    /// Leaves this text in the lock's file, for the processes that find the output claimed.
+    pub fn announce(&self, text: &str) -> Result<()> {
+        (self.file.write_all_at(text.as_bytes(), 0))
+            .and_then(|()| self.file.set_len(text.len() as u64))
+            .map_err(|source| Error::write(&self.lock, source))
     }
 
     /// Claims `output` by locking the file `lock`.
@@ -178,7 +202,7 @@ impl Claim {
             // The last holder may have removed the file between our opening and our locking it.
             let ours = file.metadata().map_err(failed)?.ino();
             if !is_enforced || fs::metadata(&lock).is_ok_and(|named| named.ino() == ours) {
-                return Ok(Self { lock, _file: file, is_enforced });
+                return Ok(Self { lock, file, is_enforced });
             }
         }
     }

@@ -33,8 +33,8 @@ pub struct Summary {
     pub iterations: u64,
     pub largest_residual: f64,
     pub cutbacks: u64,
-    /// A warning if an elastic phase of the first simulations bears more than a metal can.
-    pub overstress: Option<String>,
+    /// The first warning of each kind that a simulation drew.
+    pub warnings: Vec<String>,
 }
 
 /// Refuses a run whose threads would not fit the memory together.
@@ -72,7 +72,9 @@ fn simulate(recipe: &Recipe, grid: &Grid, index: usize, solver: &mut Solver) -> 
         (cell, DrawnLoad::State(load)) => {
             samples.push(solver.solve(cell, &load)?);
             samples[0].convergence.into_iter().for_each(|convergence| note(convergence, 0));
-            summary.overstress = (index < WATCHED).then(|| Overstress::of(&samples[0])).flatten();
+            summary
+                .warnings
+                .extend((index < WATCHED).then(|| Overstress::of(&samples[0])).flatten());
             if recipe.with_results {
                 add_kinematics(&mut samples[0], grid, recipe.solver.law);
             }
@@ -90,7 +92,7 @@ fn simulate(recipe: &Recipe, grid: &Grid, index: usize, solver: &mut Solver) -> 
                 .course()
                 .iter()
                 .for_each(|record| note(record.convergence, record.cutbacks));
-            (samples, summary.overstress) = (memory.samples, doubts.into_iter().next());
+            (samples, summary.warnings) = (memory.samples, doubts);
         }
     }
     Ok((samples, summary))
@@ -205,12 +207,20 @@ impl<'a> Queue<'a> {
 
 impl Summary {
     fn with(&self, other: Self) -> Self {
+        // Warnings of one kind differ only in their numbers.
+        let kind = |warning: &String| warning.replace(|c: char| !c.is_alphabetic(), "");
+        let is_new = |warning: &String| self.warnings.iter().all(|own| kind(own) != kind(warning));
         Self {
             solved: self.solved + other.solved,
             iterations: self.iterations + other.iterations,
             largest_residual: self.largest_residual.max(other.largest_residual),
             cutbacks: self.cutbacks + other.cutbacks,
-            overstress: self.overstress.clone().or(other.overstress),
+            warnings: self
+                .warnings
+                .iter()
+                .cloned()
+                .chain(other.warnings.into_iter().filter(is_new))
+                .collect(),
         }
     }
 }

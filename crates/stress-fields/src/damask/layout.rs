@@ -58,13 +58,23 @@ pub struct Input {
     pub bytes: Vec<u8>,
 }
 
+/// Our offsets of a grid's cells, in DAMASK's order.
+pub fn cells_in_order(grid: Grid) -> impl Iterator<Item = usize> {
+    let [n1, n2, n3] = grid.shape();
+    (0..n3)
+        .flat_map(move |k| (0..n2).flat_map(move |j| (0..n1).map(move |i| grid.offset([i, j, k]))))
+}
+
 impl Layout {
-    /// Our offsets of the cells, in DAMASK's order.
     pub fn cells(&self) -> impl Iterator<Item = usize> + use<> {
-        let (grid, [n1, n2, n3]) = (self.grid, self.grid.shape());
-        (0..n3).flat_map(move |k| {
-            (0..n2).flat_map(move |j| (0..n1).map(move |i| grid.offset([i, j, k])))
-        })
+        cells_in_order(self.grid)
+    }
+
+    /// Our offsets of the cells of each phase (`section` 0) or each homogenization (1), in the order of its rows.
+    pub fn cells_of_members(&self, section: usize) -> Vec<Vec<u32>> {
+        let mut lists = vec![Vec::new(); self.sections()[section].1.len()];
+        self.cells().for_each(|cell| lists[self.of_cell[cell][section] as usize].push(cell as u32));
+        lists
     }
 
     /// The phases, and the homogenizations.

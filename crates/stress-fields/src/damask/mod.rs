@@ -3,7 +3,9 @@
 mod catalogue;
 pub mod grid;
 pub mod layout;
+mod objects;
 mod outputs;
+pub mod restart;
 mod result;
 mod selection;
 mod setup;
@@ -16,6 +18,7 @@ use std::path::{Path, PathBuf};
 use field_math::load_path::LoadPath;
 
 use self::catalogue::Catalogue;
+pub use self::objects::{CREATOR, now};
 use self::result::DamaskResult;
 pub use self::selection::Selection;
 use crate::data_file::Header;

@@ -50,13 +50,10 @@ impl Setup {
             .map(|_| Numerics::parse(&document("numerics", &None)?).map_err(within("numerics")))
             .transpose()?;
         let own = numerics.as_ref().filter(|_| !is_by_fem).map(|numerics| numerics.derivative);
-        let config = material.is_set().then(|| MaterialConfig::parse(&material));
+        let config = material.is_set().then(|| MaterialConfig::parse_of_damask(&material));
         let mut config = config.transpose().map_err(within("material"))?;
         if load.as_ref().is_some_and(|load| load.path.is_thermal) {
-            config = config
-                .map(MaterialConfig::heated)
-                .transpose()
-                .map_err(|error| error.to_string())?;
+            config = config.map(MaterialConfig::heated_where_possible);
         }
         let mut doubts = numerics.map_or(Vec::new(), |numerics| numerics.doubts);
         doubts.retain(|doubt| doubt.contains("derivative"));

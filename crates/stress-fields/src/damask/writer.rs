@@ -1,110 +1,66 @@
 //! Writes a result in the layout of DAMASK 3.1.0, increment by increment.
 //!
-//! The file must open whenever the process ends. So the disk is asked for an increment's room first, and the
-//! increment gets its name only once all of it is written.
+//! The file is open only while an increment is added, under HDF5's own lock, so users may read it and add to it
+//! meanwhile. Each increment is one commit of an [`AtomicFile`], so the file opens whenever the process ends.
 
-use std::fs::{self, File};
-use std::io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
-use std::os::unix::fs::FileExt;
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, Instant};
 
 use field_math::words::Choice;
 use hdf5::plist::dataset_create::{AllocTime, FillTime};
-use hdf5::plist::file_access::MetadataCacheConfig;
 use hdf5::plist::file_create::LinkCreationOrder;
-use hdf5::types::{CompoundField, CompoundType, TypeDescriptor, VarLenUnicode};
+use hdf5::types::{CompoundField, CompoundType, TypeDescriptor};
 use hdf5::{Dataset, Group, H5Type, Location};
 
 use super::layout::{Array, Increment, Input, Layout, Member, Source};
-use crate::data_file::hdf5_support::{self, damaged, write_failure};
-use crate::output::{Claim, partial_path};
+use super::objects::{ROWS_AT_ONCE, array, group, now, number, sign, text, vlen, write_rows};
+use crate::atomic_hdf5::AtomicFile;
+use crate::data_file::hdf5_support::builder;
+use crate::output::partial_path;
 use crate::{Error, Result};
 
-const CREATOR: &str = concat!("solve-job of equilibrium-fno ", env!("CARGO_PKG_VERSION"));
-/// What the description of a group or an array takes at most, and an increment besides.
-const BYTES_PER_OBJECT: usize = 2048;
-const BYTES_PER_INCREMENT: usize = 32_768;
-/// Arrays are fetched and written about so many rows at a time.
-const ROWS_AT_ONCE: usize = 1 << 15;
+/// The user hears of a wait for the file's lock that is longer than this.
+const BRIEF_WAIT: Duration = Duration::from_secs(2);
+/// After so long, an increment is worth a wait for the disk, which guards the file against a power cut.
+const LONG_INCREMENT: Duration = Duration::from_secs(1);
 
+/// The caller holds the [`Claim`](crate::output::Claim) on the result, which keeps other solvers away.
 pub struct ResultWriter {
-    file: hdf5::File,
-    /// The same file, for what the library cannot do.
-    plain: File,
     path: PathBuf,
     layout: Layout,
     /// For the phases and the homogenizations, our offsets of each one's cells.
     cells: [Vec<Vec<u32>>; 2],
     rows: Vec<f64>,
-    _claim: Claim,
+    last_write: Instant,
+    /// Hears that the writer is waiting for another program to close the file.
+    on_wait: fn(&Path),
 }
 
-/// Each flush walks through all that the library has cached, so it must not keep the increments that are done.
-fn builder() -> hdf5::FileBuilder {
-    let mut builder = hdf5_support::builder();
-    let (size, usual) = (1 << 17, MetadataCacheConfig::default());
-    let cache = MetadataCacheConfig {
-        set_initial_size: true,
-        initial_size: size,
-        min_size: size,
-        max_size: size,
-        ..usual
-    };
-    builder.with_fapl(|access| access.mdc_config(&cache));
-    builder
-}
-
-fn vlen(text: &str) -> hdf5::Result<VarLenUnicode> {
-    text.replace('\0', "").parse().map_err(|_| "invalid text".into())
-}
-
-fn number<T: H5Type>(location: &Location, name: &str, value: T) -> hdf5::Result<()> {
-    location.new_attr::<T>().create(name)?.write_scalar(&value)
-}
-
-fn text(location: &Location, name: &str, value: &str) -> hdf5::Result<()> {
-    number(location, name, vlen(value)?)
-}
-
-fn sign(location: &Location) -> hdf5::Result<()> {
-    let now = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
-    text(location, "creator", CREATOR)?;
-    text(location, "created", &now.replace('T', " ").replace('Z', "+0000"))
-}
-
-/// Readers list its members in the order in which they were made.
-fn group(parent: &Group, name: Option<&str>) -> hdf5::Result<Group> {
-    let builder = parent.create_group_builder().obj_track_times(false);
-    builder.with_gcpl(|create| create.link_creation_order(LinkCreationOrder::Tracked)).create(name)
-}
-
-fn array<T: H5Type>(
-    parent: &Group,
-    name: &str,
-    shape: &[usize],
-    [unit, description]: [&str; 2],
-) -> hdf5::Result<Dataset> {
-    let options = parent.new_dataset::<T>().obj_track_times(false).fill_time(FillTime::Never);
-    let array = options.no_chunk().shape(shape).create(name)?;
-    text(&array, "unit", unit)?;
-    text(&array, "description", description)?;
-    sign(&array).map(|()| array)
-}
-
-/// Fills an array of this `shape` from its row `first` on.
-fn write_rows(array: &Dataset, shape: &[usize], first: usize, rows: &[f64]) -> hdf5::Result<()> {
-    let count = rows.len() / shape[1..].iter().product::<usize>();
-    if count == shape[0] {
-        return array.write_raw(rows);
+/// Opens a file under the lock that HDF5 takes, and waits for as long as another program holds that.
+fn locked(path: &Path, on_wait: fn(&Path)) -> io::Result<File> {
+    let started = Instant::now();
+    loop {
+        let disk = File::options().read(true).write(true).open(path)?;
+        match disk.try_lock() {
+            Err(TryLockError::WouldBlock) if started.elapsed() < BRIEF_WAIT => {
+                std::thread::sleep(Duration::from_millis(1));
+                continue;
+            }
+            Err(TryLockError::WouldBlock) => {
+                on_wait(path);
+                disk.lock()?;
+            }
+            // Some cluster file systems have no locks.
+            Ok(()) | Err(TryLockError::Error(_)) => return Ok(disk),
+        }
+        // The other program may have put a new file in its place.
+        if fs::metadata(path)?.ino() == disk.metadata()?.ino() {
+            return Ok(disk);
+        }
     }
-    let ranges =
-        std::iter::once(first..first + count).chain(shape[1..].iter().map(|&side| 0..side));
-    let view = ndarray::ArrayViewD::from_shape([&[count], &shape[1..]].concat(), rows)?;
-    array.write_slice(
-        view,
-        hdf5::Hyperslab::from(ranges.map(hdf5::SliceOrIndex::from).collect::<Vec<_>>()),
-    )
 }
 
 fn lattice(location: &Location, member: &Member) -> hdf5::Result<()> {
@@ -114,80 +70,86 @@ fn lattice(location: &Location, member: &Member) -> hdf5::Result<()> {
 }
 
 impl ResultWriter {
-    /// Replaces any file at `path` by one without increments.
-    pub fn create(
-        path: &Path,
-        layout: Layout,
-        inputs: &[Input],
-        [job, call]: [&str; 2],
-    ) -> Result<Self> {
-        let (claim, partial) = (Claim::on(path)?, partial_path(path));
-        let failed = |error| write_failure(path, &error);
+    /// Touches no file yet. [`create`](Self::create) or [`go_back_to`](Self::go_back_to) comes next.
+    pub fn new(path: &Path, layout: Layout, on_wait: fn(&Path)) -> Self {
+        let cells = [0, 1].map(|section| layout.cells_of_members(section));
+        Self {
+            path: path.into(),
+            layout,
+            cells,
+            rows: Vec::new(),
+            last_write: Instant::now(),
+            on_wait,
+        }
+    }
+
+    /// Replaces any earlier result by one without increments. `call` is the command line.
+    pub fn create(&self, inputs: &[Input], job: &str, call: &str) -> Result<()> {
+        let (path, partial) = (&self.path, partial_path(&self.path));
+        let failed = |source| Error::write(path, source);
         let mut options = builder();
         options.with_fcpl(|create| create.link_creation_order(LinkCreationOrder::Tracked));
-        let begin = || {
-            let writer =
-                Self::around(options.create(&partial).map_err(failed)?, &partial, layout, claim)?;
-            writer
-                .describe(job, call)
-                .and_then(|()| writer.store_inputs(inputs))
-                .and_then(|()| writer.file.flush())
-                .map_err(failed)?;
-            fs::rename(&partial, path).map_err(|source| Error::write(path, source))?;
-            Ok(Self { path: path.into(), ..writer })
+        let mut begin = || {
+            let mut disk = File::options();
+            let disk = disk.read(true).write(true).create(true).truncate(true).open(&partial);
+            let file = AtomicFile::create(path, disk.map_err(failed)?, &mut options)?;
+            file.checked(
+                self.describe(&file, job, call).and_then(|()| store_inputs(&file, inputs)),
+            )?;
+            file.close(false)?;
+            fs::rename(&partial, path).map_err(failed)
         };
         // The failure that led here is the one to report.
         begin().inspect_err(|_| drop(fs::remove_file(&partial)))
     }
 
-    /// Opens a result to go on after increment `last`. Later ones, which will be solved again, are dropped.
-    pub fn reopen(path: &Path, layout: Layout, inputs: &[Input], last: usize) -> Result<Self> {
-        fs::metadata(path).map_err(|source| Error::read(path, source))?;
-        let claim = Claim::on(path)?;
-        let writer = Self::around(
-            builder().open_rw(path).map_err(|error| damaged(path, &error))?,
-            path,
-            layout,
-            claim,
-        )?;
-        writer.reserve(
-            inputs.iter().map(|input| input.bytes.len()).sum::<usize>() + BYTES_PER_INCREMENT,
-        )?;
+    /// Readies the result to go on after increment `last`. Later ones, which will be solved again, are dropped.
+    pub fn go_back_to(&self, last: usize, inputs: &[Input], call: &str) -> Result<()> {
+        fs::metadata(&self.path).map_err(|source| Error::read(&self.path, source))?;
+        let file = self.open()?;
+        let shape = file.group("geometry").and_then(|own| own.attr("cells")?.read_raw::<usize>());
+        if shape.as_deref().ok() != Some(&self.layout.grid.shape()[..]) {
+            let problem = format!(
+                "it is no result on the {} grid, so this job cannot be added to it; map it to that grid, as \
+                 export_DADF5 of damask.Result does",
+                self.layout.grid
+            );
+            return Err(Error::content(&self.path, problem));
+        }
         let go_back = || {
             let is_later = |name: &String| {
                 name.strip_prefix("increment_")
                     .and_then(|n| n.parse().ok())
                     .is_some_and(|n: usize| n > last)
             };
-            writer
-                .file
-                .member_names()?
+            // The inputs come first, or they would take the space that is freed, and be held in memory.
+            store_inputs(&file, inputs)?;
+            let key = format!("call (restart at {})", now());
+            if file.attr(&key).is_err() {
+                text(&file, &key, call)?;
+            }
+            file.member_names()?
                 .into_iter()
                 .filter(is_later)
-                .try_for_each(|name| writer.file.unlink(&name))?;
-            writer.file.flush()?;
-            writer.store_inputs(inputs)?;
-            writer.file.flush()
+                .try_for_each(|name| file.unlink(&name))
         };
-        go_back().map_err(|error| write_failure(path, &error))?;
-        Ok(writer)
+        file.checked(go_back())?;
+        file.close(true)
     }
 
-    fn around(file: hdf5::File, path: &Path, layout: Layout, claim: Claim) -> Result<Self> {
-        let plain =
-            File::options().write(true).open(path).map_err(|source| Error::write(path, source))?;
-        let mut cells = layout.sections().map(|(_, members)| vec![Vec::new(); members.len()]);
-        for cell in layout.cells() {
-            cells
-                .iter_mut()
-                .zip(layout.of_cell[cell])
-                .for_each(|(lists, member)| lists[member as usize].push(cell as u32));
-        }
-        Ok(Self { file, plain, path: path.into(), layout, cells, rows: Vec::new(), _claim: claim })
+    fn open(&self) -> Result<AtomicFile> {
+        let disk = locked(&self.path, self.on_wait).map_err(|source| match source.kind() {
+            io::ErrorKind::NotFound => Error::content(
+                &self.path,
+                "it was moved or removed while its job ran; leave it in place, and work on a copy",
+            ),
+            _ => Error::write(&self.path, source),
+        })?;
+        AtomicFile::open(&self.path, disk, &mut builder())
     }
 
-    fn describe(&self, job: &str, call: &str) -> hdf5::Result<()> {
-        let (file, grid) = (&self.file, &self.layout.grid);
+    fn describe(&self, file: &AtomicFile, job: &str, call: &str) -> hdf5::Result<()> {
+        let grid = &self.layout.grid;
         // Readers go by these for the layout.
         let versions = [
             ("DADF5_version_major", 1),
@@ -197,14 +159,14 @@ impl ResultWriter {
             ("DAMASK_version_patch", 0),
         ];
         versions.into_iter().try_for_each(|(name, version)| number::<i32>(file, name, version))?;
-        let (host, user) = (fs::read_to_string("/proc/sys/kernel/hostname"), std::env::var("USER"));
-        let (host, user) = (host.unwrap_or_default(), user.unwrap_or_default());
+        let host = fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
+        let user = uzers::get_current_username().unwrap_or_default();
         let texts = [
             ("call", call),
             ("job_name", job),
             ("solver", "grid"),
             ("host", host.trim()),
-            ("user", &user),
+            ("user", &user.to_string_lossy()),
         ];
         texts.into_iter().try_for_each(|(name, value)| text(file, name, value))?;
         sign(file)?;
@@ -212,7 +174,7 @@ impl ResultWriter {
         let mappings = group(file, Some("cell_to"))?;
         text(&mappings, "description", "where the values of each cell are")?;
         for (section, (name, members)) in self.layout.sections().into_iter().enumerate() {
-            self.store_mapping(&mappings, name, members, section)?;
+            self.store_mapping(file, &mappings, name, members, section)?;
         }
         let geometry = group(file, Some("geometry"))?;
         fn triple<T: H5Type>(
@@ -232,6 +194,7 @@ impl ResultWriter {
     /// For each cell, its member's name and its row there.
     fn store_mapping(
         &self,
+        file: &AtomicFile,
         parent: &Group,
         name: &str,
         members: &[Member],
@@ -252,7 +215,8 @@ impl ResultWriter {
             TypeDescriptor::Compound(CompoundType { fields, size: width + 8 }),
             [self.layout.grid.cells(), 1],
         );
-        self.store_bytes(
+        store_bytes(
+            file,
             parent,
             name,
             &kind,
@@ -262,91 +226,21 @@ impl ResultWriter {
         )
     }
 
-    /// Earlier ones move down into `previous`.
-    fn store_inputs(&self, inputs: &[Input]) -> hdf5::Result<()> {
-        let setup = group(&self.file, None)?;
-        text(&setup, "description", "the files that the job was started with")?;
-        for Input { name, description, bytes } in inputs {
-            let ended = [&bytes[..], &[0]].concat();
-            self.store_bytes(
-                &setup,
-                name,
-                &TypeDescriptor::FixedAscii(ended.len()),
-                &[1],
-                &ended,
-                description,
-            )?;
-        }
-        if self.file.link_exists("setup") {
-            setup.link_hard("/setup", "previous")?;
-            self.file.unlink("setup")?;
-        }
-        setup.link_hard(".", "/setup")
-    }
-
-    /// The library's interface has only strings whose length is known when it is compiled, so these bytes go
-    /// straight to the place that it sets aside.
-    fn store_bytes(
-        &self,
-        parent: &Group,
-        name: &str,
-        kind: &TypeDescriptor,
-        shape: &[usize],
-        bytes: &[u8],
-        description: &str,
-    ) -> hdf5::Result<()> {
-        let options = parent
-            .new_dataset_builder()
-            .alloc_time(Some(AllocTime::Early))
-            .fill_time(FillTime::Never);
-        let array = options.no_chunk().packed(true).empty_as(kind).shape(shape).create(name)?;
-        let written =
-            self.plain.write_all_at(bytes, array.offset().ok_or("no room was set aside")?);
-        written
-            .map_err(|source| format!("errno = {}", source.raw_os_error().unwrap_or_default()))?;
-        text(&array, "description", description)?;
-        sign(&array)
-    }
-
-    /// A write that fails inside the library would leave a file that is shorter than it says.
-    fn reserve(&self, bytes: usize) -> Result<()> {
-        let (start, bytes) = (self.file.size(), bytes as u64);
-        #[cfg(target_os = "linux")]
-        let reserved =
-            rustix::fs::fallocate(&self.plain, rustix::fs::FallocateFlags::empty(), start, bytes)
-                .map_err(std::io::Error::from);
-        #[cfg(not(target_os = "linux"))]
-        let reserved: std::io::Result<()> = Err(std::io::ErrorKind::Unsupported.into());
-        let is_short = || fs4::available_space(&self.path).is_ok_and(|free| free < bytes);
-        match reserved {
-            Err(cause) if matches!(cause.kind(), StorageFull | QuotaExceeded | FileTooLarge) => {
-                Err(Error::write(&self.path, cause))
-            }
-            // Some file systems set no room aside.
-            Err(_) if is_short() => Err(Error::write(&self.path, StorageFull.into())),
-            _ => Ok(()),
-        }
-    }
-
     pub fn append(&mut self, increment: &Increment, source: &mut dyn Source) -> Result<()> {
-        let nodes: usize = self.layout.grid.shape().iter().map(|side| side + 1).product();
-        let mut bytes = BYTES_PER_INCREMENT + 24 * (self.layout.grid.cells() + nodes);
-        for ((_, members), cells) in self.layout.sections().into_iter().zip(&self.cells) {
-            for (member, cells) in members.iter().zip(cells) {
-                let size = |array: &Array| {
-                    BYTES_PER_OBJECT + (8 * cells.len() + 128) * array.quantity.nature.components()
-                };
-                bytes += BYTES_PER_OBJECT
-                    + member.groups.iter().flat_map(|(_, arrays)| arrays).map(size).sum::<usize>();
-            }
-        }
-        // The index of the increments grows in leaps.
-        self.reserve(bytes + 64 * increment.number)?;
-        self.store(increment, source).map_err(|error| write_failure(&self.path, &error))
+        let (file, took_long) = (self.open()?, self.last_write.elapsed() > LONG_INCREMENT);
+        file.checked(self.store(&file, increment, source))?;
+        file.close(took_long)?;
+        self.last_write = Instant::now();
+        Ok(())
     }
 
-    fn store(&mut self, increment: &Increment, source: &mut dyn Source) -> hdf5::Result<()> {
-        let top = group(&self.file, None)?;
+    fn store(
+        &mut self,
+        file: &Group,
+        increment: &Increment,
+        source: &mut dyn Source,
+    ) -> hdf5::Result<()> {
+        let top = group(file, Some(&format!("increment_{}", increment.number)))?;
         number(&top, "t/s", increment.time)?;
         for ((section, members), cells) in self.layout.sections().into_iter().zip(&self.cells) {
             let section = group(&top, Some(section))?;
@@ -375,9 +269,7 @@ impl ResultWriter {
         for at_nodes in [true, false] {
             self.store_displacement(&geometry, increment, source, at_nodes)?;
         }
-        self.file.flush()?;
-        top.link_hard(".", &format!("/increment_{}", increment.number))?;
-        self.file.flush()
+        Ok(())
     }
 
     /// `(mean F - I) x` and the periodic part, with x1 running fastest.
@@ -424,14 +316,8 @@ impl ResultWriter {
 
     /// Waits for the disk, so that a restart file never tells of more than the result holds.
     pub fn sync(&self) -> Result<()> {
-        self.plain.sync_data().map_err(|source| Error::write(&self.path, source))
-    }
-
-    pub fn close(self) -> Result<()> {
-        let (length, failed) = (self.file.size(), |error| write_failure(&self.path, &error));
-        self.file.close().map_err(failed)?;
-        // The room that was set aside and not needed.
-        self.plain.set_len(length).map_err(|source| Error::write(&self.path, source))
+        (File::open(&self.path).and_then(|disk| disk.sync_data()))
+            .map_err(|source| Error::write(&self.path, source))
     }
 }
 
@@ -453,4 +339,46 @@ fn described(
         lattice(&stored, member)?;
     }
     Ok(stored)
+}
+
+/// Earlier ones move down into `previous`.
+fn store_inputs(file: &AtomicFile, inputs: &[Input]) -> hdf5::Result<()> {
+    let setup = group(file, None)?;
+    text(&setup, "description", "the files that the job was started with")?;
+    for Input { name, description, bytes } in inputs {
+        let ended = [&bytes[..], &[0]].concat();
+        store_bytes(
+            file,
+            &setup,
+            name,
+            &TypeDescriptor::FixedAscii(ended.len()),
+            &[1],
+            &ended,
+            description,
+        )?;
+    }
+    if file.link_exists("setup") {
+        setup.link_hard("/setup", "previous")?;
+        file.unlink("setup")?;
+    }
+    setup.link_hard(".", "/setup")
+}
+
+/// The library's interface has only strings whose length is known when it is compiled, so these bytes go
+/// straight to the place that it sets aside.
+fn store_bytes(
+    file: &AtomicFile,
+    parent: &Group,
+    name: &str,
+    kind: &TypeDescriptor,
+    shape: &[usize],
+    bytes: &[u8],
+    description: &str,
+) -> hdf5::Result<()> {
+    let options =
+        parent.new_dataset_builder().alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
+    let array = options.no_chunk().packed(true).empty_as(kind).shape(shape).create(name)?;
+    file.write_at(bytes, array.offset().ok_or("no room was set aside")?);
+    text(&array, "description", description)?;
+    sign(&array)
 }

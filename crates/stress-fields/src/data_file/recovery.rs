@@ -1,8 +1,7 @@
 //! Reads back what an interrupted writer left.
 //!
-//! HDF5 promises nothing about a file whose writer was killed, so the unfinished file is never
-//! continued in place. It is set aside, and its samples are copied for as long as they match the
-//! checksums stored with them.
+//! A power cut may spoil any part of the unfinished file, so it is never continued in place. It is
+//! set aside, and its samples are copied for as long as they match the checksums stored with them.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -11,6 +10,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::arrays::{Values, arrays_of};
 use super::{DataReader, DataWriter, Header, Precision};
+use crate::atomic_hdf5::finish_interrupted;
 use crate::output::{Claim, PendingFile, partial_path, with_suffix};
 use crate::{Error, Result, Sample};
 
@@ -121,6 +121,9 @@ impl Recovery {
         let _guard = partial.exists().then(|| Claim::on(path)).transpose()?;
         // If a recovery was itself interrupted, what it set aside is the longer of the two.
         let source = if set_aside.exists() { &set_aside } else { &partial };
+        if let Ok(disk) = fs::File::options().read(true).write(true).open(source) {
+            finish_interrupted(&disk).map_err(|cause| Error::write(source, cause))?;
+        }
         let reader = DataReader::open(source).ok().or_else(|| {
             pad_to_stated_length(source).ok()?;
             DataReader::open(source).ok()
@@ -158,7 +161,7 @@ impl Recovery {
     }
 }
 
-/// On a full disk a file ends short of the length that it states, and HDF5 would not open it.
+/// What an earlier release left on a full disk ends short of the length that it states, and HDF5 would not open it.
 fn pad_to_stated_length(path: &Path) -> std::io::Result<()> {
     use std::os::unix::fs::FileExt;
     let (file, mut version, mut length) =

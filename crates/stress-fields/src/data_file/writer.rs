@@ -12,9 +12,10 @@ use ndarray::ArrayView;
 
 use super::arrays::{Array, Values, arrays_of, format_version};
 use super::contents::{MATERIALS, ON_REQUEST};
-use super::hdf5_support::{builder, slab, write_attribute, write_failure};
+use super::hdf5_support::{builder, slab, write_attribute};
 use super::recovery::{CHECKSUMS, checksum};
 use super::{Attribute, Header};
+use crate::atomic_hdf5::AtomicFile;
 use crate::materials::phases;
 use crate::output::PendingFile;
 use crate::{Error, Result, Sample, TensorField};
@@ -28,7 +29,7 @@ const INDEX_CACHE_BYTES: usize = 384 << 10;
 pub struct DataWriter {
     // Declared in the order in which they must be closed.
     arrays: Option<Arrays>,
-    file: hdf5::File,
+    file: AtomicFile,
     pending: PendingFile,
     header: Header,
     written: usize,
@@ -52,21 +53,21 @@ impl DataWriter {
     /// Starts a file in an output claimed earlier.
     #[doc(hidden)]
     pub fn new(pending: PendingFile, header: &Header) -> Result<Self> {
-        let create = || {
-            let mut options = builder();
-            let cache = MetadataCacheConfig {
-                initial_size: INDEX_CACHE_BYTES,
-                min_size: INDEX_CACHE_BYTES,
-                max_size: INDEX_CACHE_BYTES,
-                ..MetadataCacheConfig::default()
-            };
-            let file = options
-                // Space set aside in blocks is given up at each flush, which would make the bytes depend on timing.
-                .with_fapl(|access| {
-                    access.mdc_config(&cache).meta_block_size(0).small_data_block_size(0)
-                })
-                .with_fcpl(|create| create.obj_track_times(false))
-                .create(pending.partial())?;
+        let mut options = builder();
+        let cache = MetadataCacheConfig {
+            initial_size: INDEX_CACHE_BYTES,
+            min_size: INDEX_CACHE_BYTES,
+            max_size: INDEX_CACHE_BYTES,
+            ..MetadataCacheConfig::default()
+        };
+        options
+            // Space set aside in blocks is given up at each flush, which would make the bytes depend on timing.
+            .with_fapl(|access| {
+                access.mdc_config(&cache).meta_block_size(0).small_data_block_size(0)
+            })
+            .with_fcpl(|create| create.obj_track_times(false));
+        let file = AtomicFile::create(pending.path(), pending.handle()?, &mut options)?;
+        let describe = || {
             for (name, value) in header.attributes() {
                 write_attribute(&file, &name, &value)?;
             }
@@ -75,11 +76,12 @@ impl DataWriter {
                 array::<i64>(&file, "simulation", &[simulation.len()], None, "1", description)?
                     .write_raw(simulation.as_slice())?;
             }
-            Ok(file)
+            Ok(())
         };
+        file.checked(describe())?;
         Ok(Self {
             arrays: None,
-            file: create().map_err(|error| write_failure(pending.path(), &error))?,
+            file,
             pending,
             header: header.clone(),
             written: 0,
@@ -92,6 +94,7 @@ impl DataWriter {
     #[doc(hidden)]
     pub fn recoverable(mut self) -> Self {
         self.recoverable = true;
+        self.file.commit_on_drop();
         self
     }
 
@@ -129,7 +132,8 @@ impl DataWriter {
                 self.header.samples as f64 * arrays.iter().map(bytes).sum::<usize>() as f64,
             )?;
         }
-        self.store(sample, &arrays).map_err(|error| write_failure(self.pending.path(), &error))?;
+        let stored = self.store(sample, &arrays);
+        self.file.checked(stored)?;
         self.written += 1;
         self.pending.start_writeback();
         if self.recoverable && (self.written == 1 || self.last_flush.elapsed() >= FLUSH_INTERVAL) {
@@ -142,7 +146,7 @@ impl DataWriter {
     /// Hands everything appended so far to the operating system.
     pub(crate) fn flush(&mut self) -> Result<()> {
         self.last_flush = Instant::now();
-        self.file.flush().map_err(|error| write_failure(self.pending.path(), &error))
+        self.file.commit()
     }
 
     /// Removes the unfinished file, even a recoverable one.
@@ -159,10 +163,14 @@ impl DataWriter {
             return Err(Error::content(pending.path(), problem));
         }
         drop(arrays);
-        let unlinked = if recoverable { file.unlink(CHECKSUMS) } else { Ok(()) };
-        (unlinked.and_then(|()| file.flush()).and_then(|()| file.close()))
-            .map_err(|error| write_failure(pending.path(), &error))?;
-        pending.commit()
+        if !recoverable {
+            return file.close(false).and_then(|()| pending.commit());
+        }
+        // The checksums go only once the file has its name, or a kill in between would lose every sample.
+        file.commit()?;
+        pending.commit()?;
+        file.checked(file.unlink(CHECKSUMS))?;
+        file.close(false)
     }
 
     fn check(&self, sample: &Sample, arrays: &[Array]) -> Result<()> {

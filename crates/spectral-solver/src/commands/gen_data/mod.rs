@@ -152,7 +152,7 @@ fn generate(
     }
     let summary = outcome?;
     writer.finish()?;
-    summary.overstress.iter().for_each(cli::warn);
+    summary.warnings.iter().for_each(cli::warn);
     if summary.cutbacks > 0 {
         cli::note(format!(
             "increments were cut back {}, and taken in parts",

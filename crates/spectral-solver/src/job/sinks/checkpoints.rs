@@ -96,7 +96,7 @@ impl Sink for Checkpoints {
         Ok(())
     }
 
-    fn save(&mut self, simulation: &Simulation) -> Result<()> {
+    fn save(&mut self, simulation: &mut Simulation) -> Result<()> {
         let (Some(snapshot), started) = (simulation.snapshot(), Instant::now()) else {
             return Ok(());
         };
