@@ -92,6 +92,11 @@ fn report(outcome: Outcome) -> ExitCode {
     }
 }
 
+/// Has the error that the command ends with count as the work of SIGTERM, so that its status is 143.
+pub fn blame_termination() {
+    STOP_SIGNAL.store(SIGTERM as usize, Ordering::Relaxed);
+}
+
 /// From now on Ctrl-C and SIGTERM ask the command to stop; a second Ctrl-C ends it at once.
 pub fn catch_stop_signals() -> Cancel {
     let requested = Arc::new(AtomicBool::new(false));

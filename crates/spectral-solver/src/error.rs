@@ -38,6 +38,9 @@ pub enum Error {
 
     #[error("interrupted after {written} samples; repeat the command with `resume` to go on")]
     Interrupted { written: usize },
+    #[error("ended by SIGTERM after increment {done} of {total}; go on with `restart` {done}")]
+    #[doc(hidden)]
+    Terminated { done: usize, total: usize },
     #[error("the solve was cancelled")]
     Cancelled,
     /// Another rank of an MPI job has the cause, and reports it.

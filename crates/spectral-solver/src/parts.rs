@@ -42,9 +42,13 @@ impl Parts {
         }
     }
 
+    pub fn can_halve(&self) -> bool {
+        self.length > 1
+    }
+
     /// False if the next part is as short as can be.
     pub fn halve(&mut self) -> bool {
-        let can = self.length > 1;
+        let can = self.can_halve();
         if can {
             (self.length, self.cutbacks) = (self.length / 2, self.cutbacks + 1);
         }

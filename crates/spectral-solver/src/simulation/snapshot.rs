@@ -1,7 +1,7 @@
 //! All that a simulation needs in order to go on to the same bits, as plain numbers.
 
-use field_math::Convergence;
-use field_math::load_path::{Means, PlasticMeans, Record};
+use field_math::load_path::{Means, PlasticMeans, Record, size};
+use field_math::{Convergence, moved};
 
 use super::coarseness::FalsePressure;
 use super::{Engine, Simulation};
@@ -9,12 +9,13 @@ use crate::Result;
 use crate::plastic::{Coarseness, Habits, Trend};
 
 /// That of the numbers. Version 1 had no plastic strain and work, and less of the trend.
-const VERSION: u64 = 2;
+pub const VERSION: u64 = 2;
 
 /// What does not belong to a cell.
 #[derive(Clone)]
 pub struct Snapshot {
-    last: Means,
+    /// What the load has reached, in its own frame.
+    pub last: Means,
     trend: Trend,
     false_pressure: FalsePressure,
     /// The count and the volume of the regridder.
@@ -61,6 +62,13 @@ impl Snapshot {
             means.chain([iterations, &mut convergence.residual, halvings]).for_each(&mut each);
             [convergence.iterations, *cutbacks] = counts.map(|count| count as u32);
             plastic.numbers_mut().filter(|_| version > 1).for_each(&mut each);
+        }
+    }
+
+    /// Puts the load at other means, as a script may that edits a restart file.
+    pub fn move_to(&mut self, means: Means, rotation: &field_math::Matrix) {
+        if means != self.last {
+            (self.last, self.trend.means) = (means, means.turned(&field_math::transpose(rotation)));
         }
     }
 
@@ -137,6 +145,28 @@ impl Simulation {
         if let Engine::Plastic(polycrystal) = &mut self.engine {
             polycrystal.trend = trend;
         }
+        self.take_air_out_of_course();
+    }
+
+    /// A checkpoint of an earlier release has the means of the whole cell in its course.
+    fn take_air_out_of_course(&mut self) {
+        let (Some(air), Some(last)) = (&self.surroundings, self.course.last()) else { return };
+        let (whole, gain) = (self.cell_means().p, air.share.recip());
+        if size(&moved(&last.means.p, -1.0, &whole)) >= 0.3 * (gain - 1.0) * size(&whole) {
+            return;
+        }
+        for Record { means, plastic, .. } in &mut self.course {
+            means.p.iter_mut().flatten().chain(plastic.numbers_mut()).for_each(|own| *own *= gain);
+        }
+        if let Engine::Plastic(polycrystal) = &mut self.engine {
+            polycrystal.trend.plastic.numbers_mut().for_each(|own| *own *= gain);
+        }
+    }
+
+    /// The voxels and their state, unless the cell is elastic and has none.
+    #[cfg(feature = "commands")]
+    pub(crate) fn polycrystal(&mut self) -> Option<&mut crate::plastic::Polycrystal> {
+        if let Engine::Plastic(polycrystal) = &mut self.engine { Some(polycrystal) } else { None }
     }
 
     /// The state of the cells is so many fields: `Fp^-1`, F and P by rows, the slip, the last changes of F

@@ -16,6 +16,7 @@ use stress_fields::text::{decoded, read_at_most};
 use stress_fields::{Error, load_file, yaml};
 
 use super::Arguments;
+use super::restart::Digests;
 use crate::job::Job;
 use crate::job::choices::Choices;
 use crate::plastic::Across;
@@ -40,26 +41,22 @@ pub struct Inputs {
     pub paths: Vec<PathBuf>,
     pub requests: Requests,
     pub portion: Portion,
-    /// Of the whole cell.
-    pub digest: String,
+    pub digests: Digests,
+    /// The solver of DAMASK that the load names.
+    pub asked_solver: Option<&'static str>,
     /// The phase and the homogenization of each cell. Only the leader has these, and the files.
     pub of_cell: Vec<[u32; 2]>,
 }
 
 impl Inputs {
     pub(super) fn read(arguments: &Arguments, cluster: Cluster) -> Result<Self> {
-        if let Some(folder) = arguments.workingdir.as_ref().filter(|folder| !folder.is_dir()) {
-            return Err(
-                Error::content(folder, "there is no such folder; check `workingdir`").into()
-            );
-        }
         let [geometry, load] =
             [&arguments.geom, &arguments.load].map(|path| arguments.in_folder(path));
         let material =
             arguments.in_folder(arguments.material.clone().unwrap_or("material.yaml".into()));
         let numerics = arguments.numerics.as_ref().map(|path| arguments.in_folder(path));
         let (steps, config) =
-            (load_file::read(&load)?, yaml::read(&material, MaterialConfig::parse)?);
+            (load_file::read(&load)?, yaml::read(&material, MaterialConfig::parse_of_damask)?);
         let tuning =
             numerics.as_deref().map(|path| yaml::read(path, Numerics::parse)).transpose()?;
         let bytes = (Solver::BYTES_PER_CELL / cluster.ranks as f64).max(READING_BYTES_PER_CELL);
@@ -105,6 +102,7 @@ impl Inputs {
             (geometry, "geometry definition (grid solver)"),
             (load, "load case definition (grid solver)"),
         ]);
+        let asked_solver = steps.solver;
         let mut job = arguments.job(cell, steps, tuning)?;
         job.notes.extend(names.clone().find(|name| !name.is_ascii()).map(|name| {
             format!(
@@ -116,6 +114,8 @@ impl Inputs {
         // So far the job has one cell of each grain. The elastic solver does not work across ranks.
         let digest =
             format!("{} {:016x}", job.header().settings["cell_digest"], census.digest(&job.cell));
+        let grain_count = job.cell.field(&PHASE.name).map_or(0, <[f64]>::len);
+        let digests = Digests::new(digest, &job.cell, grain_count);
         let team = if job.cell.is_elastic() { Cluster::ALONE } else { cluster };
         let portion = Portion::new(&job.grid, team)?;
         let cells = if team.ranks == cluster.ranks || cluster.is_leader() {
@@ -133,7 +133,8 @@ impl Inputs {
         Ok(Self {
             job,
             portion,
-            digest,
+            digests,
+            asked_solver,
             of_cell,
             files: if cluster.is_leader() { stored(&kinds)? } else { Vec::new() },
             paths: kinds.into_iter().map(|(path, _)| path).collect(),
@@ -199,6 +200,8 @@ impl Arguments {
             stated.cutbacks.map_or(job.halvings, |most| (most as u32).min(MOST_HALVINGS));
         // A restart may ask for outputs that the first run did not.
         job.keeps_all = true;
+        // The log has the means of the whole cell, as that of DAMASK does.
+        job.counts_air = true;
         let mut idle = stated.tuning;
         stated.limits.iter().for_each(|limit| {
             drop(idle.iter().position(|key| key == limit).map(|at| idle.remove(at)))

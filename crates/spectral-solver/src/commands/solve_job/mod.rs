@@ -1,26 +1,30 @@
 //! `solve-job`: a job of DAMASK, with the flags and the files of its grid solver.
 
+mod copies;
 mod fetch;
 mod inputs;
 mod log;
 mod restart;
 mod result;
+mod signals;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
-use command_kit::{self as cli, Signals, counted};
+use command_kit::{self as cli, Signals};
 use field_math::Derivative;
 use rank_cluster::Cluster;
 use stress_fields::damask::status::StatusFile;
 use stress_fields::damask::writer::ResultWriter;
 use stress_fields::output::refuse_input_as_output;
 
+use self::copies::Turn;
 use self::inputs::Inputs;
-use self::log::{Log, Requests, say};
+use self::log::Log;
 use self::restart::RestartFile;
 use self::result::ResultSink;
+use self::signals::Requests;
 use crate::job::Sink;
 use crate::solver::portion::agreed;
 use crate::{Error, Result};
@@ -32,7 +36,7 @@ use crate::{Error, Result};
     args_override_self = true,
     about = "Solve a job of DAMASK, with the flags and the files of DAMASK_grid",
     after_help = "It writes JOB.hdf5 and JOB.sta, and replaces those of an earlier run. SIGUSR1 writes a result, SIGUSR2 \
-        JOB_restart.hdf5, SIGINT ends the run after the increment, and SIGTERM does both of the last.\n\n\
+        JOB_restart.hdf5, SIGINT ends the run after the increment, and SIGTERM does both of the last and ends with status 143.\n\n\
         Example:\n  solve-job --geom grid.vti --load load.yaml --material material.yaml"
 )]
 struct Arguments {
@@ -74,21 +78,14 @@ struct Arguments {
 
 pub fn main() -> ExitCode {
     cli::main(|arguments: Arguments| {
-        let (signals, copies) = (Signals::catch(), Cluster::copies());
-        Cluster::within(|cluster| {
-            if copies > cluster.ranks && !Cluster::is_first_copy() {
-                return Ok(());
-            } else if copies > cluster.ranks {
-                cli::note(format!(
-                    "of the {copies} processes that were started, this one solves and the others end; it uses threads, \
-                     since only a build with MPI, under that MPI's launcher, shares a cell"
-                ));
-            }
+        let signals = Signals::catch();
+        Cluster::within(|launched| {
+            let cluster = copies::team_for(&arguments.file(".hdf5"), launched);
             let threads = arguments.threads.or_else(stated_threads).unwrap_or(cluster.cores);
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
             let pool = pool.map_err(|cause| Error::invalid("`threads`", cause.to_string()));
             match agreed(&cluster, pool)
-                .and_then(|pool| pool.install(|| run(&arguments, signals, cluster)))
+                .and_then(|pool| pool.install(|| run_in_turn(&arguments, signals, cluster)))
             {
                 // The launcher takes the status from the rank that has the message.
                 Ok(()) | Err(Error::Elsewhere) => Ok(()),
@@ -113,6 +110,19 @@ impl Arguments {
         self.workingdir.as_deref().unwrap_or(Path::new("")).join(path)
     }
 
+    /// The job's file with this ending.
+    fn file(&self, ending: &str) -> PathBuf {
+        self.in_folder(format!("{}{ending}", self.job_name()))
+    }
+
+    /// A line that is the same for two commands only if they ask for the same result.
+    fn identity(&self) -> String {
+        let files =
+            [&self.geom, &self.load].into_iter().chain(&self.material).chain(&self.numerics);
+        let files: Vec<_> = files.map(|path| self.in_folder(path).canonicalize().ok()).collect();
+        format!("{:?}", (files, self.restart, self.tolerance, self.max_iterations, self.derivative))
+    }
+
     fn job_name(&self) -> String {
         let files =
             [&self.geom, &self.load].into_iter().chain(&self.material).chain(&self.numerics);
@@ -121,8 +131,32 @@ impl Arguments {
     }
 }
 
+/// Runs the job, unless another copy of the command does.
+fn run_in_turn(arguments: &Arguments, signals: Signals, cluster: Cluster) -> Result<()> {
+    let take = || match arguments.workingdir.as_ref().filter(|folder| !folder.is_dir()) {
+        Some(folder) => Err(stress_fields::Error::content(
+            folder,
+            "there is no such folder; check `workingdir`",
+        )
+        .into()),
+        None => Turn::take(&arguments.file(".hdf5"), &arguments.identity(), &cluster),
+    };
+    let turn = agreed(&cluster, cluster.is_leader().then(take).transpose())?.flatten();
+    if cluster.greatest(f64::from(turn.is_some())) > 0.0 {
+        run(arguments, signals, cluster)?;
+    }
+    turn.map_or(Ok(()), Turn::end)
+}
+
+fn tell_of_wait(result: &Path) {
+    cli::note(format!(
+        "another program has {} open, and the job waits until it closes that",
+        result.display()
+    ));
+}
+
 fn run(arguments: &Arguments, signals: Signals, launched: Cluster) -> Result<()> {
-    let Inputs { job, files, paths, requests, portion, digest, of_cell } =
+    let Inputs { job, files, paths, requests, portion, digests, asked_solver, of_cell } =
         agreed(&launched, Inputs::read(arguments, launched))?;
     let (cluster, name, first) =
         (portion.cluster, arguments.job_name(), arguments.restart.unwrap_or(0));
@@ -133,8 +167,8 @@ fn run(arguments: &Arguments, signals: Signals, launched: Cluster) -> Result<()>
             "an elastic job without heat does not run across ranks, so the first solves it and the others end",
         );
     }
-    let [result, status, restart] = [".hdf5", ".sta", "_restart.hdf5"]
-        .map(|ending| arguments.in_folder(format!("{name}{ending}")));
+    let [result, status, restart] =
+        [".hdf5", ".sta", "_restart.hdf5"].map(|ending| arguments.file(ending));
     let inputs = || paths.iter().map(PathBuf::as_path);
     let apart = [&result, &status, &restart]
         .iter()
@@ -143,28 +177,21 @@ fn run(arguments: &Arguments, signals: Signals, launched: Cluster) -> Result<()>
     job.notes.iter().filter(|_| cluster.is_leader()).for_each(cli::note);
     let mut run = agreed(&cluster, job.start())?;
     let (layout, outputs, remark) = result::layout(&run, &requests, of_cell);
-    let mut restart = RestartFile::new(restart, &job, portion, digest);
-    if first > 0 {
-        restart.restore(&mut run, first)?;
-    }
+    let mut restart = RestartFile::new(restart, &job, portion, digests, &layout);
+    let changes = if first > 0 { restart.restore(&mut run, first)? } else { Vec::new() };
     let open = || -> Result<_> {
-        remark.iter().for_each(cli::note);
-        let writer = if first > 0 {
-            ResultWriter::reopen(&result, layout, &files, first)?
-        } else {
-            let call: Vec<_> =
-                cli::command_line().iter().map(|word| word.to_string_lossy()).collect();
-            ResultWriter::create(&result, layout, &files, [&name, &call.join(" ")])?
+        changes.iter().chain(&remark).for_each(cli::note);
+        let writer = ResultWriter::new(&result, layout, tell_of_wait);
+        let call: Vec<_> = cli::command_line().iter().map(|word| word.to_string_lossy()).collect();
+        // A new run empties the status first, so that an old one never stands beside its result.
+        let open_status = || StatusFile::open(&status, first);
+        let status = match first {
+            0 => open_status()
+                .and_then(|status| writer.create(&files, &name, &call.join(" ")).map(|()| status)),
+            _ => writer.go_back_to(first, &files, &call.join(" ")).and_then(|()| open_status()),
         };
-        let log = Log::new(StatusFile::open(&status, first)?, cluster);
-        let mut workers = counted(rayon::current_num_threads(), "thread");
-        if cluster.ranks > 1 {
-            workers = format!("{} MPI ranks of {workers}", cluster.ranks);
-        }
-        say(format!(
-            "solving {} cells on {workers}, to a residual of {:.1e}",
-            job.grid, job.settings.tolerance
-        ))?;
+        let log = Log::new(&job, status?, cluster);
+        log::say_start(&job, asked_solver, &cluster)?;
         Ok((writer, log))
     };
     let (writer, mut log) = agreed(&cluster, cluster.is_leader().then(open).transpose())?.unzip();
@@ -176,12 +203,12 @@ fn run(arguments: &Arguments, signals: Signals, launched: Cluster) -> Result<()>
     let mut sinks: Vec<&mut dyn Sink> = vec![&mut requests, &mut results, &mut restart];
     sinks.extend(log.iter_mut().map(|log| log as &mut dyn Sink));
     let ending = started.and_then(|()| run.finish(&mut sinks));
-    let closed = results.close().and(log.iter_mut().try_for_each(Log::close));
+    let closed = log.iter_mut().try_for_each(Log::close);
     match &ending {
         // Every rank has come to the same end.
         Ok(_) | Err(Error::Increment { .. }) if !cluster.is_leader() => return Ok(()),
         Err(Error::Increment { number, .. }) => {
-            log.iter_mut().try_for_each(|log| log.fail(&job, *number))?
+            log.iter_mut().try_for_each(|log| log.fail(*number))?
         }
         Err(error) if cluster.ranks > 1 => {
             cli::note(format!("error: on rank {}, {error}", cluster.rank));
@@ -191,13 +218,16 @@ fn run(arguments: &Arguments, signals: Signals, launched: Cluster) -> Result<()>
     }
     ending?.iter().for_each(cli::warn);
     closed?;
-    match (run.simulation.course().len(), job.path.increment_count()) {
-        (done, total) if done == total => {
-            say(format!("finished the load; the results are in {}", result.display()))
-        }
-        (done, total) => say(format!(
-            "ended by a signal after increment {done} of {total}; the results so far are in {}",
-            result.display()
-        )),
+    let (done, total) = (run.simulation.course().len(), job.path.increment_count());
+    let place = result.display();
+    if done == total {
+        return log::say_end(true, &format!("finished the load; the results are in {place}"));
     }
+    let extent = format!("after increment {done} of {total}");
+    log::say_end(false, &format!("ended by a signal {extent}; the results so far are in {place}"))?;
+    if requests.is_terminated() {
+        cli::blame_termination();
+        return Err(Error::Terminated { done, total });
+    }
+    Ok(())
 }

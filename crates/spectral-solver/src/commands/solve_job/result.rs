@@ -147,10 +147,6 @@ impl ResultSink {
         };
         self.pending = Some((number, time, self.outputs.0.iter().map(field).collect()));
     }
-
-    pub fn close(self) -> Result<()> {
-        Ok(self.writer.map_or(Ok(()), ResultWriter::close)?)
-    }
 }
 
 impl Sink for ResultSink {
