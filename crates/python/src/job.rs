@@ -245,7 +245,7 @@ impl Job {
         let (mut run, mut samples) = (job.start()?, Stack::new(job.grid, job.path.output_count()));
         let unwritten = match run.unwritten() {
             Some(problem) if self.outputs.is_some() => {
-                return Err(invalid("`outputs`", problem + "; check their names"));
+                return Err(invalid("`outputs`", problem));
             }
             remark => remark,
         };
@@ -266,6 +266,7 @@ impl Job {
             .iter()
             .cloned()
             .chain(unwritten)
+            .chain(run.simulation.surroundings().map(|air| air.note()))
             .chain(cutbacks)
             .chain(regridded)
             .chain(doubts.iter().map(warning))

@@ -36,6 +36,8 @@ pub mod plastic;
 pub mod pores;
 #[doc(hidden)]
 pub mod simulation;
+#[doc(hidden)]
+pub mod surroundings;
 
 mod displacement;
 mod error;

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 
 /// The most steps along the axes between cells that share a face, and a corner.
 const FACES: i32 = 1;
-const CORNERS: i32 = 3;
+pub(crate) const CORNERS: i32 = 3;
 
 /// What a user should know about a porous cell before it is solved.
 pub fn remarks(grid: &Grid, cell: &Microstructure, derivative: Derivative) -> Vec<String> {
@@ -61,7 +61,7 @@ pub(crate) fn check_load(grid: &Grid, cell: &Microstructure, load: &Load) -> Res
 }
 
 /// The axes along which some piece of the solid joins its own periodic image.
-fn spanned_axes(grid: &Grid, is_solid: &[bool], reach: i32) -> [bool; 3] {
+pub(crate) fn spanned_axes(grid: &Grid, is_solid: &[bool], reach: i32) -> [bool; 3] {
     let shape = grid.shape().map(|side| side as i32);
     let offset = |at: [i32; 3]| grid.offset([0, 1, 2].map(|a| at[a].rem_euclid(shape[a]) as usize));
     let is_near = |step: &[i32; 3]| step.iter().map(|along| along.abs()).sum::<i32>() <= reach;

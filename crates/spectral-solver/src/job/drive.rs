@@ -18,7 +18,11 @@ impl Run<'_> {
         let is_absent = |name: &&String| {
             !["F", "P"].contains(&name.as_str()) && self.simulation.output(name).is_none()
         };
-        super::unwritten(self.job.outputs.iter().filter(is_absent), "because no cell has them")
+        let reason = format!(
+            "because no cell has them; these materials have {}",
+            self.simulation.output_names().join(", ")
+        );
+        super::unwritten(self.job.outputs.iter().filter(is_absent), &reason)
     }
 
     /// Solves the rest, and returns warnings about the answer.
@@ -74,8 +78,8 @@ impl Run<'_> {
         }
     }
 
-    fn save(&self, sinks: &mut [&mut dyn Sink]) -> Result<()> {
+    fn save(&mut self, sinks: &mut [&mut dyn Sink]) -> Result<()> {
         sinks.iter_mut().try_for_each(|sink| sink.flush())?;
-        sinks.iter_mut().try_for_each(|sink| sink.save(&self.simulation))
+        sinks.iter_mut().try_for_each(|sink| sink.save(&mut self.simulation))
     }
 }

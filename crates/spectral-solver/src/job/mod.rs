@@ -68,6 +68,9 @@ pub struct Job {
     /// Whether a law's whole state is kept, even where no output needs it.
     #[doc(hidden)]
     pub keeps_all: bool,
+    /// Whether the means of its course are those of the whole cell, even with air around a specimen.
+    #[doc(hidden)]
+    pub counts_air: bool,
     /// How often an increment may be halved.
     #[doc(hidden)]
     pub halvings: u32,
@@ -92,6 +95,7 @@ impl Job {
             path,
             is_one_of_many: false,
             keeps_all: false,
+            counts_air: false,
             halvings: HALVINGS,
             across: None,
         }
@@ -117,6 +121,7 @@ impl Job {
             halvings: self.halvings,
             regrids: self.regrid,
             across: self.across.clone(),
+            counts_air: self.counts_air || self.is_one_of_many,
         };
         let simulation =
             Simulation::new(self.grid, &self.cell, self.path.clone(), self.settings, ways)?;

@@ -31,7 +31,7 @@ pub trait Sink: Send {
 
     /// Stores what the job needs in order to go on. All sinks are flushed before.
     #[doc(hidden)]
-    fn save(&mut self, simulation: &Simulation) -> Result<()> {
+    fn save(&mut self, simulation: &mut Simulation) -> Result<()> {
         let _ = simulation;
         Ok(())
     }
@@ -71,12 +71,12 @@ impl Increment<'_> {
 
     /// The mean deformation gradient.
     pub fn f_mean(&self) -> Matrix {
-        self.record.means.f
+        self.simulation.cell_means().f
     }
 
     /// The mean first Piola-Kirchhoff stress, in Pa.
     pub fn p_mean(&self) -> Matrix {
-        self.record.means.p
+        self.simulation.cell_means().p
     }
 
     /// Its fields.

@@ -10,6 +10,7 @@ use super::general::{General, Places};
 use super::law::Variable;
 use super::laws::{law_of, respelled};
 use super::tuned::Rule;
+use crate::surroundings::is_flowing_air;
 use crate::{Error, Result};
 
 /// If it is set, every law takes the general update.
@@ -22,6 +23,8 @@ pub struct Demands {
     pub whole_state: bool,
     /// Whether Fi starts from something other than I.
     pub prestretch: bool,
+    /// The share of the cell that is air around the specimen, and is left out of the means of the flow.
+    pub surroundings: f64,
 }
 
 pub enum Update {
@@ -45,6 +48,10 @@ pub struct Material {
     pub(super) shear: f64,
     pub(super) bulk: f64,
     pub(super) is_void: bool,
+    /// Whether its flow counts in the means.
+    pub(super) is_counted: bool,
+    /// Whether its slip starts with a jump of the rate, once the stress passes the dislocations' resistance.
+    pub(super) has_threshold: bool,
     pub(super) update: Update,
     /// Of the increment under way.
     pub(super) duration: f64,
@@ -122,6 +129,8 @@ impl Material {
             shear: (softest * stiffest).sqrt(),
             bulk: moduli.bulk(),
             is_void: false,
+            is_counted: demands.surroundings == 0.0 || !is_flowing_air(phase),
+            has_threshold: declared.name.starts_with("dislo"),
             update,
             duration: 0.0,
             state: blocks.into_iter().zip(first).collect(),

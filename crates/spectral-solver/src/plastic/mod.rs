@@ -21,6 +21,8 @@ mod law;
 mod laws;
 mod material;
 mod medium;
+#[cfg(feature = "commands")]
+pub(crate) mod named_state;
 mod outputs;
 mod packs;
 mod passes;

@@ -89,6 +89,10 @@ const COMMON: [(Output, Quantity); 10] = {
 };
 
 impl Output {
+    pub fn common_names() -> impl Iterator<Item = String> {
+        COMMON.into_iter().map(|(_, quantity)| quantity.name.into())
+    }
+
     /// One that every phase has.
     pub fn common(name: &str) -> Option<(Self, Quantity)> {
         COMMON.into_iter().find(|(_, quantity)| quantity.name == name)
@@ -160,6 +164,12 @@ pub fn outputs_of(phase: &Phase) -> crate::Result<Vec<LawOutput>> {
 }
 
 impl Polycrystal {
+    /// The names of the outputs that its laws have, each once.
+    pub fn names_of_laws(&self) -> std::collections::BTreeSet<&'static str> {
+        let outputs = self.materials.iter().flat_map(|material| &material.outputs);
+        outputs.map(|(variable, _)| variable.name).collect()
+    }
+
     /// The output of this name, if any cell has it. It has as many components as any does.
     pub fn output(&self, name: &str) -> Option<(Output, Quantity)> {
         let (output, quantity) = match name {

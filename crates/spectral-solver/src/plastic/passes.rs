@@ -29,6 +29,7 @@ pub mod sum {
     pub const EXCESS_SLIP: usize = 12;
     pub const INVERSION: usize = 13;
     pub const DEVIATOR_SQUARE: usize = 14;
+    pub const MEAN_SLIP: usize = 15;
     /// Those of [`Compare`](super::Compare).
     pub const GAP_SQUARE: usize = 0;
     pub const GAP_ENERGY: usize = 1;
@@ -302,6 +303,7 @@ impl Pass for Relax<'_> {
                 excess_slip,
                 inversion,
                 deviator,
+                answer.slip,
             ],
         );
     }
@@ -398,16 +400,17 @@ impl Pass for Commit<'_> {
         let ([x, y, z], [m, l]) =
             (times(&times(&lattice, &flow.step), &inverse(&lattice)), [flow.stress, flow.step]);
         let work = contracted(&m, &l);
+        let (whole, half) = if cells.material.is_counted { (1.0, 0.5) } else { (0.0, 0.0) };
         cells.add(
             0,
             &[
-                x[0],
-                y[1],
-                z[2],
-                0.5 * (y[2] + z[1]),
-                0.5 * (x[2] + z[0]),
-                0.5 * (x[1] + y[0]),
-                work,
+                whole * x[0],
+                whole * y[1],
+                whole * z[2],
+                half * (y[2] + z[1]),
+                half * (x[2] + z[0]),
+                half * (x[1] + y[0]),
+                whole * work,
                 flow.slip,
                 0.5 * contracted(&l, &transposed(&l)),
             ],

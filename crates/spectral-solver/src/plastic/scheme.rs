@@ -76,6 +76,8 @@ pub struct Step<'a> {
     pub thermostat: Option<Thermostat>,
     /// Whether it goes on as the last one did.
     pub continues: bool,
+    /// Whether the caller would halve it, so that it need not be fought to its end.
+    pub is_divisible: bool,
 }
 
 /// Where the iteration of a step stands.
@@ -117,6 +119,7 @@ pub struct Polycrystal {
     /// The typical moduli of the cells.
     bulk: f64,
     shear: f64,
+    specimen_share: f64,
     transform: Transform,
     along: Vec<[f64; 2]>,
     pencils: Vec<Pencil>,
@@ -182,6 +185,7 @@ impl Polycrystal {
             trend: Trend::unloaded(typical(|material| material.shear)),
             bulk: typical(|material| material.bulk),
             shear: typical(|material| material.shear),
+            specimen_share: 1.0 - demands.surroundings,
             heat: cell
                 .is_heated()
                 .then(|| Heat::new(grid, portion, cell, &found, settings.derivative, workers))
@@ -204,6 +208,11 @@ impl Polycrystal {
 
     pub fn has_voids(&self) -> bool {
         self.materials.iter().any(|material| material.gives_way(self.bulk))
+    }
+
+    /// Whether the slip rate of a law jumps from 0.
+    pub fn has_thresholds(&self) -> bool {
+        self.materials.iter().any(|material| material.has_threshold)
     }
 
     /// The pressure that a unit of lost volume makes, if nothing in the cell can take that up.
@@ -246,6 +255,9 @@ impl Polycrystal {
         loop {
             let findings =
                 self.iterate(&mut iterate, tactics.accelerates() && watch.count >= PLAIN);
+            if step.is_divisible && watch.crawls(&findings) {
+                return Err(Failure::Crawls);
+            }
             if watch.has_converged(&findings)? {
                 if self.conduct(step, &frame, false)? {
                     self.commit(&iterate, &findings, step);
@@ -298,6 +310,7 @@ impl Polycrystal {
             deviator,
             energy: gaps[sum::GAP_ENERGY],
             shear: suited.max(least),
+            slip: averages[sum::MEAN_SLIP],
             slips_too_far: averages[sum::EXCESS_SLIP] > 0.0,
             is_inverted: averages[sum::INVERSION] > 0.0,
         }
@@ -318,7 +331,9 @@ impl Polycrystal {
         let agreement =
             averages[sum::BEND_PRODUCT] / (averages[sum::BEND_SQUARE] + f64::MIN_POSITIVE);
         trend.follow(step, medium.means(mean, reflected), agreement);
-        trend.plastic.numbers_mut().zip(averages).for_each(|(total, more)| *total += more);
+        for (total, more) in trend.plastic.numbers_mut().zip(averages) {
+            *total += more / self.specimen_share;
+        }
         (trend.shear, trend.greatest_stress) =
             (findings.shear, trend.greatest_stress.max(findings.stress));
         trend.distortion = averages[sum::DISTORTION_SQUARE].sqrt();

@@ -11,6 +11,10 @@ const BRISK: f64 = 5.0;
 const MOST_SLOWNESS: f64 = 10.0;
 /// The first iterations may pass through states in which cells slip too far.
 const SETTLING: u32 = 20;
+/// A step crawls if after so many iterations its residual is above this, and halving helps if it slips more than this.
+const CRAWL_ITERATIONS: u32 = 100;
+const CRAWL_RESIDUAL: f64 = 3e-4;
+const CRAWL_SLIP: f64 = 5e-3;
 
 /// Why a step was not taken. The state is then as it was.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,6 +26,8 @@ pub enum Failure {
     OutOfIterations {
         residual: f64,
     },
+    /// It converges so slowly that shorter steps are sooner done.
+    Crawls,
     Inverted,
     /// One at which the thermal constants make no sense.
     Temperature(f64),
@@ -41,6 +47,8 @@ pub struct Findings {
     pub energy: f64,
     /// The shear modulus that would suit the medium.
     pub shear: f64,
+    /// The mean slip within the step.
+    pub slip: f64,
     pub slips_too_far: bool,
     pub is_inverted: bool,
 }
@@ -69,6 +77,13 @@ impl<'a> Watch<'a> {
     fn slowness(&self, residual: f64) -> f64 {
         let decades = (self.first.0 / residual).log10().max(1.0);
         (f64::from(self.count - self.first.1) / decades / BRISK).clamp(1.0, MOST_SLOWNESS)
+    }
+
+    /// Whether the step is long, and still far from converged after many iterations. That does not depend on the tolerance.
+    pub fn crawls(&self, findings: &Findings) -> bool {
+        self.count >= CRAWL_ITERATIONS
+            && findings.slip > CRAWL_SLIP
+            && self.halved.0 > CRAWL_RESIDUAL
     }
 
     /// Counts an iteration.

@@ -31,7 +31,11 @@ pub fn take(
         let taken = match part_of(whole.load, start, parts.end()) {
             Some(load) => {
                 let time = whole.time - (1.0 - parts.end()) * whole.duration;
-                polycrystal.take(&Step { load: &load, duration, time, continues, ..*whole }, cancel)
+                let is_divisible = parts.can_halve();
+                polycrystal.take(
+                    &Step { load: &load, duration, time, continues, is_divisible, ..*whole },
+                    cancel,
+                )
             }
             None => Err(Failure::Inverted),
         };
@@ -73,11 +77,12 @@ fn cause(failure: Failure, halvings: u32) -> Option<String> {
     let what = match failure {
         Failure::Cancelled => return None,
         Failure::Diverged => "the flow runs away".into(),
+        Failure::Crawls => "the iteration crawls".into(),
         Failure::Inverted => "a cell turns inside out".into(),
         Failure::Temperature(kelvin) => {
             format!("a cell reaches {kelvin:.1} K, where T, C_p or K is not positive")
         }
-        Failure::Unsettled => "the temperature does not settle".into(),
+        Failure::Unsettled => "the flow and its heat do not settle".into(),
         Failure::Stalled { residual } | Failure::OutOfIterations { residual } => {
             format!("the residual stays at {residual:.1e}")
         }
@@ -90,14 +95,23 @@ fn cause(failure: Failure, halvings: u32) -> Option<String> {
 
 fn remedy(failure: Failure, load: &Load, polycrystal: &Polycrystal, regrids: bool) -> &'static str {
     const DISTORTED: f64 = 0.2;
+    const THRESHOLD: &str = "the law's slip rate jumps from 0 where the stress passes tau_pass, the more the hotter it is, and \
+        cells flip about that jump; raise `tolerance` to 3e-3, or end the load earlier";
     let is_willot = polycrystal.settings.derivative == Derivative::Willot;
     match failure {
         Failure::OutOfIterations { .. } => "raise `max_iterations` or `tolerance`",
-        Failure::Temperature(_) | Failure::Unsettled => {
+        Failure::Temperature(_) => {
             "check the sources of heat, and the terms of the thermal constants"
+        }
+        Failure::Unsettled if polycrystal.has_thresholds() => THRESHOLD,
+        Failure::Unsettled => {
+            "heat softens the material faster than a step can follow, so raise N in the load"
         }
         _ if load.means().1 != [[0.0; 3]; 3] => {
             "the material may not bear the prescribed stress, so lower it or prescribe the deformation"
+        }
+        Failure::Stalled { residual } if residual < 3e-3 && polycrystal.has_thresholds() => {
+            THRESHOLD
         }
         _ if polycrystal.trend.distortion > DISTORTED && !regrids => {
             "the cells are too distorted, so end the load earlier, or use `regrid`, which solve-cell and Python have"

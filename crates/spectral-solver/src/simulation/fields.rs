@@ -1,11 +1,12 @@
 //! The fields of a simulation after its last increment.
 
 use field_math::field::{ACCUMULATED_SLIP, PRESENT_ORIENTATION, Quantity, SLIP_RESISTANCE};
-use field_math::load_path::Record;
+use field_math::load_path::{Means, Record};
 use field_math::{IDENTITY, Matrix, Microstructure, Sample, TensorField};
 
 use super::{Engine, Simulation};
 use crate::plastic::{Order, Output, Polycrystal};
+use crate::surroundings::Surroundings;
 
 /// What a sample has besides P.
 #[derive(Clone, Copy, Debug)]
@@ -41,6 +42,20 @@ impl Simulation {
         }
     }
 
+    /// The names of all outputs that it has.
+    pub fn output_names(&self) -> Vec<String> {
+        let of_laws = match &self.engine {
+            Engine::Plastic(polycrystal) => polycrystal.names_of_laws(),
+            Engine::Elastic { .. } => Default::default(),
+        };
+        let is_there =
+            |name: &String| ["F", "P"].contains(&&name[..]) || self.output(name).is_some();
+        Output::common_names()
+            .chain(of_laws.into_iter().map(String::from))
+            .filter(is_there)
+            .collect()
+    }
+
     /// `field` has a whole number of components.
     pub fn read(&mut self, output: Output, order: Order, field: &mut [f64]) {
         let (cell, last) = match &mut self.engine {
@@ -59,6 +74,26 @@ impl Simulation {
                     value;
             }
         }
+    }
+
+    /// `None` unless there is air around the specimen.
+    pub(super) fn specimen_means(&mut self) -> Option<Means> {
+        let first = self.surroundings.as_ref()?;
+        let present = self.regridder.as_ref().filter(|regridder| regridder.count > 0.0);
+        let regridded =
+            present.and_then(|own| Surroundings::of(&self.grid, &own.present, &self.path));
+        let (specimen, cells) = (regridded.as_ref().unwrap_or(first), self.grid.cells());
+        let [f, p] = match &mut self.engine {
+            Engine::Plastic(polycrystal) => [Output::DeformationGradient, Output::FirstPiola]
+                .map(|output| tensor_field(polycrystal, output, cells))
+                .map(|field| specimen.mean(|at| field.at(at))),
+            Engine::Elastic { last, .. } => {
+                let (p, f) = last.as_deref()?;
+                let f = f.as_ref().map_or(self.last.f, |f| specimen.mean(|at| f.at(at)));
+                [f, specimen.mean(|at| p.at(at))]
+            }
+        };
+        Some(Means { f, p })
     }
 
     /// Those before the displacement, in their order.
@@ -100,7 +135,8 @@ impl Simulation {
                 sample.results.push(field);
             }
         }
-        if let Some(Record { increment, means, convergence, .. }) = self.course.last() {
+        if let Some(Record { increment, convergence, .. }) = self.course.last() {
+            let means = self.cell_means();
             (sample.f_mean, sample.time, sample.convergence) =
                 (means.f, Some(increment.time), Some(*convergence));
             sample.prescribed =

@@ -15,10 +15,13 @@ use field_math::{
 use self::coarseness::FalsePressure;
 pub use self::fields::Detail;
 use self::regrid::Regridder;
+pub use self::snapshot::{Snapshot, VERSION as SNAPSHOT_VERSION};
 use crate::plastic::{Across, Demands, Polycrystal};
+use crate::surroundings::Surroundings;
 use crate::{Error, Result, Settings, Solver};
 
-/// The default tolerance where the material flows. P then lies within 8e-4 of the converged field.
+/// The default tolerance where the material flows. `docs/benchmarks.md` has, for each law, how far P then lies
+/// from the converged field.
 pub const PLASTIC_TOLERANCE: f64 = 1.5e-4;
 /// By default an increment may be halved this often.
 pub const HALVINGS: u32 = 8;
@@ -47,6 +50,8 @@ pub struct Ways {
     pub regrids: bool,
     /// If the cell is one rank's part of a plastic whole.
     pub across: Option<Across>,
+    /// Whether the means are those of the whole cell, even if there is air around a specimen.
+    pub counts_air: bool,
 }
 
 impl Default for Ways {
@@ -58,6 +63,7 @@ impl Default for Ways {
             halvings: HALVINGS,
             regrids: false,
             across: None,
+            counts_air: false,
         }
     }
 }
@@ -76,7 +82,11 @@ pub struct Simulation {
     skips_unseen: bool,
     overstress: Overstress,
     false_pressure: FalsePressure,
+    /// The first increment after which the voxels were too distorted for their stress to be trusted.
+    distorted_since: Option<usize>,
     regridder: Option<Regridder>,
+    /// If there are any, the means of the `course` are those of the specimen.
+    surroundings: Option<Surroundings>,
     halvings: u32,
     /// The results on request.
     shown: Vec<String>,
@@ -88,7 +98,7 @@ impl Simulation {
         cell: &Microstructure,
         path: LoadPath,
         settings: Settings,
-        Ways { workers, cancel, whole_state, halvings, regrids, across }: Ways,
+        Ways { workers, cancel, whole_state, halvings, regrids, across, counts_air }: Ways,
     ) -> Result<Self> {
         settings.check()?;
         let whole = across.as_ref().map_or(cell, |across| &across.grains);
@@ -104,7 +114,12 @@ impl Simulation {
                 "a thermal solver and thermal constants go together; give a material.yaml that has them",
             ));
         }
-        let demands = Demands { whole_state, prestretch: cell.is_prestretched() };
+        let surroundings = if counts_air { None } else { Surroundings::of(&grid, cell, &path) };
+        let demands = Demands {
+            whole_state,
+            prestretch: cell.is_prestretched(),
+            surroundings: surroundings.as_ref().map_or(0.0, |own| 1.0 - own.share),
+        };
         // Only the polarisation scheme can prescribe a stress in a turned frame.
         let engine = if whole.is_elastic()
             && path.steps.iter().all(|step| step.grid_mask().is_some())
@@ -145,7 +160,9 @@ impl Simulation {
             skips_unseen: false,
             halvings,
             regridder,
+            surroundings,
             false_pressure: FalsePressure::default(),
+            distorted_since: None,
             shown: Vec::new(),
             overstress: Overstress::new(whole),
         })
@@ -162,12 +179,34 @@ impl Simulation {
         &self.course
     }
 
+    /// Those of the whole cell after the last increment, with any air around the specimen.
+    pub fn cell_means(&self) -> Means {
+        match self.course.last() {
+            Some(last) if self.surroundings.is_none() => last.means,
+            Some(last) => {
+                self.last.turned(&transpose(&self.path.steps[last.increment.step].rotation))
+            }
+            None => Means::UNLOADED,
+        }
+    }
+
+    pub fn surroundings(&self) -> Option<&Surroundings> {
+        self.surroundings.as_ref()
+    }
+
     /// About the answer so far.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings: Vec<String> = self.overstress.warning().into_iter().collect();
         if let Engine::Plastic(polycrystal) = &self.engine {
             warnings.extend(self.false_pressure.warnings(polycrystal));
         }
+        warnings.extend(self.distorted_since.map(|number| {
+            let remedy = match self.regridder {
+                Some(_) => "raise N in the load, so that a new grid comes in time",
+                None => "end the load earlier, or use `regrid`, which solve-cell and Python have",
+            };
+            format!("from increment {number} on the voxels are so distorted that the stress may be wrong; {remedy}")
+        }));
         warnings.extend(self.regridder.iter().flat_map(Regridder::warning));
         warnings
     }
@@ -244,6 +283,7 @@ impl Simulation {
                         own.by_rate(polycrystal.mean_temperature(), increment.remaining)
                     }),
                     continues,
+                    is_divisible: false,
                 };
                 let (convergence, cutbacks) =
                     cutback::take(polycrystal, &whole, &self.last, halvings, regrids, &self.cancel)
@@ -254,6 +294,9 @@ impl Simulation {
                             })
                         })?;
                 self.false_pressure.observe(step, &increment, polycrystal);
+                if polycrystal.trend.distortion > regrid::UNTRUSTED_DISTORTION {
+                    self.distorted_since.get_or_insert(increment.number);
+                }
                 (polycrystal.means(), convergence, cutbacks)
             }
         };
@@ -273,6 +316,7 @@ impl Simulation {
         } else {
             Default::default()
         };
+        let means = self.specimen_means().unwrap_or(means);
         self.course.push(Record { increment, means, convergence, cutbacks, plastic });
         Ok(self.course.last().copied())
     }

@@ -10,6 +10,8 @@ use crate::{Result, Settings};
 
 /// The RMS of `F mean F^-1 - I` at which the cells are too distorted: in any case, and after a hard increment.
 const TOO_DISTORTED: [f64; 2] = [0.6, 0.25];
+/// Beyond this the stress of a grid that is kept begins to go wrong. About 60 % of rolling lead there.
+pub const UNTRUSTED_DISTORTION: f64 = 1.2;
 const MANY_ITERATIONS: u32 = 100;
 /// A stress that is off by this share draws a warning.
 const NOTABLE: f64 = 0.02;

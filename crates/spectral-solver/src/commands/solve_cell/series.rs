@@ -17,7 +17,8 @@ use super::summary::summary;
 use super::views::Views;
 use crate::Error;
 use crate::job::sinks::{Checkpoints, CurveFile, PlotFile, ProgressLog, ResultFile};
-use crate::job::unwritten;
+use crate::job::{Job, unwritten};
+use crate::surroundings::Surroundings;
 
 /// They are left out of the recorded command, so that a resumed run ends with the same file.
 const INCIDENTAL_FLAGS: [(&str, usize); 11] = [
@@ -62,10 +63,11 @@ pub(super) fn run(arguments: &Arguments, load: &Path) -> Outcome {
     let (mut run, digest) = (job.start()?, header.digest());
     match run.unwritten() {
         Some(problem) if arguments.outputs.is_some() => {
-            return Err(Error::invalid("`outputs`", problem + "; check their names").into());
+            return Err(Error::invalid("`outputs`", problem).into());
         }
         remark => remark.iter().for_each(cli::note),
     }
+    run.simulation.surroundings().iter().for_each(|air| cli::note(air.note()));
 
     if existing == Existing::Refuse && path.exists() {
         let problem =
@@ -93,7 +95,7 @@ pub(super) fn run(arguments: &Arguments, load: &Path) -> Outcome {
             .curve
             .iter()
             .filter(|_| table.is_none())
-            .try_for_each(|curve| check_own(curve, out))?;
+            .try_for_each(|curve| check_own(curve, out, &job))?;
         if table.or(picture).is_some() || views.is_wanted() {
             cli::note(
                 "the results are complete but do not hold the curve, so the load is solved again",
@@ -101,6 +103,7 @@ pub(super) fn run(arguments: &Arguments, load: &Path) -> Outcome {
             let mut progress = ProgressLog::new(&run, true);
             run.finish(&mut [&mut progress, &mut curve, &mut plot, &mut views])?;
         }
+        checkpoints.remove();
         return cli::print(format!("{} is already complete", out.display()));
     };
     let (lacking, shown): (Vec<_>, Vec<_>) =
@@ -157,10 +160,13 @@ pub(super) fn run(arguments: &Arguments, load: &Path) -> Outcome {
 }
 
 /// Refuses a table that does not pass through the last of the finished `results`.
-fn check_own(table: &Path, results: &Path) -> Outcome {
+fn check_own(table: &Path, results: &Path, job: &Job) -> Outcome {
     let data = DataReader::open(results)?;
     let last = data.sample(data.header().samples - 1)?;
-    if last.time.is_some_and(|time| curve::has_state(table, time, &last.first_piola.mean())) {
+    let of_specimen = Surroundings::of(&job.grid, &last.microstructure, &job.path)
+        .map(|air| air.mean(|at| last.first_piola.at(at)));
+    let mut stresses = of_specimen.into_iter().chain([last.first_piola.mean()]);
+    if last.time.is_some_and(|time| stresses.any(|stress| curve::has_state(table, time, &stress))) {
         return Ok(());
     }
     let problem =
