@@ -49,6 +49,8 @@ impl Progress {
 
     /// Records that `done` steps are complete.
     pub fn set(&mut self, done: u64) {
+        // Some totals are estimates.
+        let done = done.min(self.total);
         if let Some(bar) = &self.bar {
             bar.set_position(done);
             bar.set_message(self.time_left(done));

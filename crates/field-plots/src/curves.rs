@@ -10,6 +10,7 @@ use crate::{Figure, Result};
 pub(crate) const CHART: (u32, u32) = (900, 720);
 const LEGEND_WIDTH: u32 = 620;
 const LEGEND_LINE: u32 = 46;
+const GREY: RGBColor = RGBColor(185, 185, 185);
 
 pub struct Axis {
     pub label: String,
@@ -21,15 +22,21 @@ pub struct Series {
     pub points: Vec<(f64, f64)>,
     /// Whether its points stand alone, and are not joined.
     pub is_dotted: bool,
+    /// Whether it stays in the background.
+    is_grey: bool,
 }
 
 impl Series {
     pub fn line(name: String, points: Vec<(f64, f64)>) -> Self {
-        Self { name, points, is_dotted: false }
+        Self { name, points, is_dotted: false, is_grey: false }
     }
 
     pub fn dots(name: String, points: Vec<(f64, f64)>) -> Self {
-        Self { name, points, is_dotted: true }
+        Self { name, points, is_dotted: true, is_grey: false }
+    }
+
+    pub fn greyed(self) -> Self {
+        Self { is_grey: true, ..self }
     }
 }
 
@@ -82,9 +89,11 @@ impl Axis {
     }
 }
 
-fn colour(series: usize) -> RGBColor {
-    let colour = colorous::TABLEAU10[series % 10];
-    RGBColor(colour.r, colour.g, colour.b)
+/// That of the series of this `number`.
+fn colour(series: &[Series], number: usize) -> RGBColor {
+    let coloured = series[..number].iter().filter(|own| !own.is_grey).count();
+    let colour = colorous::TABLEAU10[coloured % 10];
+    if series[number].is_grey { GREY } else { RGBColor(colour.r, colour.g, colour.b) }
 }
 
 impl Chart {
@@ -137,13 +146,14 @@ impl Chart {
         for (number, points) in all.into_iter().enumerate() {
             let (is_dotted, radius) =
                 (self.series[number].is_dotted, if points.len() < 50 { 9 } else { 5 });
+            let colour = colour(&self.series, number);
             if points.len() < 12 || is_dotted {
                 chart.draw_series(
-                    points.iter().map(|&point| Circle::new(point, radius, colour(number).filled())),
+                    points.iter().map(|&point| Circle::new(point, radius, colour.filled())),
                 )?;
             }
             if !is_dotted {
-                chart.draw_series(LineSeries::new(points, colour(number).stroke_width(3)))?;
+                chart.draw_series(LineSeries::new(points, colour.stroke_width(3)))?;
             }
         }
         Ok(())
@@ -152,15 +162,10 @@ impl Chart {
 
 /// Draws charts side by side, with the legend of the first.
 pub fn draw_charts(charts: &[Chart]) -> Result<Figure> {
-    let names: Vec<&str> = charts
-        .iter()
-        .take(1)
-        .flat_map(|chart| &chart.series)
-        .map(|series| series.name.as_str())
-        .collect();
+    let series = charts.first().map_or(&[][..], |chart| &chart.series);
     let width = CHART.0 * charts.len() as u32;
     Figure::draw(
-        (width + LEGEND_WIDTH, CHART.1.max(LEGEND_LINE * (names.len() as u32 + 1))),
+        (width + LEGEND_WIDTH, CHART.1.max(LEGEND_LINE * (series.len() as u32 + 1))),
         |area| {
             let (panels, legend) = area.split_horizontally(width);
             panels
@@ -168,9 +173,9 @@ pub fn draw_charts(charts: &[Chart]) -> Result<Figure> {
                 .iter()
                 .zip(charts)
                 .try_for_each(|(panel, chart)| chart.draw(panel))?;
-            for (number, name) in names.iter().enumerate() {
+            for (number, Series { name, .. }) in series.iter().enumerate() {
                 let y = (LEGEND_LINE * (number as u32 + 1)) as i32;
-                legend.draw(&Circle::new((20, y), 10, colour(number).filled()))?;
+                legend.draw(&Circle::new((20, y), 10, colour(series, number).filled()))?;
                 write(&legend, name, (44, y), HPos::Left, 30.0, LEGEND_WIDTH - 56)?;
             }
             Ok(())

@@ -13,10 +13,11 @@ const RESIDUAL: &str = "residual";
 
 pub(super) fn add(report: &mut Report, runs: &[Run], series: &[Run]) -> Result<()> {
     report.heading("All runs");
-    let point = |run: &Run| Series {
-        is_dotted: false,
-        name: run.label(),
-        points: vec![(run.evaluation.metrics.residual, 100.0 * run.evaluation.metrics.error)],
+    let point = |run: &Run| {
+        Series::line(
+            run.label(),
+            vec![(run.evaluation.metrics.residual, 100.0 * run.evaluation.metrics.error)],
+        )
     };
     let chart = Chart {
         x: Axis::logarithmic(RESIDUAL),
@@ -37,18 +38,15 @@ pub(super) fn add(report: &mut Report, runs: &[Run], series: &[Run]) -> Result<(
     if let [(least, _), .., (greatest, _)] = informed[..] {
         let chart = |label: &str, measure: fn(&Metrics) -> f64| {
             let name = format!("PiFNO, {} epochs", series[0].evaluation.epochs);
-            let curve = Series {
-                is_dotted: false,
+            let curve = Series::line(
                 name,
-                points: informed
-                    .iter()
-                    .map(|(c_div, metrics)| (*c_div, measure(metrics)))
-                    .collect(),
-            };
-            let level = |run: &Run| Series {
-                is_dotted: false,
-                name: run.label(),
-                points: [least, greatest].map(|x| (x, measure(&run.evaluation.metrics))).into(),
+                informed.iter().map(|(c_div, metrics)| (*c_div, measure(metrics))).collect(),
+            );
+            let level = |run: &Run| {
+                Series::line(
+                    run.label(),
+                    [least, greatest].map(|x| (x, measure(&run.evaluation.metrics))).into(),
+                )
             };
             let guided = series.iter().filter(|run| run.evaluation.c_div.is_none()).map(level);
             Chart {
@@ -77,10 +75,11 @@ fn add_learning_curves(report: &mut Report, runs: &[Run]) -> Result<()> {
         return Ok(());
     }
     let chart = |label: &str, measure: fn(&EpochRecord) -> f64| {
-        let curve = |(run, history): (&Run, &Vec<EpochRecord>)| Series {
-            is_dotted: false,
-            name: run.label(),
-            points: history.iter().map(|record| (record.epoch as f64, measure(record))).collect(),
+        let curve = |(run, history): (&Run, &Vec<EpochRecord>)| {
+            Series::line(
+                run.label(),
+                history.iter().map(|record| (record.epoch as f64, measure(record))).collect(),
+            )
         };
         Chart {
             x: Axis::linear("epoch"),
