@@ -87,7 +87,7 @@ def make_cell(
 def fit_material(
     materials: Materials,
     tests: Path | Mapping[str, Any] | Sequence[Path | Mapping[str, Any]],
-    fit: str | Sequence[str] | Mapping[str, tuple[float, float] | None],
+    fit: str | Sequence[str] | Mapping[str, tuple[float, float] | None] | None = None,
     *,
     geometry: Any = None,
     out: Path | None = None,
@@ -100,7 +100,8 @@ def fit_material(
             flag's keys with "file". In place of a file it may have the arrays "strain", as a
             fraction, "stress" in Pa, and "time" in s.
         fit: The constants' keys, or a dict of keys and their bounds.
-        keywords: The further flags of fit-material, such as plot="fit.png".
+        keywords: The further flags of fit-material, such as plot="fit.png". With preview=True
+            it only draws how the tests are read.
 
     Returns:
         The "constants" with their uncertainties, the "misfit" in Pa, whether the fit is "unique",
@@ -115,6 +116,8 @@ def fit_material(
         grains = None if geometry is None else _geometry(geometry, folder)
         given = {"materials": _materials(materials, folder), "geometry": grains, "fit": fit}
         report = _run(words, {**given, "out": target, **keywords})
+        if keywords.get("preview"):
+            return report
         with open(target, encoding="utf-8") as file:
             return report | {"yaml": file.read()}
 

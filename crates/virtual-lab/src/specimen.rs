@@ -3,8 +3,10 @@
 use field_math::load_path::{Drive, LoadPath, LoadStep, Record};
 use field_math::{Cancel, Derivative, Grid, IDENTITY, Matrix, Microstructure, Prescribed};
 use spectral_solver::simulation::{Simulation, Ways};
+use spectral_solver::surroundings::Surroundings;
 use spectral_solver::{Result, Settings};
 
+use crate::{Caller, invalid};
 use Prescribed::{Deformation, Stress};
 
 /// A cell of more than this many voxels takes all threads, and smaller ones are solved side by side.
@@ -50,7 +52,26 @@ pub fn plane_load(
     LoadPath { steps: vec![step], is_thermal: false }
 }
 
+pub struct Course {
+    pub records: Vec<Record>,
+    pub warnings: Vec<String>,
+}
+
 impl Specimen {
+    /// Says if air is around it, and refuses a cell that the air cuts across the loads of a sheet.
+    pub fn check_surface(&self, caller: &Caller) -> Result<()> {
+        let any_load = plane_load([Some(1.0), None, None], 0.0, (1.0, 1, 1.0));
+        let Some(air) = Surroundings::of(&self.grid, &self.cell, &any_load) else { return Ok(()) };
+        (caller.note)(&air.note());
+        match air.spans {
+            [true, true, _] => Ok(()),
+            _ => Err(invalid(
+                "geometry",
+                "air cuts the cell across x1 or x2, where a laboratory loads it; give a cell without air, or with its free surface across x3",
+            )),
+        }
+    }
+
     pub fn is_large(&self) -> bool {
         self.grid.cells() > LARGE
     }
@@ -61,7 +82,7 @@ impl Specimen {
         path: &LoadPath,
         cancel: &Cancel,
         is_enough: impl Fn(&Record) -> bool,
-    ) -> Result<Vec<Record>> {
+    ) -> Result<Course> {
         let mut settings = Settings::default();
         (settings.tolerance, settings.derivative) = (self.tolerance, self.derivative);
         let workers =
@@ -73,6 +94,6 @@ impl Specimen {
                 return Err(spectral_solver::Error::Cancelled);
             }
         }
-        Ok(simulation.course().to_vec())
+        Ok(Course { records: simulation.course().to_vec(), warnings: simulation.warnings() })
     }
 }

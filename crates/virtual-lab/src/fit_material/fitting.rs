@@ -46,6 +46,8 @@ pub struct Fit {
     /// At the start on the small cell, and at the fit on the large one.
     pub curves: [Curves; 2],
     pub solves: usize,
+    /// The solver's, on the large cell at the fit.
+    pub warnings: Vec<String>,
 }
 
 impl Fitting<'_> {
@@ -62,7 +64,8 @@ impl Fitting<'_> {
         }
     }
 
-    fn curves(&self, shares: &[f64], is_large: bool) -> Result<Curves> {
+    /// With the solver's warnings.
+    fn curves(&self, shares: &[f64], is_large: bool) -> Result<(Curves, Vec<String>)> {
         let config = Yaml::parse(&self.text(shares, false))
             .and_then(|document| MaterialConfig::parse(&document));
         let (config, specimen) = (
@@ -83,9 +86,11 @@ impl Fitting<'_> {
                 *solves += 1;
                 progress.iter_mut().for_each(|progress| progress.set(*solves as u64));
             }
-            Ok(trial.curve(&course))
+            Ok((trial.curve(&course.records), course.warnings))
         };
-        self.trials.par_iter().map(solve).collect()
+        let solved: Vec<_> = self.trials.par_iter().map(solve).collect::<Result<_>>()?;
+        let (curves, warnings): (Curves, Vec<Vec<String>>) = solved.into_iter().unzip();
+        Ok((curves, warnings.concat()))
     }
 
     fn at_rows(&self, curves: &Curves) -> Vec<Vec<f64>> {
@@ -103,7 +108,7 @@ impl Fitting<'_> {
     pub fn run(&self) -> Result<Fit> {
         let mut shares: Vec<f64> =
             self.unknowns.iter().map(|unknown| unknown.share_of(unknown.start)).collect();
-        let (start, norm) = (self.curves(&shares, false)?, |values: Vec<f64>| {
+        let (start, norm) = (self.curves(&shares, false)?.0, |values: Vec<f64>| {
             values.iter().map(|own| own * own).sum::<f64>().sqrt()
         });
         let size = norm(self.weighted(|test, row| self.trials[test].stress[row]));
@@ -112,7 +117,7 @@ impl Fitting<'_> {
         let mut round = 0;
         loop {
             let residuals = |shares: &[f64]| {
-                let stress = self.at_rows(&self.curves(shares, false).ok()?);
+                let stress = self.at_rows(&self.curves(shares, false).ok()?.0);
                 Some(self.weighted(|test, row| {
                     stress[test][row] + correction[test][row] - self.trials[test].stress[row]
                 }))
@@ -129,7 +134,7 @@ impl Fitting<'_> {
             shares = solution.point;
             let (small, large) =
                 rayon::join(|| self.curves(&shares, false), || self.curves(&shares, true));
-            let (small, large) = (small?, large?);
+            let ((small, _), (large, warnings)) = (small?, large?);
             let stress = [&large, &small].map(|curves| self.at_rows(curves));
             let difference = |test: usize, row: usize| stress[0][test][row] - stress[1][test][row];
             let moved =
@@ -156,6 +161,7 @@ impl Fitting<'_> {
                     is_converged: solution.is_converged,
                     curves: [start, large],
                     shares,
+                    warnings,
                 });
             }
             correction = (0..self.trials.len())

@@ -2,8 +2,15 @@
 
 mod cells;
 mod doubt;
+mod elastic_line;
+mod extensometer;
 mod fitting;
+mod given_load;
+mod history;
+mod monotonic;
+mod reading;
 mod report;
+mod stated;
 mod tensile;
 mod trial;
 mod unknowns;
@@ -13,6 +20,7 @@ use std::path::PathBuf;
 use clap::Parser;
 use field_math::phase::Phase;
 use field_math::words::excerpt;
+use field_plots::curves::draw_charts;
 use field_plots::overview::PlotOutput;
 use spectral_solver::job::sinks::plot_failure;
 use spectral_solver::plastic::doubts;
@@ -24,7 +32,8 @@ use stress_fields::materials::config::MaterialConfig;
 use stress_fields::output::{PendingFile, refuse_input_as_output};
 
 use self::fitting::Fitting;
-use self::trial::{Stated, Trial};
+use self::stated::Stated;
+use self::trial::{Refusal, Trial};
 use crate::specimen::{Specimen, plane_load};
 use crate::{Caller, Command, Report, Usual, invalid};
 
@@ -38,6 +47,7 @@ const USUAL_ROUNDS: usize = 25;
     about = "Fit the constants of a material.yaml to mechanical tests",
     after_help = "A test is engineering strain and stress along x1, unless its header or its keys say otherwise. Its keys:\n  \
         rate=1e-3  angle=45  compression  load=LOAD.yaml  measure=true  strain-unit=percent  stress-unit=MPa\n  \
+        time-unit=min  modulus=70GPa  sheet=NAME  \
         strain=COLUMN  stress=COLUMN  time=COLUMN  area=MM2  length=MM\n\n\
         Example:\n  fit-material --materials aluminium --test pull.csv --fit xi_0_sl,xi_inf_sl,h_0_sl-sl --out fitted.yaml --plot fit.png"
 )]
@@ -49,17 +59,25 @@ pub struct Arguments {
     #[arg(long, value_name = "CURVE.csv[,KEY=VALUE]...", required = true, value_parser = Stated::parse)]
     test: Vec<Stated>,
     /// The constants, with bounds in the file's units. A list is scaled as a whole, KEY.1 is its second entry, and PHASE.KEY names a phase
-    #[arg(long, value_name = "KEY[=LOW:HIGH],...", value_delimiter = ',', required = true)]
+    #[arg(
+        long,
+        value_name = "KEY[=LOW:HIGH],...",
+        value_delimiter = ',',
+        required_unless_present = "preview"
+    )]
     fit: Vec<String>,
     /// The grains [default: the materials' entries, or else a random texture]
     #[arg(long, value_name = "FILE")]
     geometry: Option<PathBuf>,
     /// The materials with the new values
-    #[arg(long, value_name = "FITTED.yaml")]
-    out: PathBuf,
+    #[arg(long, value_name = "FITTED.yaml", required_unless_present = "preview")]
+    out: Option<PathBuf>,
     /// Also draw the tests, the start and the fit
     #[arg(long, value_name = "FILE.png")]
     plot: Option<PathBuf>,
+    /// Only draw how the tests are read, and fit nothing
+    #[arg(long, requires = "plot")]
+    preview: bool,
     #[command(flatten)]
     conventions: Conventions,
     #[command(flatten)]
@@ -96,9 +114,33 @@ fn young(specimen: &Specimen, angle: f64, caller: &Caller) -> Result<f64> {
         Specimen { cell: specimen.cell.elastic_part(), ..specimen.clone() },
         plane_load([Some(STRAIN), None, None], angle, (1.0, 1, 1.0)),
     );
-    Ok(elastic.course(&load, &caller.cancel, |_| false)?[0].means.turned(&load.steps[0].rotation).p
-        [0][0]
+    Ok(elastic.course(&load, &caller.cancel, |_| false)?.records[0]
+        .means
+        .turned(&load.steps[0].rotation)
+        .p[0][0]
         / STRAIN)
+}
+
+/// Draws a test that is refused too, as far as it could be read, since that is when a picture helps most.
+fn preview(
+    trials: impl Iterator<Item = Result<Trial, Refusal>>,
+    plot: Option<PlotOutput>,
+) -> Result<Report> {
+    let (mut readings, mut first_error) = (Vec::new(), None);
+    for trial in trials {
+        match trial {
+            Ok(trial) => readings.push(trial.reading),
+            Err(Refusal { error, reading }) => {
+                readings.extend(reading.map(|reading| *reading));
+                first_error.get_or_insert(error);
+            }
+        }
+    }
+    if let Some(plot) = plot.filter(|_| !readings.is_empty()) {
+        let charts: Vec<_> = readings.iter().map(|reading| reading.chart(&[])).collect();
+        draw_charts(&charts).and_then(|figure| plot.save(&figure)).map_err(plot_failure)?;
+    }
+    first_error.map_or_else(|| Ok(report::of_readings(&readings)), Err)
 }
 
 impl Command for Arguments {
@@ -107,7 +149,7 @@ impl Command for Arguments {
     }
 
     fn run(&self, caller: &Caller) -> Result<Report> {
-        for output in [&self.out].into_iter().chain(&self.plot) {
+        for output in self.out.iter().chain(&self.plot) {
             let tests =
                 self.test.iter().flat_map(|test| [&test.file].into_iter().chain(&test.load));
             refuse_input_as_output(
@@ -117,6 +159,7 @@ impl Command for Arguments {
         }
         let (config, document) = MaterialConfig::read_with_document(&self.materials)?;
         let cells = self.cells(config, caller)?;
+        cells[1].check_surface(caller)?;
         let phases: Vec<Phase> = cells[1].cell.present_phases().cloned().collect();
         doubts(phases.iter())?.iter().for_each(|doubt| caller.warn(doubt));
         let unknowns = unknowns::parse(&self.fit, &document, &phases)
@@ -134,14 +177,13 @@ impl Command for Arguments {
         let read = |stated| {
             Trial::read(stated, |angle| young(&cells[0], angle, caller), fits_elasticity, caller)
         };
-        let trials = self.test.iter().map(read).collect::<Result<Vec<_>>>()?;
-        let out = PendingFile::new(&self.out, self.usual.force)?;
-        let plot = self
-            .plot
-            .as_deref()
-            .map(|path| PlotOutput::new(path, self.usual.force))
-            .transpose()
-            .map_err(plot_failure)?;
+        let plot = self.plot.as_deref().map(|path| PlotOutput::new(path, self.usual.force));
+        let (plot, trials) = (plot.transpose().map_err(plot_failure)?, self.test.iter().map(read));
+        let Some(out) = self.out.as_ref().filter(|_| !self.preview) else {
+            return preview(trials, plot);
+        };
+        let trials = trials.collect::<Result<Vec<_>, _>>().map_err(|refusal| refusal.error)?;
+        let out = PendingFile::new(out, self.usual.force)?;
 
         let progress =
             (0, caller.progress("fitting", USUAL_ROUNDS * (unknowns.len() + 1) * trials.len()))
@@ -159,6 +201,7 @@ impl Command for Arguments {
         if !fit.is_converged {
             caller.warn("the fit ended before it had settled; run it again from its result");
         }
+        fit.warnings.iter().for_each(|doubt| caller.warn(doubt));
         out.write(|out| out.write_all(fitting.text(&fit.shares, true).as_bytes()))?;
         if let Some(plot) = plot {
             report::plot(&fitting, &fit)

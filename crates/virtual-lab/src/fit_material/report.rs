@@ -1,11 +1,13 @@
 //! What a fit prints and draws.
 
-use field_math::units::{MPA, format_stress};
+use field_math::units::format_stress;
 use field_plots::Figure;
-use field_plots::curves::{Axis, Chart, Series, draw_charts};
+use field_plots::curves::draw_charts;
 use serde_json::{Value, json};
 
 use super::fitting::{Fit, Fitting};
+use super::reading::Reading;
+use super::trial::Trial;
 use super::unknowns::Unknown;
 use crate::{Report, root_mean_square};
 
@@ -41,7 +43,7 @@ pub fn report(Fitting { unknowns, trials, cells, .. }: &Fitting, fit: &Fit) -> R
         constants[&unknown.name] = json!({"start": unknown.start, "value": value, "uncertainty": error, "unit": unknown.unit, "bounds": unknown.bounds, "on_bound": bound});
     }
     let mut tests: Vec<Value> = Vec::new();
-    for (trial, &misfit) in trials.iter().zip(&fit.misfits[0]) {
+    for (trial, &misfit) in trials.iter().map(|trial| &trial.reading).zip(&fit.misfits[0]) {
         text += &format!(
             "{}, rows {} to {}: misfit {} RMS\n",
             trial.name,
@@ -88,34 +90,20 @@ pub fn report(Fitting { unknowns, trials, cells, .. }: &Fitting, fit: &Fit) -> R
 }
 
 pub fn plot(Fitting { trials, .. }: &Fitting, fit: &Fit) -> field_plots::Result<Figure> {
-    let chart = |test: usize| {
-        let trial = &trials[test];
-        let (along, abscissas, (label, scale)) = if trial.is_given {
-            (0, &trial.times, ("time [s]", 1.0))
-        } else {
-            (1, &trial.strain, ("strain [%]", 100.0))
-        };
-        let line = |name: &str, curves: &[Vec<[f64; 3]>]| {
-            Series::line(
-                name.into(),
-                curves[test].iter().map(|point| (scale * point[along], point[2] / MPA)).collect(),
-            )
-        };
-        let rows = abscissas
-            .iter()
-            .zip(&trial.stress)
-            .map(|(x, stress)| (scale * x, stress / MPA))
-            .collect();
-        let name = trial.name.rsplit('/').next().unwrap_or_default();
-        Chart {
-            x: Axis::linear(&format!("{label}, {name}")),
-            y: Axis::linear("stress [MPa]"),
-            series: vec![
-                Series::dots("test".into(), rows),
-                line("start", &fit.curves[0]),
-                line("fit", &fit.curves[1]),
-            ],
-        }
+    let chart = |(test, trial): (usize, &Trial)| {
+        trial.reading.chart(&[("start", &fit.curves[0][test]), ("fit", &fit.curves[1][test])])
     };
-    draw_charts(&(0..trials.len()).map(chart).collect::<Vec<_>>())
+    draw_charts(&trials.iter().enumerate().map(chart).collect::<Vec<_>>())
+}
+
+/// What `preview` prints.
+pub fn of_readings(readings: &[Reading]) -> Report {
+    let json = |Reading { name, lines, elastic, .. }: &Reading| json!({"file": name, "rows": lines, "modulus": elastic.map(|own| own.0.modulus)});
+    let line = |Reading { name, lines: [first, last], .. }: &Reading| {
+        format!("{name}, rows {first} to {last}")
+    };
+    Report {
+        json: json!({"tests": readings.iter().map(json).collect::<Vec<_>>()}),
+        text: readings.iter().map(line).collect::<Vec<_>>().join("\n"),
+    }
 }

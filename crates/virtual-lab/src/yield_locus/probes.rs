@@ -15,6 +15,8 @@ const INCREMENTS: usize = 10;
 const PATIENCE: usize = 10;
 /// The ratios of strain that go round the locus.
 pub const AROUND: usize = 16;
+/// Beyond this, r says nothing but that the thinning is within the solver's error.
+pub const GREATEST_R: f64 = 50.0;
 
 #[derive(Clone, Copy)]
 pub enum Probe {
@@ -63,9 +65,15 @@ impl Point {
         }
     }
 
-    /// Width over thickness.
-    pub fn r(&self) -> f64 {
-        self.plastic_strain[1] / self.plastic_strain[2]
+    /// Width over thickness; `None` where the sheet hardly thins, and r is unbounded.
+    pub fn r(&self) -> Option<f64> {
+        self.ratio(1, 2)
+    }
+
+    /// Of two plastic strains; `None` where the second is next to nothing.
+    pub fn ratio(&self, above: usize, below: usize) -> Option<f64> {
+        let ratio = self.plastic_strain[above] / self.plastic_strain[below];
+        (ratio.abs() < GREATEST_R).then_some(ratio)
     }
 
     /// In the grid's frame.
@@ -144,7 +152,8 @@ impl<'a> Prober<'a> {
         let load = plane_load(rates.map(|own| own.map(|own| own * self.rate)), angle, times);
         let course = self
             .specimen
-            .course(&load, self.cancel, |record| share(&Point::of(record, angle)) >= 1.0)?;
+            .course(&load, self.cancel, |record| share(&Point::of(record, angle)) >= 1.0)?
+            .records;
         let at =
             |back: usize| course.len().checked_sub(back).map(|at| Point::of(&course[at], angle));
         let after = at(1).filter(|last| share(last) >= 1.0).ok_or_else(|| invalid("`materials`", "the cell does not yield under one of the loads; check its resistances, or lower `offset`"))?;
