@@ -59,11 +59,15 @@ impl Function {
             let weight = (evidence.tension.len() as f64 / evidence.others.len() as f64).sqrt();
             let stresses =
                 evidence.tension.iter().chain([evidence.biaxial]).map(|point| own.miss(point));
-            let flows =
-                evidence.tension.iter().map(|point| own.r(point.angle).atan() - point.r().atan());
+            let flows = evidence
+                .tension
+                .iter()
+                .filter_map(|point| Some(own.r(point.angle).atan() - point.r()?.atan()));
             let [first, second, _] = own.normal([1.0, 1.0, 0.0]);
             let flows = flows
-                .chain([second.atan2(first) - across.atan2(along)])
+                .chain(
+                    evidence.biaxial.ratio(1, 0).map(|_| second.atan2(first) - across.atan2(along)),
+                )
                 .map(|miss| FLOW_WEIGHT * miss);
             let all: Vec<f64> = stresses
                 .chain(flows)
@@ -131,17 +135,22 @@ impl Function {
         self.yield_stress(uniaxial(angle))
     }
 
-    /// The RMS of the relative error of the stress over all points, and that of the error of r.
-    pub fn misfits(&self, evidence: &Evidence) -> [f64; 2] {
+    /// The RMS of the relative error of the stress over all points, and that of the error of r where r is bounded.
+    pub fn misfits(&self, evidence: &Evidence) -> (f64, Option<f64>) {
         let points = evidence
             .tension
             .iter()
             .chain([evidence.biaxial])
             .chain(evidence.others.iter().copied());
-        [
+        let of_r: Vec<f64> = evidence
+            .tension
+            .iter()
+            .filter_map(|point| Some(self.r(point.angle) - point.r()?))
+            .collect();
+        (
             root_mean_square(points.map(|point| self.miss(point))),
-            root_mean_square(evidence.tension.iter().map(|point| self.r(point.angle) - point.r())),
-        ]
+            (!of_r.is_empty()).then(|| root_mean_square(of_r)),
+        )
     }
 }
 

@@ -1,5 +1,6 @@
 //! `yield-locus`: where a sheet yields, and the yield functions that describe that.
 
+mod doubts;
 mod functions;
 mod probes;
 mod report;
@@ -10,7 +11,6 @@ use std::sync::Mutex;
 use clap::Parser;
 use field_math::Derivative;
 use field_math::phase::Lattice;
-use field_math::units::format_stress;
 use field_plots::overview::PlotOutput;
 use rayon::prelude::*;
 use spectral_solver::job::sinks::plot_failure;
@@ -29,8 +29,6 @@ use crate::{Caller, Command, Report, Usual, invalid};
 
 /// The functions need these directions, whether or not they are asked for.
 const NEEDED: [f64; 3] = [0.0, 45.0, 90.0];
-/// Opposite loads that differ by more than this share draw a warning.
-const ASYMMETRIC: f64 = 0.03;
 
 #[derive(Parser)]
 #[command(
@@ -112,6 +110,7 @@ impl Arguments {
         let pulled = probes.len();
         probes.extend([0.0, 90.0].map(|angle| Probe::Uniaxial { angle, sense: -1.0 }));
         probes.extend([Probe::Shear].into_iter().chain((0..AROUND).map(Probe::around)));
+        probes.push(Probe::Uniaxial { angle: 135.0, sense: 1.0 });
 
         let progress = Mutex::new((0, caller.progress("solving", probes.len())));
         let prober = Prober::new(specimen, self.offset, self.rate, &caller.cancel)?;
@@ -129,6 +128,7 @@ impl Arguments {
         } else {
             probes.par_iter().with_max_len(1).map(solve).collect()
         }?;
+        let mirrored = points.remove(probes.len() - 1);
         let (around, shear, compression) =
             (points.split_off(pulled + 3), points.remove(pulled + 2), points.split_off(pulled));
         let (biaxial, offset, rate) = (prober.biaxial(&around)?, self.offset, self.rate);
@@ -141,6 +141,7 @@ impl Arguments {
             compression,
             biaxial,
             shear,
+            mirrored,
             around,
         })
     }
@@ -157,6 +158,7 @@ impl Command for Arguments {
         }
         let (specimen, out) =
             (self.specimen(caller)?, PendingFile::new(&self.out, self.usual.force)?);
+        specimen.check_surface(caller)?;
         let plot = self
             .plot
             .as_deref()
@@ -175,16 +177,7 @@ impl Command for Arguments {
             .map_or(1.0, |point| point.stress[0]);
         let functions = [Kind::Hill48, Kind::Yld2000 { exponent }]
             .map(|kind| Function::fit(kind, reference, &locus.evidence()));
-        let (asymmetry, [along, across, _]) = locus.asymmetry();
-        if asymmetry > ASYMMETRIC {
-            caller.warn(format!(
-                "the locus is asymmetric: at ({}, {}) the cell is {:.0} % stronger than under the opposite load; Hill48 and \
-                 Yld2000-2d are symmetric, so neither can fit that",
-                format_stress(along),
-                format_stress(across),
-                100.0 * asymmetry
-            ));
-        }
+        doubts::doubts(&locus, &functions).iter().for_each(|doubt| caller.warn(doubt));
         let report = locus.report(&functions);
         out.write(|out| writeln!(out, "{:#}", report.json))?;
         if let Some(plot) = plot {

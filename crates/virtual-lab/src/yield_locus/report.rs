@@ -6,7 +6,7 @@ use field_plots::curves::{Axis, Chart, Series, draw_charts};
 use serde_json::{Value, json};
 
 use super::functions::{Evidence, Function, Kind};
-use super::probes::Point;
+use super::probes::{GREATEST_R, Point};
 use crate::Report;
 
 const FORMAT_VERSION: u32 = 1;
@@ -21,7 +21,13 @@ pub struct Locus {
     pub compression: Vec<Point>,
     pub biaxial: Point,
     pub shear: Point,
+    /// Tension at 135 degrees, which in an orthotropic sheet is as at 45.
+    pub mirrored: Point,
     pub around: Vec<Point>,
+}
+
+fn shown(r: Option<f64>) -> String {
+    r.map_or("unbounded".into(), |r| format!("{r:.3}"))
 }
 
 impl Locus {
@@ -56,28 +62,29 @@ impl Locus {
         let uniaxial = |points: &[Point]| -> Vec<Value> {
             points.iter().map(|point| json!({"angle": point.angle, "yield_stress": point.stress[0].abs(), "r": point.r()})).collect()
         };
-        let ([along, across, _], biaxial) =
-            (self.biaxial.plastic_strain, (self.biaxial.stress[0] + self.biaxial.stress[1]) / 2.0);
-        let mut text = format!("{:>8}{:>16}{:>10}\n", "angle", "yield stress", "r");
+        let (of_biaxial, biaxial) =
+            (self.biaxial.ratio(1, 0), (self.biaxial.stress[0] + self.biaxial.stress[1]) / 2.0);
+        let mut text = format!("{:>8}{:>16}{:>12}\n", "angle", "yield stress", "r");
         for point in &self.tension[..self.asked] {
             text += &format!(
-                "{:>8}{:>16}{:>10.3}\n",
+                "{:>8}{:>16}{:>12}\n",
                 point.angle,
                 format_stress(point.stress[0]),
-                point.r()
+                shown(point.r())
             );
         }
         text +=
-            &format!("{:>8}{:>16}{:>10.3}\n", "biaxial", format_stress(biaxial), across / along);
+            &format!("{:>8}{:>16}{:>12}\n", "biaxial", format_stress(biaxial), shown(of_biaxial));
         text += &format!("{:>8}{:>16}", "shear", format_stress(self.shear.stress[2]));
         let mut fitted = |name: &str, function: &Function, mut coefficients: Value| {
-            let [stress, r] = function.misfits(&self.evidence());
+            let (stress, r) = function.misfits(&self.evidence());
             let listed: Vec<String> =
                 function.coefficients.iter().map(|own| format!("{own:.4}")).collect();
             text += &format!(
-                "\n{name}: {}; it misses the stresses by {:.1} % and r by {r:.3}, as RMS",
+                "\n{name}: {}; it misses the stresses by {:.1} %{}, as RMS",
                 listed.join(", "),
-                100.0 * stress
+                100.0 * stress,
+                r.map_or(String::new(), |r| format!(" and r by {r:.3}"))
             );
             (coefficients["yield_stress"], coefficients["misfit"]) =
                 (function.reference.into(), json!({"stress": stress, "r": r}));
@@ -90,7 +97,7 @@ impl Locus {
         let json = json!({
             "format_version": FORMAT_VERSION, "offset": self.offset, "rate": self.rate, "plastic_work": self.work,
             "tension": uniaxial(&self.tension[..self.asked]), "compression": uniaxial(&self.compression),
-            "biaxial": {"yield_stress": biaxial, "r": across / along}, "shear": {"yield_stress": self.shear.stress[2]},
+            "biaxial": {"yield_stress": biaxial, "r": of_biaxial}, "shear": {"yield_stress": self.shear.stress[2]},
             "locus": self.outline(), "asymmetry": self.asymmetry().0,
             "hill48": fitted("Hill48, F G H N", hill, json!({"F": c[0], "G": c[1], "H": c[2], "N": c[3]})),
             "yld2000": fitted(&format!("Yld2000-2d with exponent {exponent}, alpha"), yld, json!({"alpha": yld.coefficients, "exponent": exponent})),
@@ -153,9 +160,14 @@ impl Locus {
                 by_angle(&|point| point.stress[0] / MPA),
                 &|function, share| (widest * share, function.in_tension(widest * share) / MPA),
             ),
-            chart([angle, "r"], by_angle(&Point::r), &|function, share| {
-                (widest * share, function.r(widest * share))
-            }),
+            chart(
+                [angle, "r"],
+                by_angle(&|point| point.r().unwrap_or(f64::NAN)),
+                &|function, share| {
+                    let r = function.r(widest * share);
+                    (widest * share, if r.abs() < GREATEST_R { r } else { f64::NAN })
+                },
+            ),
         ])
     }
 }
