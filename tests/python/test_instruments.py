@@ -6,8 +6,11 @@ import damask
 import h5py
 import numpy as np
 import orix.io
+import pytest
 from defdap import file_readers
 from test_orientations import EULER, SOLVE, assert_same_rotations, ours
+
+import equilibrium_fno as ef
 
 ANGLES = EULER.astype("f4")
 PHASE = 1 + np.arange(20, dtype="u1") % 3 // 2
@@ -82,3 +85,40 @@ def test_brukers_hdf5_with_its_points_in_another_order(run):
         data.update({"X BEAM": x, "Y BEAM": y, "Z SAMPLE": ONES})
     theirs = orix.io.load("map.h5")
     assert_read_as(run, "map.h5", theirs.rotations.to_euler(), theirs.phase_id)
+
+
+def write_edax(setting, **storage):
+    with h5py.File("map.h5", "w") as file:
+        file["Scan/EBSD/Header/Coordinate System/ID"] = [setting]
+        columns = dict(zip(["Phi1", "Phi", "Phi2"], ANGLES.T, strict=True))
+        columns |= {"X Position": np.arange(20) % 5, "Y Position": np.arange(20) // 5}
+        for name, values in (columns | {"Phase": ONES, "CI": ONES}).items():
+            file.create_dataset(f"Scan/EBSD/Data/{name}", data=values, **storage)
+
+
+@pytest.mark.usefixtures("run")
+def test_the_frame_that_a_file_states_is_followed_unless_the_user_gives_one():
+    for setting in (1, 2, 3, 4):
+        write_edax(setting)
+        stated, named, same = (
+            ef.read_geometry("map.h5", sample_frame=frame).orientation
+            for frame in (None, f"edax-{setting}", "same")
+        )
+        assert np.array_equal(stated, named)
+        assert not np.allclose(stated, same)
+    write_edax(9)
+    with pytest.warns(match="coordinate system 9"):
+        assert np.allclose(ef.read_geometry("map.h5").orientation, same, rtol=0, atol=1e-12)
+
+
+def test_lzf_is_read_and_another_filter_is_named(run):
+    write_edax(2)
+    plain = ef.read_geometry("map.h5").orientation
+    write_edax(2, compression="lzf", chunks=(2000,), maxshape=(None,))
+    assert np.array_equal(ef.read_geometry("map.h5").orientation, plain)
+    with h5py.File("map.h5", "a") as file:
+        del file["Scan/EBSD/Data/Phi"]
+        flags = {"compression": 32015, "allow_unknown_filter": True, "chunks": (20,)}
+        array = file.create_dataset("Scan/EBSD/Data/Phi", (20,), "f4", **flags)
+        array.id.write_direct_chunk((0,), bytes(30))
+    run(f"{SOLVE} map.h5 --materials copper", refused="Zstandard")

@@ -22,6 +22,8 @@ use crate::yaml::spelled;
 use crate::{Error, Grid, Microstructure, Result};
 
 const MAX_BYTES: u64 = 128_000_000;
+/// No cell of a polycrystal is this wide, in m.
+pub const IMPLAUSIBLE_SIDE: f64 = 5e-3;
 
 pub enum Materials {
     Table(MaterialTable),
@@ -170,6 +172,10 @@ impl Cell {
                 "warning: the geometry gives no first temperature, as a .vti can, so it is {ROOM_TEMPERATURE} K"
             )),
         }
+        let side = grid.size()[0] / grid.shape()[0] as f64;
+        notes.extend((microstructure.is_heated() && texture.is_some() && side > IMPLAUSIBLE_SIDE).then(|| {
+            format!("warning: the geometry gives no unit of length, so heat flows through cells {side:e} m wide; `size` gives the box in m")
+        }));
         microstructure.grain =
             Some(grain).filter(|grain| texture.is_none_or(|texture| texture.phase != *grain));
         let outputs = if config.is_shipped { Vec::new() } else { config.requests.names() };
@@ -249,13 +255,10 @@ fn measured(
             "in hexagonal crystals the file's x is assumed to lie along {axis} (`hexagonal_x`)"
         ));
     }
-    // a* lies 30 degrees ahead of a.
-    let back = Orientation::from_euler([0.0, 0.0, -30_f64.to_radians()]).matrix();
     let crystal = |(number, &orientation): (&i64, &Orientation)| match matched[number] {
-        phase if along_reciprocal && is_hexagonal(phase) => Crystal::new(
-            phase,
-            Orientation::from_matrix(&field_math::product(&back, &orientation.matrix())),
-        ),
+        phase if is_hexagonal(phase) => {
+            Crystal::new(phase, texture.hexagonal_x.along_a(orientation))
+        }
         phase => Crystal::new(phase, orientation),
     };
     Ok(texture.phase.iter().zip(&texture.orientation).map(crystal).collect())

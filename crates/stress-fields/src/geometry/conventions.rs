@@ -93,9 +93,32 @@ pub struct Conventions {
     /// Where x lies in hexagonal crystals [default: the format's]
     #[cfg_attr(feature = "commands", arg(long, value_enum, value_name = "AXIS"))]
     pub hexagonal_x: Option<HexagonalX>,
-    /// The map's axes in the orientations' frame: same, edax-1 to edax-4, oxford, or Euler angles in degrees [default: same]
+    /// The map's axes in the orientations' frame: same, edax-1 to edax-4, oxford, or Euler angles in degrees [default: the one that the file states, else same]
     #[cfg_attr(feature = "commands", arg(long, value_name = "FRAME", allow_hyphen_values = true))]
     pub sample_frame: Option<SampleFrame>,
+}
+
+impl Conventions {
+    /// An orientation as we hold it, from one in a format whose `usual` sense is this.
+    pub(super) fn passive_in_map(&self, given: Orientation, usual: Sense) -> Orientation {
+        let is_active = self.rotation.unwrap_or(usual) == Sense::Active;
+        let passive = if is_active { given.inverse() } else { given };
+        self.sample_frame.as_ref().map_or(passive, |frame| passive.carried(&frame.rotation))
+    }
+}
+
+impl HexagonalX {
+    /// The same hexagonal crystal with x along a.
+    pub fn along_a(self, orientation: Orientation) -> Orientation {
+        // a* lies 30 degrees ahead of a.
+        let back = Orientation::from_euler([0.0, 0.0, -30_f64.to_radians()]).matrix();
+        match self {
+            Self::A => orientation,
+            Self::AStar => {
+                Orientation::from_matrix(&field_math::product(&back, &orientation.matrix()))
+            }
+        }
+    }
 }
 
 impl AngleUnit {

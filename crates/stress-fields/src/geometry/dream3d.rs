@@ -11,7 +11,7 @@ use hdf5::{Dataset, Group};
 use super::conventions::{AngleUnit, Conventions, HexagonalX, Sense};
 use super::texture::{Habits, NO_ANGLE, NamedPhase, Texture, census, pore_doubt};
 use super::{Admit, Geometry, admitted, reordered};
-use crate::data_file::hdf5_support::read_strings;
+use crate::data_file::hdf5_support::{read_array, read_strings};
 
 /// The group that holds all data, in each layout.
 pub(super) const ROOTS: [&str; 2] = ["DataContainers", "DataStructure"];
@@ -166,7 +166,7 @@ impl Matrices {
         let fits = |array: &Dataset| {
             array.shape().starts_with(&self.cells) && array.size() == cells * components
         };
-        self.arrays(name).find(fits).map(|array| values(&array)).transpose()
+        self.arrays(name).find(fits).map(|array| read_array(&array)).transpose()
     }
 
     /// The one array that has none of the usual names, but one of these words in its own.
@@ -235,7 +235,7 @@ impl Matrices {
             || format!("its array {name} fits neither its cells nor its features; save it again");
         let is_table = matches!(array.shape()[..], [rows, columns] if columns == components && rows <= 1 << 26);
         let (features, table) =
-            (features.filter(|_| is_table).ok_or_else(misfit)?, values::<T>(&array)?);
+            (features.filter(|_| is_table).ok_or_else(misfit)?, read_array::<T>(&array)?);
         let row = |&feature: &i64| table.chunks(components).nth(usize::try_from(feature).ok()?);
         Ok(Some(features.iter().map(row).collect::<Option<Vec<_>>>().ok_or_else(misfit)?.concat()))
     }
@@ -265,10 +265,4 @@ impl Matrices {
         };
         (1..names.len().max(structures.len())).map(phase).collect()
     }
-}
-
-fn values<T: hdf5::H5Type>(array: &Dataset) -> Result<Vec<T>, String> {
-    array.read_raw().map_err(|cause| {
-        format!("its array {} cannot be read ({cause}); save it again", excerpt(&array.name()))
-    })
 }

@@ -12,6 +12,8 @@ mod geom;
 mod legacy_vtk;
 mod npy;
 mod numbers;
+#[doc(hidden)]
+pub mod orientation_list;
 mod scan;
 mod tesr;
 #[doc(hidden)]

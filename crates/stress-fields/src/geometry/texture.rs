@@ -48,6 +48,8 @@ pub(super) struct Habits {
 pub struct Texture {
     pub phase: Vec<i64>,
     pub orientation: Vec<Orientation>,
+    /// False where a cell has its crystal from a neighbour.
+    pub is_indexed: Vec<bool>,
     /// The phases that occur, by their numbers.
     pub phases: BTreeMap<i64, NamedPhase>,
     pub hexagonal_x: HexagonalX,
@@ -64,13 +66,8 @@ impl Texture {
         conventions: &Conventions,
     ) -> Result<Self, String> {
         let sense = conventions.rotation.unwrap_or(habits.sense);
-        let ours = |orientation: Orientation| {
-            let passive = if sense == Sense::Active { orientation.inverse() } else { orientation };
-            conventions
-                .sample_frame
-                .as_ref()
-                .map_or(passive, |frame| passive.carried(&frame.rotation))
-        };
+        let ours = |orientation| conventions.passive_in_map(orientation, habits.sense);
+        let is_indexed = cells.iter().map(Option::is_some).collect();
         let (phase, orientation): (Vec<i64>, Vec<Orientation>) =
             filled(grid, cells)?.into_iter().map(|(phase, given)| (phase, ours(given))).unzip();
         if !orientation.iter().all(|orientation| orientation.length().is_normal()) {
@@ -102,6 +99,7 @@ impl Texture {
         Ok(Self {
             phase,
             orientation,
+            is_indexed,
             phases,
             hexagonal_x: conventions.hexagonal_x.unwrap_or(habits.hexagonal_x),
             notes,

@@ -5,8 +5,10 @@ use std::path::Path;
 use field_math::rotation::Orientation;
 use field_math::words::excerpt;
 use spectral_solver::{Error, Result};
+use stress_fields::geometry::orientation_list::mirrored;
 
 use super::block::{Block, Grain, checked_grid};
+use super::measured::Measured;
 use super::stock::Stock;
 use super::summary::Line;
 use super::texture::{Component, scattered};
@@ -20,8 +22,8 @@ const SCATTER: f64 = 8.0;
 
 enum Texture {
     Components(Vec<(String, f64, Component)>),
-    /// For each phase, the orientation of each of its points.
-    Scan(Vec<Vec<Orientation>>),
+    /// For each phase.
+    Measured(Vec<Measured>),
 }
 
 /// With two values, the third is 1.
@@ -40,15 +42,7 @@ impl Arguments {
     fn texture(&self, stock: &Stock, caller: &Caller) -> Result<Texture> {
         let text = self.texture.as_deref().unwrap_or("random");
         if Path::new(text).is_file() {
-            let (scan, mut points) = (
-                self.read_scan(Path::new(text), stock, caller)?,
-                vec![Vec::new(); stock.phases().len()],
-            );
-            scan.labels
-                .iter()
-                .map(|&label| scan.grains[label as usize])
-                .for_each(|grain| points[grain.phase].push(grain.orientation));
-            return Ok(Texture::Scan(points));
+            return self.measured(Path::new(text), stock, caller).map(Texture::Measured);
         }
         let component =
             |(name, share): (String, f64)| Ok((name.clone(), share, Component::parse(&name)?));
@@ -73,7 +67,7 @@ impl Arguments {
                 && (stock.phases()[at].name != "air" || stock.phases().len() == 1)
         };
         let weight = |at: usize| match texture {
-            Texture::Scan(points) => points[at].len() as f64,
+            Texture::Measured(phases) => phases[at].weight(),
             Texture::Components(_) => 1.0,
         } * f64::from(is_open(at));
         let (rest, weights) = (
@@ -98,10 +92,10 @@ impl Arguments {
         let shares: Vec<f64> = (0..stock.phases().len()).map(share).collect();
         for (at, phase) in stock.phases().iter().enumerate().filter(|(at, _)| shares[*at] > 0.0) {
             match texture {
-                Texture::Scan(points) if points[at].is_empty() => {
+                Texture::Measured(phases) if phases[at].orientations.is_empty() => {
                     Err(format!("the scan has no point of the phase {}", excerpt(&phase.name)))
                 }
-                Texture::Scan(_) => Ok(()),
+                Texture::Measured(_) => Ok(()),
                 Texture::Components(all) => {
                     all.iter().try_for_each(|(name, _, component)| component.check(name, phase))
                 }
@@ -114,7 +108,7 @@ impl Arguments {
     /// Returns what was asked of it too, beside what it has.
     pub(super) fn drawn(&self, stock: &mut Stock, caller: &Caller) -> Result<(Block, Vec<Line>)> {
         let (shape, count) = (triple(&self.cells, "`cells`")?, self.grains.unwrap_or_default());
-        let grid = checked_grid(shape, self.sides(shape, [SIDE; 3])?)?;
+        let grid = checked_grid(shape, self.sides(self.extruded_shape(shape), [SIDE; 3])?)?;
         let aspect =
             if self.aspect.is_empty() { [1.0; 3] } else { triple(&self.aspect, "`aspect`")? };
         if !(1..=grid.cells()).contains(&count) {
@@ -137,8 +131,8 @@ impl Arguments {
         let texture = self.texture(stock, caller)?;
         let of_phases = self.phase_shares(&stated, stock, &texture)?;
 
-        let [mut of_shape, mut of_shares, mut random] =
-            [0, 1, 2].map(|stream| Random::new(self.seed, stream));
+        let [mut of_shape, mut of_shares, mut random, mut of_places] =
+            [0, 1, 2, 3].map(|stream| Random::new(self.seed, stream));
         let labels =
             laguerre::grains(grid, count, aspect, self.size_spread, &mut of_shape, &caller.cancel);
         if caller.cancel.is_requested() {
@@ -175,12 +169,23 @@ impl Arguments {
                 &components.iter().map(|own| own.1).collect::<Vec<_>>(),
                 &mut of_shares,
             );
-            for (grain, class) in members.into_iter().zip(classes) {
+            let mut of_images = vec![[0.0; 4]; components.len().max(1)];
+            let places = Measured::places(&own, &mut of_places);
+            for ((grain, class), place) in members.into_iter().zip(classes).zip(places) {
                 let ideal = match &texture {
-                    Texture::Scan(points) => points[phase][random.below(points[phase].len())],
+                    Texture::Measured(phases) => phases[phase].draw(place, &mut random),
                     Texture::Components(all) => all[class].2.draw(&mut random),
                 };
-                let (orientation, angle) = scattered(ideal, scatter, &mut random);
+                let (mut orientation, angle) = scattered(ideal, scatter, &mut random);
+                if self.mirror {
+                    // The image that has the least volume so far, so that all four of a component get as much.
+                    let volumes_of = &mut of_images[class];
+                    let image = (0..4)
+                        .fold(0, |best, n| if volumes_of[n] < volumes_of[best] { n } else { best });
+                    volumes_of[image] += volumes[grain];
+                    orientation =
+                        if image < 3 { mirrored(orientation, image) } else { orientation };
+                }
                 angles.extend(
                     components
                         .get(class)

@@ -3,6 +3,7 @@
 mod block;
 mod drawn;
 pub(crate) mod laguerre;
+mod measured;
 mod shares;
 mod stock;
 mod summary;
@@ -15,7 +16,7 @@ use clap::Parser;
 use field_math::Grid;
 use serde_json::json;
 use spectral_solver::Result;
-use stress_fields::cell::{Cell, Materials};
+use stress_fields::cell::{Cell, IMPLAUSIBLE_SIDE, Materials};
 use stress_fields::damask;
 use stress_fields::geometry::Geometry;
 use stress_fields::geometry::conventions::Conventions;
@@ -38,7 +39,7 @@ const SCAN_BYTES_PER_CELL: f64 = 200.0;
 )]
 pub struct Arguments {
     /// A scan, or any other geometry that solve-cell takes
-    #[arg(value_name = "SCAN", conflicts_with_all = ["cells", "grains", "aspect", "size_spread", "phases", "texture", "scatter"])]
+    #[arg(value_name = "SCAN", conflicts_with_all = ["cells", "grains", "aspect", "size_spread", "phases", "texture", "scatter", "mirror"])]
     scan: Option<PathBuf>,
     /// A material.yaml or a built-in metal, of which only the phases are needed; several may be given
     #[arg(long, value_name = "FILE", required = true)]
@@ -66,16 +67,19 @@ pub struct Arguments {
     /// Shares of the volume, of phases of the materials or of built-in metals [default: equal ones, or a scan's]
     #[arg(long, value_name = "NAME=SHARE,...")]
     phases: Option<String>,
-    /// Components such as cube, goss, brass, gamma, euler:35:45:0 or fibre:111:x3, and the rest is random; or a scan to draw from
-    #[arg(long, value_name = "NAME=SHARE,...|SCAN")]
+    /// Components such as cube, goss, brass, gamma, euler:35:45:0 or fibre:111:x3, and the rest is random; or a scan or a list of orientations to draw from
+    #[arg(long, value_name = "NAME=SHARE,...|FILE")]
     texture: Option<String>,
-    /// The RMS angle by which grains miss their component [default: 8, and 0 from a scan]
+    /// The RMS angle by which grains miss their component [default: 8, and 0 from a file]
     #[arg(long, value_name = "DEGREES", requires = "texture", value_parser = within(0.0..=60.0))]
     scatter: Option<f64>,
+    /// Add the texture's mirror images, so that it has the symmetry of a rolled sheet
+    #[arg(long, requires = "texture")]
+    mirror: bool,
     /// The same seed gives the same cell
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// Sides of the box in m, without the air [default: a micrometre for each cell, or the scan's]
+    /// Sides of the box that comes out, in m and without the air [default: a micrometre for each cell, or the scan's]
     #[arg(long, value_name = "L1,L2[,L3]", value_delimiter = ',', value_parser = within(1e-30..=1e30))]
     size: Vec<f64>,
 
@@ -127,7 +131,7 @@ impl Arguments {
     fn sides(&self, shape: [usize; 3], usual: [f64; 3]) -> Result<[f64; 3]> {
         match self.size[..] {
             [] => Ok(usual),
-            [l1, l2] if shape[2] == 1 => {
+            [l1, l2] if shape[2] == 1 || self.extrude == Some(shape[2] as u32) => {
                 Ok([l1 / shape[0] as f64, l2 / shape[1] as f64, l1 / shape[0] as f64])
             }
             [_, _, _] => Ok([0, 1, 2].map(|a| self.size[a] / shape[a] as f64)),
@@ -135,7 +139,15 @@ impl Arguments {
         }
     }
 
-    fn read_scan(&self, path: &Path, stock: &Stock, caller: &Caller) -> Result<Block> {
+    /// The shape that a cell of this one has in the end, without the air.
+    fn extruded_shape(&self, mut shape: [usize; 3]) -> [usize; 3] {
+        let flat = (0..3).rev().find(|&a| shape[a] == 1);
+        flat.zip(self.extrude).inspect(|&(axis, layers)| shape[axis] = layers as usize);
+        shape
+    }
+
+    /// Also returns whether each point was indexed, if the file tells.
+    fn read_scan(&self, path: &Path, stock: &Stock, caller: &Caller) -> Result<(Block, Vec<bool>)> {
         let mut geometry = Geometry::read_within(
             path,
             self.array.as_deref(),
@@ -143,6 +155,7 @@ impl Arguments {
             SCAN_BYTES_PER_CELL,
         )?;
         geometry.apply(&self.conventions, None)?;
+        let is_indexed = geometry.texture.as_ref().map(|own| own.is_indexed.clone());
         let seed =
             (geometry.texture.is_none() && stock.config.entries.is_empty()).then_some(self.seed);
         let Cell { grid, microstructure, notes, .. } =
@@ -154,13 +167,12 @@ impl Arguments {
                 "its entries have V_e, which a new cell cannot keep; without it the stresses would be others",
             ));
         }
-        Ok(Block::of(grid, &microstructure))
+        Ok((Block::of(grid, &microstructure), is_indexed.unwrap_or_default()))
     }
 
     fn of_scan(&self, path: &Path, stock: &Stock, caller: &Caller) -> Result<(Block, Vec<Line>)> {
-        let mut block = self.read_scan(path, stock, caller)?;
+        let (mut block, _) = self.read_scan(path, stock, caller)?;
         let shape = block.grid.shape();
-        block.grid = block::checked_grid(shape, self.sides(shape, block.sides())?)?;
         let range = |a: usize| {
             self.crop.get(a).map_or(0..shape[a], |&(start, end)| start..end.unwrap_or(shape[a]))
         };
@@ -178,7 +190,16 @@ impl Arguments {
         if let Some(degrees) = self.segment {
             block = block.segmented(degrees, stock.phases());
         }
-        let block = block.coarsened(self.coarsen.unwrap_or(1) as usize)?.tidied();
+        let mut block = block.coarsened(self.coarsen.unwrap_or(1) as usize)?.tidied();
+        let shape = block.grid.shape();
+        block.grid =
+            block::checked_grid(shape, self.sides(self.extruded_shape(shape), block.sides())?)?;
+        if self.size.is_empty() && block.sides().iter().any(|&side| side > IMPLAUSIBLE_SIDE) {
+            caller.warn(format!(
+                "the file gives no unit of length, so a cell is taken to be {:e} m wide; heat flows by that, and `size` gives the box in m",
+                block.sides()[0]
+            ));
+        }
         let (volumes, mut lines) =
             (block.volumes(), vec![Line::new("grains", None, block.grains.len() as f64)]);
         for (at, phase) in stock.phases().iter().enumerate() {

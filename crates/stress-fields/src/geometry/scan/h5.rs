@@ -9,8 +9,8 @@ use hdf5::Group;
 
 use super::sites::Raster;
 use super::{Point, Scan, admit_points, edax, oxford};
-use crate::data_file::hdf5_support::read_strings;
-use crate::geometry::conventions::{AngleUnit, Conventions, HexagonalX, Sense};
+use crate::data_file::hdf5_support::{read_array, read_strings};
+use crate::geometry::conventions::{AngleUnit, Conventions, HexagonalX, SampleFrame, Sense};
 use crate::geometry::texture::{Habits, NamedPhase};
 use crate::geometry::{Admit, Geometry, admitted};
 use crate::text::trim;
@@ -54,7 +54,13 @@ pub fn read(
              .ang or .ctf, in Python with orix.io.save('scan.ang', crystal_map)"
             .into())
     };
-    found?.geometry(conventions, admit)
+    let (mut found, mut conventions) = (found?, conventions.clone());
+    match scan.stated_frame().filter(|_| conventions.sample_frame.is_none()) {
+        Some(Ok(frame)) => conventions.sample_frame = Some(frame),
+        Some(Err(doubt)) => found.warnings.push(doubt),
+        None => {}
+    }
+    found.geometry(&conventions, admit)
 }
 
 struct Reader<'a>(&'a Group);
@@ -71,7 +77,25 @@ impl Reader<'_> {
         if array.size() != length {
             return Err(wrong(format!("has {} numbers, not {length}", array.size())));
         }
-        array.read_raw().map_err(|cause| wrong(format!("cannot be read ({cause})")))
+        read_array(&array)
+    }
+
+    /// The frame that the header states, or a doubt about one that we do not know.
+    fn stated_frame(&self) -> Option<Result<SampleFrame, String>> {
+        let id = |group: &str| self.number(&format!("EBSD/Header/{group}/ID")).ok();
+        let (id, name) = match (id("Coordinate System"), id("Coordinate Systems")) {
+            (Some(edax), _) => (edax, format!("edax-{edax}")),
+            // Bruker's usual setting is a half turn about y.
+            (_, Some(bruker)) => (bruker, if bruker == 5.0 { "edax-4" } else { "" }.into()),
+            _ => return None,
+        };
+        let stated = |frame| SampleFrame {
+            name: format!("{name}, by the file's coordinate system {id} (`sample_frame`)"),
+            ..frame
+        };
+        Some(name.parse().map(stated).map_err(|_| {
+            format!("its coordinate system {id} is unknown, and is not applied; say what it is with `sample_frame`")
+        }))
     }
 
     fn number(&self, name: &str) -> Result<f64, String> {

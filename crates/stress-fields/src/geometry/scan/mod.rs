@@ -20,11 +20,14 @@ use self::sites::{Raster, Sites};
 use super::conventions::{AngleUnit, Conventions};
 use super::texture::{Habits, Indexed, NamedPhase, Texture, census};
 use super::{Admit, Geometry, admitted};
+use crate::Grid;
 
 /// The most points that a scan may have.
 const MAX_POINTS: usize = 1 << 26;
 /// EMSphInx gives an unindexed point this phase.
 const NO_PHASE: i64 = 255;
+/// Every vendor's format gives its places in micrometres.
+const MICROMETRE: f64 = 1e-6;
 
 #[derive(Clone, Copy)]
 struct Point {
@@ -91,7 +94,9 @@ impl Scan {
         }
         warnings.extend(drop_placeholders(&mut points, &phases));
         let sites = Sites::of(&points, raster.as_ref(), admit)?;
-        let (grid, is_hexagonal) = (sites.grid, sites.is_hexagonal);
+        let size = sites.grid.size().map(|side| side * MICROMETRE);
+        let grid = Grid::new(sites.grid.shape(), size).map_err(|error| error.to_string())?;
+        let is_hexagonal = sites.is_hexagonal;
         warnings.extend(sites.warning);
 
         let unit = conventions.angles.or(habits.angles).unwrap_or(AngleUnit::Radians);
@@ -121,7 +126,11 @@ impl Scan {
         let habits = Habits { angles: Some(unit), ..habits };
         let mut texture = Texture::new(&grid, cells, phases, &habits, conventions)?;
         texture.notes.extend(doubt);
-        let geometry = Geometry::new(grid, sites.origin, texture.phase.clone());
+        let geometry = Geometry::new(
+            grid,
+            sites.origin.map(|place| place * MICROMETRE),
+            texture.phase.clone(),
+        );
         Ok(Geometry { texture: Some(texture), notes, ..geometry })
     }
 }
