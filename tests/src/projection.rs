@@ -153,3 +153,20 @@ fn the_built_in_model_predicts_slip_and_knows_what_it_does_not() {
         assert!(sandbox.run(&predict("shipped/example/one-percent", "other")).1.contains(expected));
     }
 }
+
+#[test]
+fn a_load_that_turns_draws_a_warning() {
+    let sandbox = Sandbox::new();
+    let step = |[along, shear]: [f64; 2]| {
+        let rate = format!("dot_F: [[{along}, {shear}, 0], [0, {}, 0], [0, 0, 0]]", -along);
+        format!(
+            "- {{boundary_conditions: {{mechanical: {{{rate}}}}}, discretization: {{t: 2, N: 2}}}}\n"
+        )
+    };
+    for (then, turns) in [([2e-3, 0.0], false), ([0.0, 1e-3], true), ([-1e-3, 0.0], true)] {
+        sandbox.write("load.yaml", format!("loadstep:\n{}{}", step([1e-3, 0.0]), step(then)));
+        sandbox.run("gen-data --n 5 --res 8 --materials j2 --load load.yaml --force");
+        let (_, log) = sandbox.run(&format!("train-fno --variant pe {SMALL} --epochs 1 --force"));
+        assert_eq!(log.contains("load turns in step 2"), turns, "{log}");
+    }
+}

@@ -13,6 +13,10 @@ use crate::{Prescribed, load_file};
 const TOLERANCE: f64 = 1e-3;
 /// What a solve leaves of a mean stress that is prescribed as 0, in Pa.
 const ROUNDED_STRESS: f64 = 1e5;
+/// A load has turned if its direction has changed by this angle, in radians.
+const TURN: f64 = 0.35;
+/// In Pa. Within a direction, a prescribed stress counts as this times a strain.
+const USUAL_MODULUS: f64 = 1e11;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LoadFamily {
@@ -39,6 +43,30 @@ impl LoadFamily {
 
     pub fn path(&self) -> Option<LoadPath> {
         load_file::parse(&Yaml::parse(&self.load).ok()?).ok().map(|load| load.path)
+    }
+
+    /// The first step, from 1, that loads in another direction than those before it.
+    pub fn turning_step(&self) -> Option<usize> {
+        let (path, mut before, mut first) = (self.path()?, Means::UNLOADED, None);
+        for (increment, load) in path.planned() {
+            let ((f, p), step) = (load.ok()?.means(), &path.steps[increment.step]);
+            let is_f = step.mask();
+            let change = |i: usize, j: usize| match is_f[i][j] {
+                true => f[i][j] - before.f[i][j],
+                false => (p[i][j] - before.p[i][j]) / USUAL_MODULUS,
+            };
+            let change = [0, 1, 2].map(|i| [0, 1, 2].map(|j| change(i, j)));
+            before = Means { f, p };
+            if increment.number > 1 && increment.remaining < step.duration || size(&change) == 0.0 {
+                continue;
+            }
+            let turned = Means { f: change, ..before }.turned(&transpose(&step.rotation)).f;
+            let direction = moved(&Matrix::default(), size(&turned).recip(), &turned);
+            if size(&moved(&direction, -1.0, first.get_or_insert(direction))) > TURN {
+                return Some(increment.step + 1);
+            }
+        }
+        None
     }
 
     /// Whether some load of the family passes through these means at this time. Where `prescribed` is

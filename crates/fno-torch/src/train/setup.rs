@@ -4,6 +4,7 @@ use crate::words::name_of;
 use field_math::words::counted;
 use rank_cluster::Cluster;
 use stress_fields::data_file::DataReader;
+use stress_fields::load_family::LoadFamily;
 use tch::Kind;
 
 use super::archive::{Archive, same_data};
@@ -18,6 +19,7 @@ use crate::engine::{Engine, Workload};
 use crate::error::require;
 
 use crate::model::{Description, Training};
+use crate::network::Architecture;
 use crate::spectral::Domain;
 use crate::{Model, Result};
 
@@ -116,6 +118,13 @@ impl<'a> Trainer<'a> {
             ),
             data,
         ];
+        let turn = self.plan.loads.as_ref().and_then(LoadFamily::turning_step);
+        remarks.extend(turn.filter(|_| matches!(design.network, Architecture::Projection { .. })).map(|step| {
+            format!(
+                "warning: the data's load turns in step {step}, and the projection network sees only the present load, not its \
+                 history, so it may end worse than the mean field; train it on a load of one direction, or take --arch fno"
+            )
+        }));
         remarks.extend(self.archive.saved.map(|epoch| format!("resuming after epoch {epoch}")));
         remarks
     }
