@@ -417,3 +417,47 @@ impl Pass for Commit<'_> {
         );
     }
 }
+
+/// Writes `-c0 (F - I)` into a strip, of which the Green operator makes the compatible part of F. It sums F.
+pub struct OfferDeformation<'a> {
+    pub compatible: Compatible<'a>,
+    pub strip: &'a mut [f64],
+}
+
+impl Pass for OfferDeformation<'_> {
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, _: &mut impl Integrator<S>) {
+        let (Compatible { medium, columns, stride, .. }, zero) = (self.compatible, cells.zero());
+        let f = cells.tensor(&cells.history[F..]);
+        let stress = medium.stiffness.times(&minus(&uniform(zero, &IDENTITY), &f));
+        let pulled_back = times(&stress, &uniform(zero, &medium.waves));
+        for i in 0..3 {
+            for column in 0..columns {
+                cells.scatter(
+                    pulled_back[i][column],
+                    &mut self.strip[(i * columns + column) * stride..],
+                );
+            }
+        }
+        cells.add(0, f.as_flattened());
+    }
+}
+
+/// Makes F compatible, and lets Fp take up the difference, so that the lattice keeps its strain and its orientation.
+pub struct AbsorbIncompatibility<'a>(pub Compatible<'a>);
+
+impl Pass for AbsorbIncompatibility<'_> {
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, _: &mut impl Integrator<S>) {
+        /// An F that is compatible to within this keeps its bits.
+        const ROUNDING: f64 = 1e-10;
+        let (f, compatible) =
+            (cells.tensor(&cells.history[F..]), shifted(self.0.at(cells)[0], 1.0));
+        if square(&minus(&f, &compatible)).greatest() > ROUNDING.powi(2) {
+            let old = cells.tensor(&cells.working[INVERSE_PLASTIC..]);
+            let new = times(&times(&inverse(&compatible), &f), &old);
+            store(new.as_flattened(), &mut cells.working[INVERSE_PLASTIC..], cells.lane);
+            store(compatible.as_flattened(), &mut cells.history[F..], cells.lane);
+        }
+    }
+}

@@ -26,7 +26,10 @@ use super::heat::Heat;
 use super::material::{Demands, Material};
 use super::medium::{MeanConditions, Medium, ROTATION_SHARE};
 use super::packs::{SUMS, Store, Strip, packed};
-use super::passes::{Commit, Compare, Compatible, Predict, Rebase, Relax, sum};
+use super::passes::{
+    AbsorbIncompatibility, Commit, Compare, Compatible, OfferDeformation, Predict, Rebase, Relax,
+    sum,
+};
 use super::tactics::{Habits, Tactics};
 use super::trend::{Coarseness, Trend};
 use super::watch::{Failure, Findings, Watch};
@@ -433,6 +436,28 @@ impl Polycrystal {
             },
         );
         self.averages()
+    }
+
+    /// For a state that was moved to another grid or derivative, where its F is no longer compatible. The iteration would
+    /// turn what is incompatible into elastic strain; DAMASK's keeps it, and so do we, within Fp.
+    pub fn absorb_incompatibility(&mut self) {
+        let (medium, zero) = (self.medium(self.shear, field_math::IDENTITY), Matrix::default());
+        let Self { layout, materials, store, transform, .. } = self;
+        let mut strips = store.strips_mut();
+        transform.forward_slabs(
+            strips.chunks_mut(layout.strips_per_slab()),
+            |strips, within, strip, _| {
+                strip.fill(0.0);
+                let compatible = compatible(layout, &medium, &zero, &[]);
+                strips[within].run(materials, OfferDeformation { compatible, strip });
+            },
+        );
+        let f = self.averages();
+        let mean = [0, 1, 2].map(|i| [0, 1, 2].map(|j| f[3 * i + j] - f64::from(i == j)));
+        self.project(&medium, &mean, &Recall::default());
+        self.each_strip(&medium, &mean, |strip, materials, compatible| {
+            strip.run(materials, AbsorbIncompatibility(compatible))
+        });
     }
 
     fn averages(&self) -> [f64; SUMS] {

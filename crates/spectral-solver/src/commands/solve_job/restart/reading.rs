@@ -54,6 +54,7 @@ impl RestartFile<'_> {
         simulation.go_back_to(snapshot);
         if let Some(polycrystal) = simulation.polycrystal() {
             self.read_voxels(reader.as_ref(), polycrystal)?;
+            polycrystal.absorb_incompatibility();
         }
         Ok(remarks)
     }
