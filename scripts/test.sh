@@ -1,7 +1,23 @@
 #!/usr/bin/env bash
 # Sets up, then runs the formatters, the linters and all tests.
+# Usage: scripts/test.sh [--all]
+#
+# With --all it installs Open MPI, which takes root, and DAMASK, and only a test that needs a GPU may skip.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+case ${1:-} in
+  "") ;;
+  --all)
+    packages=(libopenmpi-dev openmpi-bin libclang-dev)
+    if ! dpkg -s "${packages[@]}" >/dev/null 2>&1; then
+      apt-get update -qq
+      DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "${packages[@]}"
+    fi
+    scripts/install-damask.sh >/dev/null
+    export EQUILIBRIUM_FNO_NO_SKIPS=1
+    ;;
+  *) echo "usage: scripts/test.sh [--all]" >&2 && exit 2 ;;
+esac
 python=$(scripts/setup.sh --requirement tests/python/requirements.txt)
 
 # With Open MPI and libclang at hand, the MPI build is tested too.

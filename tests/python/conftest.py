@@ -29,3 +29,20 @@ def run(tmp_path, monkeypatch):
         return result.stdout + result.stderr
 
     return run
+
+
+def forbid_skip(report):
+    """`scripts/test.sh --all` installs all that these tests need."""
+    if report.skipped and "EQUILIBRIUM_FNO_NO_SKIPS" in os.environ:
+        report.outcome, report.longrepr = "failed", f"no test may skip here: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return forbid_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return forbid_skip((yield))

@@ -11,6 +11,7 @@ use crate::sandbox::{
 fn is_built(test: &str) -> bool {
     let built = binary("train-fno-mpi").exists();
     if !built {
+        assert!(std::env::var_os("EQUILIBRIUM_FNO_NO_SKIPS").is_none(), "there is no MPI build");
         command_kit::note(format!(
             "SKIPPED {test}: there is no MPI build; install Open MPI and libclang, and run scripts/test.sh"
         ));
