@@ -2,6 +2,8 @@
 
 import damask
 import numpy as np
+import pytest
+from outline import JOBS
 
 import equilibrium_fno as ef
 
@@ -43,3 +45,43 @@ def test_rolling_gives_the_beta_fibre_and_the_curve_of_the_plain_grid():
     first, last = (q / np.linalg.norm(q, axis=0) for q in (first, last))
     assert share_near(first, BETA) < 0.25 < 0.6 < share_near(last, BETA)
     assert share_near(last, DEPLETED) < 0.03
+
+
+@pytest.mark.parametrize(
+    ("job", "states"),
+    [
+        ("small", "xi_sl gamma_sl"),
+        ("magnesium_twins", "xi_sl xi_tw gamma_tw"),
+        ("air_layer", "xi_sl xi"),
+        ("kinematic_cycle", "xi chi gamma"),
+        ("dislotwin_slip", "rho_mob rho_dip gamma_sl"),
+        ("twip_trip", "rho_mob rho_dip f_tw"),
+        ("tungsten", "rho_mob rho_dip gamma_sl"),
+    ],
+)
+def test_each_laws_state_crosses_to_the_new_grid(job, states):
+    times = {"t": 900, "N": 120}
+    load = {"boundary_conditions": {"mechanical": ROLLED}, "discretization": times, "f_out": 1}
+    count = ef.read_geometry(JOBS / job / "grid.vti").grain.max() + 1
+    seeds = damask.seeds.from_random(np.ones(3), count, rng_seed=0)
+    grains = damask.GeomGrid.from_Voronoi_tessellation([6] * 3, np.ones(3), seeds)
+    files, names = (grains, JOBS / job / "material.yaml"), states.split()
+    settings = {
+        "outputs": names,
+        "tol": 3e-3,
+        "derivative": "willot" if job == "air_layer" else None,
+    }
+    rolled = ef.solve(*files, {"loadstep": [load]}, regrid=True, **settings)
+    # On a new grid, F starts again from its mean.
+    spread = rolled.F.reshape(120, 9, -1).std(2).sum(1)
+    after = np.argmax(spread[1:] < 0.5 * spread[:-1]) + 1
+    assert after > 1
+    numbers = [rolled.grain[at].ravel() for at in (after - 1, after)]
+    for name in names:
+        # A new cell copies an old one of its grain, and then takes one increment as the others did.
+        earlier, old, new = (
+            rolled.outputs[name][after + n].reshape(-1, len(numbers[0])).T for n in (-2, -1, 0)
+        )
+        distances = np.linalg.norm(new[:, None] - old, axis=2)
+        nearest = np.where(numbers[1][:, None] == numbers[0], distances, np.inf).min(1)
+        assert nearest.mean() < 2 * np.linalg.norm(old - earlier, axis=1).mean(), name

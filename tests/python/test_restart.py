@@ -78,16 +78,17 @@ def test_a_restart_drops_later_increments_and_refuses_another_job(run):
     run(f"{SOLVE} job -r 10")
     assert arrays("job.hdf5") == whole
     assert rows() == 16
-    Path("material.yaml").write_text(Path("material.yaml").read_text().replace("2.25", "2.5"))
-    run(f"{SOLVE} job -r 10", refused="other materials")
+    Path("material.yaml").write_text(Path("material.yaml").read_text().replace("- 12\n", "- 6\n"))
+    run(f"{SOLVE} job -r 10", refused="omega_plastic")
     assert arrays("job.hdf5") == whole
 
 
-def test_a_stored_restart_file_goes_on(run):
-    lay_out("self_heating", ".")
+@pytest.mark.parametrize("job", ["self_heating", "small"])
+def test_a_stored_restart_file_goes_on(run, job):
+    lay_out(job, ".")
     run(f"{SOLVE} calm")
     shutil.copy("calm.hdf5", "job.hdf5")
-    shutil.copy(ROOT / "tests/jobs/self_heating/increment_12.restart", "job_restart.hdf5")
+    shutil.copy(ROOT / "tests/jobs" / job / "increment_12.restart", "job_restart.hdf5")
     run(f"{SOLVE} job -r 12")
     ends = [damask.Result(f"{name}.hdf5").view(increments=-1).get("P") for name in ("job", "calm")]
     assert np.linalg.norm(ends[0] - ends[1]) < 1e-3 * np.linalg.norm(ends[1])
@@ -109,7 +110,7 @@ def test_user_signals_write_a_result_and_a_restart_file_and_an_interrupt_ends_th
 def test_termination_leaves_a_restart_file(run):
     process = start_long_job(10)
     process.terminate()
-    assert process.wait() == 0
+    assert process.wait() == 143
     done = rows()
     more = {"t": 8e-5 * (done + 10), "N": done + 10}
     change_load(lambda steps: steps[0].update(discretization=more))

@@ -131,9 +131,9 @@ def test_it_works_through_a_link_and_heeds_threads_and_launchers(run, root):
         assert "on 3 threads" in start(OMP_NUM_THREADS="3")
         assert "on 1 thread," in start("--threads", "1", OMP_NUM_THREADS="3")
         Path("job.hdf5").unlink()
-        assert not start(OMPI_COMM_WORLD_SIZE="2", OMPI_COMM_WORLD_RANK="1")
-        assert not Path("job.hdf5").exists()
-        assert "others end" in start(OMPI_COMM_WORLD_SIZE="2", OMPI_COMM_WORLD_RANK="0")
+        assert "one of 2 copies" in start(
+            "--threads", "1", OMPI_COMM_WORLD_SIZE="2", OMPI_COMM_WORLD_RANK="1"
+        )
         assert Path("job.hdf5").exists()
 
 

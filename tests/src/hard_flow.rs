@@ -145,7 +145,8 @@ fn rolling_takes_no_cutbacks_and_few_more_iterations_as_the_cells_flatten() {
 
 #[test]
 fn a_regridded_run_resumes_to_the_same_bits_under_any_law() {
-    for job in ["magnesium_twins", "kinematic_cycle", "dislotwin_slip", "self_heating"] {
+    for job in ["magnesium_twins", "kinematic_cycle", "dislotwin_slip", "self_heating", "air_layer"]
+    {
         let sandbox = Sandbox::new();
         // All the heat of such rolling would take this steel beyond the range of its law.
         let (changes, solver): (&[_], _) = match job {
@@ -165,4 +166,13 @@ fn a_regridded_run_resumes_to_the_same_bits_under_any_law() {
         sandbox.assert_same_files("a.h5", "calm.h5");
         assert!(last_stress(&sandbox)[8] < 0.0);
     }
+}
+
+#[test]
+fn a_twinning_steel_is_rolled_in_steps_of_one_percent() {
+    let sandbox = Sandbox::new();
+    sandbox.run("make-cell --cells 6,6,6 --grains 12 --materials twip-steel --seed 3 --out .");
+    let [coarse, fine] = ["t: 400, N: 40", "t: 400, N: 400"]
+        .map(|times| entry(&solve(&sandbox, &[(ROLLED_FREELY, times)], "").0, "p_mean", 2));
+    assert!((coarse / fine - 1.0).abs() < 0.02, "{coarse} against {fine}");
 }

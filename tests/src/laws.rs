@@ -53,6 +53,27 @@ fn twelve_jobs_match_damask_to_1e_5_with_their_outputs_at_any_thread_count() {
 }
 
 #[test]
+fn every_law_has_damasks_stress_under_every_instruction_set() {
+    let sandbox = Sandbox::new();
+    #[cfg(target_arch = "x86_64")]
+    let lesser = [Some("scalar"), is_x86_feature_detected!("avx2").then_some("avx2")];
+    #[cfg(not(target_arch = "x86_64"))]
+    let lesser = [Some("scalar")];
+    for (instructions, name) in lesser.iter().flatten().flat_map(|own| JOBS.map(|name| (own, name)))
+    {
+        let flags = "--tol 1e-7 --out a.h5 --curve curve.csv --force";
+        let mut solve = sandbox.command(&format!("{} {flags}", job(name, "")));
+        solve.env("EQUILIBRIUM_FNO_INSTRUCTIONS", instructions);
+        succeeded(solve);
+        let differences = differences(&sandbox, name);
+        assert!(
+            differences.iter().all(|&own| own < 1e-5),
+            "{name}, {instructions}: {differences:?}"
+        );
+    }
+}
+
+#[test]
 fn the_general_update_is_the_tuned_one() {
     let sandbox = Sandbox::new();
     for name in ["j2_flat", "fcc_flat", "dual_phase_cycle", "hcp_rolling", "tin_slip"] {
