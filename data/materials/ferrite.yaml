@@ -19,5 +19,5 @@ phase:
         xi_inf_sl: [222.0e+6, 412.0e+6]
         h_0_sl-sl: [1.0e+9, 1.0e+9]
         a_sl: [2.25, 2.25]
-        # A system hardens others 1.4 times as much as itself.
+        # A system hardens all others 1.4 times as much as itself, also those on its own plane. See ../README.md.
         h_sl-sl: [1, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4]
