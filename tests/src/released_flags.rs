@@ -1,4 +1,4 @@
-//! The flags of releases 208a29e and d9a3141, and the words that they take. None may be changed or removed.
+//! The flags of releases 208a29e, d9a3141 and 08e455d, and the words that they take. None may be changed or removed.
 
 use crate::sandbox::Sandbox;
 
@@ -46,6 +46,51 @@ fn and_those_of_the_second_release() {
         ("train-fno", &[], "projection --optimiser adam soap"),
         ("predict-fno", &[CRYSTALS], "--p-mean --warn-above"),
     ]);
+}
+
+#[test]
+fn and_those_of_the_third_release() {
+    const CONVENTIONS: &str =
+        "--angles degrees radians --rotation passive active --hexagonal-x a a-star --sample-frame";
+    const LABORATORY: &str = "--materials --out --json --threads";
+    assert_has_flags(&[
+        (
+            "gen-data",
+            &[],
+            "--mixed-cells --vary-simulations --one-phase --strain --free-sides --task central",
+        ),
+        ("solve-cell", &[], "--outputs --regrid --pole-figures --grain-table central"),
+        ("import-damask", &[], "--outputs"),
+        ("eval-fno", &[], "--calibrate"),
+        ("predict-fno", &[], "--check"),
+        (
+            "make-cell",
+            &[CONVENTIONS, LABORATORY],
+            "--cells --grains --aspect --size-spread --phases --texture --scatter --seed --size --crop --coarsen --segment \
+            --extrude --free-surface --array",
+        ),
+        ("fit-material", &[CONVENTIONS, LABORATORY], "--test --fit --geometry --plot"),
+        (
+            "yield-locus",
+            &[CONVENTIONS, LABORATORY],
+            "--offset --directions --rate --exponent --tol --derivative --plot --array --young-unit --size --elastic-only --seed",
+        ),
+    ]);
+    // These two have no --force.
+    for (command, flags) in [
+        ("score-predictions", "--data --json"),
+        (
+            "solve-job",
+            "-g --geom --geometry -l --load --loadcase -m --material --materialconfig -n --numerics --numericsconfig -j --jobname \
+            --job -w --workingdir --wd --workingdirectory -r --restart --rs --tol --max-iterations --derivative --threads",
+        ),
+    ] {
+        let (help, _) = Sandbox::new().run(&format!("{command} --help"));
+        let words: Vec<&str> = help.split(|c: char| !c.is_alphanumeric() && c != '-').collect();
+        flags
+            .split_whitespace()
+            .for_each(|flag| assert!(words.contains(&flag), "{command} {flag}"));
+    }
 }
 
 /// Each command, with the lists that it shares and its own.

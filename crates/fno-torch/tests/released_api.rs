@@ -1,4 +1,4 @@
-//! Every documented item of releases 208a29e and d9a3141, used as a program outside the workspace would.
+//! Every documented item of releases 208a29e, d9a3141 and 08e455d, used as a program outside the workspace would.
 //!
 //! Such programs must go on working, so nothing here may be changed or removed.
 
@@ -317,5 +317,67 @@ fn cancelling_and_the_time_of_a_sample() -> Outcome {
     };
     assert!(cancel.is_requested() && matches!(solver.solve(cell, &load), Err(Cancelled)));
     assert!(place(&Cancelled).is_none() && !Law::Linear.is_finite_strain());
+    Ok(())
+}
+
+/// What release 08e455d added.
+#[test]
+fn jobs_and_their_sinks() -> Outcome {
+    use spectral_solver::job::sinks::{CurveFile, Memory, ResultFile};
+    use spectral_solver::job::{Increment, Job, Sink};
+    implement!([Clone + Debug + Send + Sync] Job);
+    implement!([Sink] Memory, CurveFile, ResultFile);
+
+    #[derive(Default)]
+    struct Own {
+        seen: Vec<(usize, f64, bool, Matrix, Matrix)>,
+        last: Option<Sample>,
+        writes: usize,
+    }
+    impl Sink for Own {
+        fn take(&mut self, own: &mut Increment) -> spectral_solver::Result<()> {
+            self.seen.push((own.number(), own.time(), own.is_result(), own.f_mean(), own.p_mean()));
+            Ok(())
+        }
+
+        fn write(&mut self) -> spectral_solver::Result<()> {
+            self.writes += 1;
+            Ok(())
+        }
+
+        fn finish(
+            &mut self,
+            last: &mut Increment,
+            failure: Option<&spectral_solver::Error>,
+        ) -> spectral_solver::Result<()> {
+            self.last = failure.is_none().then(|| last.sample());
+            Ok(())
+        }
+    }
+
+    let (folder, files) = (tempfile::tempdir()?, repository().join("tests/jobs/small"));
+    let mut job =
+        Job::read(files.join("grid.vti"), files.join("material.yaml"), files.join("load.yaml"))?;
+    let (_, _): (&Settings, &stress_fields::Cancel) = (&job.settings, &job.cancel);
+    let notes: Vec<String> = job.notes.clone();
+    job.outputs.push(String::from("tau"));
+    job.regrid = false;
+    let (mut own, mut memory) = (Own::default(), Memory::default());
+    let mut results = ResultFile::create(folder.path().join("a.h5"), &job, false)?;
+    let mut curve = CurveFile::create(folder.path().join("a.csv"), false)?;
+    let warnings: Vec<String> =
+        job.solve(&mut [&mut own, &mut memory, &mut results, &mut curve])?;
+    assert!(notes.is_empty() && warnings.len() == 1);
+    assert_eq!((own.seen.len(), own.writes, memory.samples.len()), (16, 16, 2));
+    assert_eq!(
+        own.last.map(|last| last.first_piola),
+        memory.samples.pop().map(|last| last.first_piola)
+    );
+
+    let load = std::fs::read_to_string(files.join("load.yaml"))?.replace("spectral_basic", "FEM");
+    std::fs::write(folder.path().join("load.yaml"), load)?;
+    let job = Job::read(files.join("grid.vti"), "aluminium", folder.path().join("load.yaml"))?;
+    assert!(job.notes.iter().any(|note| note.starts_with("warning:")));
+    assert_eq!("central", Derivative::Central.to_string());
     Ok(())
 }
