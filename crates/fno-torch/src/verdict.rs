@@ -2,7 +2,7 @@
 //! elastic law, by what in them is new to the model.
 
 use rayon::prelude::*;
-use spectral_solver::estimate::ErrorEstimator;
+use spectral_solver::learning::estimate::ErrorEstimator;
 use stress_fields::Sample;
 use stress_fields::data_file::Header;
 

@@ -9,7 +9,7 @@ use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use serde_json::json;
-use spectral_solver::metal::Metal;
+use spectral_solver::learning::metal::Metal;
 use spectral_solver::plastic::respelled;
 use stress_fields::cell::{Cell, Materials};
 use stress_fields::geometry::Geometry;

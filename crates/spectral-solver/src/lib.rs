@@ -24,31 +24,15 @@
 #[doc(hidden)]
 pub mod commands;
 #[doc(hidden)]
-pub mod estimate;
-#[doc(hidden)]
 pub mod generate;
 pub mod job;
 #[doc(hidden)]
-pub mod metal;
-#[doc(hidden)]
-pub mod plastic;
-#[doc(hidden)]
-pub mod pores;
-#[doc(hidden)]
-pub mod simulation;
-#[doc(hidden)]
-pub mod surroundings;
-
-mod displacement;
-mod error;
-mod fft;
-mod law;
-mod parts;
-mod simd;
-mod solver;
+pub mod learning;
 
 mod voronoi;
 
-pub use error::{Error, Result};
-pub use solver::{Scheme, Settings, Solver};
+#[doc(inline)]
+pub use cell_solvers::{Error, Result, Scheme, Settings, Solver};
+#[doc(hidden)]
+pub use cell_solvers::{plastic, pores, simulation, surroundings};
 pub use voronoi::Voronoi;

@@ -54,7 +54,7 @@ impl Voronoi {
                     let across: f64 =
                         (0..last).map(|a| tables[a][seed * shape[a] + position[a]]).sum();
                     if across <= reach {
-                        crate::simd::machine()
+                        lane_math::machine()
                             .dispatch(|| claim(seed as i64, across, along, &mut nearest, labels));
                     }
                 }

@@ -13,7 +13,7 @@ use fno_torch::check::Check;
 use fno_torch::evaluate::mismatch;
 use fno_torch::verdict::Verdict;
 use fno_torch::{Compute, Model, Predictor, runtime};
-use spectral_solver::estimate::ErrorEstimator;
+use spectral_solver::learning::estimate::ErrorEstimator;
 use stress_fields::cell::Cell;
 use stress_fields::cell_options::CellOptions;
 use stress_fields::data_file::{DataReader, Header};

@@ -8,7 +8,7 @@
 //!
 //! Stresses and strains are the sizes of deviators.
 
-use spectral_solver::metal::{Metal, SlipFamily};
+use spectral_solver::learning::metal::{Metal, SlipFamily};
 
 const TAYLOR: f64 = 2.2;
 /// About so many systems share a cell's slip.

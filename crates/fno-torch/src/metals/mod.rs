@@ -18,7 +18,7 @@ use field_math::{
     IDENTITY, Matrix, Microstructure, Sample, TensorField, inverse, moved, product, transpose,
 };
 use serde::{Deserialize, Serialize};
-use spectral_solver::metal::Metal;
+use spectral_solver::learning::metal::Metal;
 use stress_fields::data_file::{DataReader, Header};
 use stress_fields::load_family::LoadFamily;
 

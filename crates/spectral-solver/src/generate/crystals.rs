@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use cell_solvers::plastic::{Demands, Material};
 use field_math::field::Quantity;
 use field_math::phase::Phase;
 use field_math::rotation::Orientation;
@@ -10,7 +11,6 @@ use field_math::{Matrix, Microstructure};
 
 use super::draws::{Uniform, below, orientation, textured};
 use super::{Interval, Shared, constants};
-use crate::plastic::{Demands, Material};
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]

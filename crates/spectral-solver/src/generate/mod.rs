@@ -16,3 +16,6 @@ pub use crystals::{Crystals, Varied};
 pub use loads::Paths;
 pub use recipe::{DrawnLoad, Grains, Loading, Recipe};
 pub use stream::{Summary, check_memory, solve_samples};
+
+#[cfg(feature = "commands")]
+pub(crate) use self::record::record_settings;

@@ -7,14 +7,12 @@ use stress_fields::data_file::{Attribute, Header, Precision, shell_word};
 use super::{Grains, Interval, Loading, Recipe};
 use crate::{Result, Scheme, Settings};
 
-impl Settings {
-    /// Writes the settings into a file's header.
-    #[doc(hidden)]
-    pub fn record(&self, header: &mut Header) {
-        (header.law, header.derivative) = (self.law, self.derivative);
-        header.settings.insert("tol".into(), Attribute::Number(self.tolerance));
-        header.set_text("scheme", self.scheme.name());
-    }
+/// Writes the settings into a file's header.
+#[doc(hidden)]
+pub(crate) fn record_settings(settings: &Settings, header: &mut Header) {
+    (header.law, header.derivative) = (settings.law, settings.derivative);
+    header.settings.insert("tol".into(), Attribute::Number(settings.tolerance));
+    header.set_text("scheme", settings.scheme.name());
 }
 
 impl Recipe {
@@ -23,7 +21,7 @@ impl Recipe {
         let mut header = Header::new(self.checked_grid()?, self.solver.derivative, 0);
         self.number_samples(&mut header, 0..self.n);
         header.precision = precision;
-        self.solver.record(&mut header);
+        crate::generate::record_settings(&self.solver, &mut header);
         let mut set =
             |name: &str, value: Attribute| drop(header.settings.insert(name.into(), value));
         let interval = |range: &Interval, unit: f64| {
@@ -137,12 +135,11 @@ impl Recipe {
                 young: interval("young_range", GPA)?,
                 poisson: interval("poisson_range", 1.0)?,
             },
-            solver: Settings {
-                law: header.law,
-                derivative: header.derivative,
-                tolerance: number("tol")?,
-                scheme,
-                ..Settings::default()
+            solver: {
+                let mut own = Settings::default();
+                (own.law, own.derivative, own.tolerance, own.scheme) =
+                    (header.law, header.derivative, number("tol")?, scheme);
+                own
             },
             ..Self::default()
         };

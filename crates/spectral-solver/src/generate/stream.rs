@@ -4,18 +4,17 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-use field_math::words::counted;
-
+use cell_solvers::elastic::law::Symmetry;
+use cell_solvers::simulation::Detail;
 use field_math::derived::add_kinematics;
 use field_math::limits::require_memory;
 use field_math::plausibility::Overstress;
+use field_math::words::counted;
 use field_math::{Grid, Sample};
 
 use super::{DrawnLoad, Grains, Recipe};
 use crate::job::Job;
 use crate::job::sinks::Memory;
-use crate::law::Symmetry;
-use crate::simulation::Detail;
 use crate::{Error, Result, Solver};
 
 /// Takes the samples in their order. An error from it ends the run.
@@ -50,7 +49,7 @@ pub fn check_memory(recipe: &Recipe, grid: &Grid, threads: usize) -> Result<()> 
     let what = format!("solving {grid} grids on {}", counted(threads, "thread"));
     Ok(require_memory(
         what,
-        threads as f64 * (crate::solver::memory(grid, symmetry)? + waiting),
+        threads as f64 * (cell_solvers::elastic::memory(grid, symmetry)? + waiting),
         "lower `res` or `threads`",
     )?)
 }

@@ -1,5 +1,7 @@
 //! From what a user has said, and what the files say, to the settings of a solve.
 
+use cell_solvers::plastic::{doubts, respelled};
+use cell_solvers::simulation::PLASTIC_TOLERANCE;
 use field_math::phase::Phase;
 use field_math::{Derivative, Grid, Microstructure};
 use stress_fields::cell::Cell;
@@ -7,8 +9,6 @@ use stress_fields::load_file::LoadFile;
 use stress_fields::numerics_file::Numerics;
 
 use super::Job;
-use crate::plastic::{doubts, respelled};
-use crate::simulation::PLASTIC_TOLERANCE;
 use crate::{Error, Result, Settings};
 
 #[derive(Clone, Default)]
@@ -85,7 +85,7 @@ impl Choices {
     ) -> Result<Settings> {
         cell.phases = cell.phases.iter().map(respelled).collect::<Vec<Phase>>().into();
         let settings = self.settings(cell.is_elastic(), load, notes)?;
-        let of_pores = crate::pores::remarks(grid, cell, settings.derivative);
+        let of_pores = cell_solvers::pores::remarks(grid, cell, settings.derivative);
         notes.extend(doubts(cell.present_phases())?.iter().chain(&of_pores).map(warning));
         Ok(settings)
     }

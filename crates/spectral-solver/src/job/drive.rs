@@ -1,9 +1,9 @@
 //! The one loop that takes a job through its increments.
 
+use cell_solvers::simulation::Simulation;
 use field_math::load_path::Record;
 
 use super::{Increment, Job, Sink};
-use crate::simulation::Simulation;
 use crate::{Error, Result};
 
 /// A job that has been started, or taken back to a checkpoint.

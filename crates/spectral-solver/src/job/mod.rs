@@ -27,16 +27,15 @@ mod reading;
 mod sink;
 pub mod sinks;
 
-use field_math::load_path::LoadPath;
-use field_math::words::listed;
-use field_math::{Cancel, Grid, Microstructure};
-
 #[doc(hidden)]
 pub use self::drive::Run;
 pub use self::sink::{Increment, Sink};
-use crate::plastic::{Across, Output};
-use crate::simulation::{HALVINGS, Simulation, Ways};
 use crate::{Result, Settings};
+use cell_solvers::plastic::{Across, Output};
+use cell_solvers::simulation::{HALVINGS, Simulation, Ways};
+use field_math::load_path::LoadPath;
+use field_math::words::listed;
+use field_math::{Cancel, Grid, Microstructure};
 
 /// A cell, its materials and a load.
 #[derive(Clone, Debug)]

@@ -30,7 +30,7 @@ impl Job {
     pub fn header(&self) -> Header {
         let mut header = Header::new(self.grid, self.settings.derivative, self.path.output_count());
         header.simulation = Some(vec![0; header.samples]);
-        self.settings.record(&mut header);
+        crate::generate::record_settings(&self.settings, &mut header);
         if !self.cell.is_elastic() {
             header.set_text("scheme", "polarisation");
         }

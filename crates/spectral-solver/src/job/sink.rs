@@ -1,10 +1,10 @@
 //! What takes the increments of a job.
 
+use cell_solvers::simulation::{Detail, Simulation};
 use field_math::load_path::Record;
 use field_math::{Matrix, Sample};
 
 use super::Job;
-use crate::simulation::{Detail, Simulation};
 use crate::{Error, Result};
 
 /// An error from any method ends the job.

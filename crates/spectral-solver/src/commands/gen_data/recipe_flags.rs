@@ -2,12 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::generate::{
-    Crystals, Grains, Interval, Loading, Paths, Recipe, Shared, Varied, parse_fraction,
-};
-use crate::job::choices::Choices;
-use crate::plastic::respelled;
-use crate::{Result, Settings};
+use cell_solvers::plastic::respelled;
 use field_math::load_path::LoadPath;
 use field_math::phase::Phase;
 use stress_fields::Error;
@@ -16,6 +11,12 @@ use stress_fields::data_file::shell_word;
 use stress_fields::load_file::{self, LoadFile};
 use stress_fields::materials::config::MaterialConfig;
 use stress_fields::materials::phases::unit_of;
+
+use crate::generate::{
+    Crystals, Grains, Interval, Loading, Paths, Recipe, Shared, Varied, parse_fraction,
+};
+use crate::job::choices::Choices;
+use crate::{Result, Settings};
 
 /// The share of the loads that get free sides where no file gives the load.
 const FREE_SIDES: f64 = 0.3;
@@ -108,7 +109,7 @@ fn parse_varied(text: &str) -> Result<Varied, &'static str> {
 fn with_declared_unit(varied: &Varied, phases: &[Phase]) -> Varied {
     let key = varied.name.split('.').next().unwrap_or_default();
     // Files have always called the unit of a plain number SI, and unfinished ones must go on.
-    let declared = crate::plastic::unit_of(key, phases).filter(|unit| *unit != "1");
+    let declared = cell_solvers::plastic::unit_of(key, phases).filter(|unit| *unit != "1");
     Varied { unit: declared.unwrap_or(varied.unit), ..varied.clone() }
 }
 
@@ -189,7 +190,7 @@ impl RecipeFlags {
         );
         doubts.extend(config.doubts());
         // A constant that varies need not be valid as the file has it.
-        doubts.extend(crate::plastic::doubts(config.phases.iter()).unwrap_or_default());
+        doubts.extend(cell_solvers::plastic::doubts(config.phases.iter()).unwrap_or_default());
         match (self.texture, config.entries.is_empty()) {
             (true, true) => {
                 return Err(Error::content(

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::Instant;
 
+use cell_solvers::surroundings::Surroundings;
 use command_kit::{self as cli, Outcome, counted};
 use field_math::Convergence;
 use field_plots::overview::PlotOutput;
@@ -18,7 +19,6 @@ use super::views::Views;
 use crate::Error;
 use crate::job::sinks::{Checkpoints, CurveFile, PlotFile, ProgressLog, ResultFile};
 use crate::job::{Job, unwritten};
-use crate::surroundings::Surroundings;
 
 /// They are left out of the recorded command, so that a resumed run ends with the same file.
 const INCIDENTAL_FLAGS: [(&str, usize); 11] = [

@@ -2,8 +2,6 @@
 
 use std::time::Instant;
 
-use crate::Solver;
-use crate::job::unwritten;
 use command_kit::{self as cli, Outcome, Progress};
 use field_math::derived::add_kinematics;
 use field_math::load_path::Means;
@@ -17,6 +15,8 @@ use stress_fields::series_output::SeriesOutput;
 use super::Arguments;
 use super::summary::summary;
 use super::views::Views;
+use crate::Solver;
+use crate::job::unwritten;
 
 pub(super) fn run(arguments: &Arguments) -> Outcome {
     let load =
@@ -31,7 +31,7 @@ pub(super) fn run(arguments: &Arguments) -> Outcome {
     notes.iter().for_each(cli::note);
     plausibility::doubts(&load, settings.law, cell.stiffest())?.iter().for_each(cli::warn);
     let mut header = Header::new(grid, settings.derivative, 1);
-    settings.record(&mut header);
+    crate::generate::record_settings(&settings, &mut header);
     header.record_command();
     let (mut output, plot) = (
         SeriesOutput::create(&arguments.out, &header, origin, arguments.force)?,

@@ -1,8 +1,7 @@
 //! The way of fields to the one rank that writes. It asks for some cells at a time, so it never holds a whole field.
 
+use grid_transforms::portion::Portion;
 use stress_fields::damask::layout::Source;
-
-use crate::solver::portion::Portion;
 
 /// In place of a field's number: no more will be asked for.
 const DONE: u32 = u32::MAX;

@@ -2,8 +2,11 @@
 
 use std::path::PathBuf;
 
+use cell_solvers::plastic::Across;
+use cell_solvers::simulation::PLASTIC_TOLERANCE;
 use field_math::field::PHASE;
 use field_math::words::{excerpt, listed};
+use grid_transforms::portion::Portion;
 use rank_cluster::Cluster;
 use stress_fields::cell::{Cell, Materials};
 use stress_fields::damask::layout::Input;
@@ -19,9 +22,6 @@ use super::Arguments;
 use super::restart::Digests;
 use crate::job::Job;
 use crate::job::choices::Choices;
-use crate::plastic::Across;
-use crate::simulation::PLASTIC_TOLERANCE;
-use crate::solver::portion::Portion;
 use crate::{Result, Settings, Solver};
 
 /// Our tolerance over DAMASK's, at which P is as near to the converged field. It makes its default ours.

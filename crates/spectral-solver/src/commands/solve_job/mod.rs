@@ -11,6 +11,7 @@ mod signals;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use cell_solvers::agreed;
 use clap::Parser;
 use command_kit::{self as cli, Signals};
 use field_math::Derivative;
@@ -26,7 +27,6 @@ use self::restart::RestartFile;
 use self::result::ResultSink;
 use self::signals::Requests;
 use crate::job::Sink;
-use crate::solver::portion::agreed;
 use crate::{Error, Result};
 
 #[derive(Parser)]

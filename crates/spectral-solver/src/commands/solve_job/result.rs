@@ -1,18 +1,18 @@
 //! `JOB.hdf5`: which arrays it has, and the sink that fills them.
 
+use cell_solvers::plastic::{LawOutput, Order, Output, outputs_of};
+use cell_solvers::simulation::Simulation;
 use field_math::Grid;
 use field_math::phase::{AXIAL_RATIO, System};
+use grid_transforms::displacement::Displacer;
+use grid_transforms::portion::Portion;
 use stress_fields::damask::layout::{self, Array, Layout, Member};
 use stress_fields::damask::writer::ResultWriter;
 use stress_fields::materials::requests::{Request, Requests};
 
 use super::fetch::Fetcher;
 use crate::Result;
-use crate::displacement::Displacer;
 use crate::job::{Increment, Run, Sink, unwritten};
-use crate::plastic::{LawOutput, Order, Output, outputs_of};
-use crate::simulation::Simulation;
-use crate::solver::portion::Portion;
 
 /// The fields of an increment, each with its components. F comes first, since the displacements need it.
 pub struct Outputs(Vec<(Option<Output>, usize)>);

@@ -3,12 +3,12 @@
 
 use std::time::{Duration, Instant};
 
+use cell_solvers::simulation::Simulation;
 use command_kit as cli;
 use stress_fields::checkpoint::{Checkpoint, Found};
 use stress_fields::output::with_suffix;
 
 use crate::job::{Increment, Sink};
-use crate::simulation::Simulation;
 use crate::{Error, Result};
 
 /// The least time between two checkpoints, and the greatest share of the time that they take.

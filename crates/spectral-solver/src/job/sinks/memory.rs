@@ -1,11 +1,11 @@
 //! Results that stay in the process.
 
+use cell_solvers::simulation::Detail;
 use field_math::derived::add_kinematics;
 use field_math::{Grid, Law, Sample};
 
 use crate::Result;
 use crate::job::{Increment, Sink};
-use crate::simulation::Detail;
 
 /// Keeps every result.
 #[derive(Debug)]

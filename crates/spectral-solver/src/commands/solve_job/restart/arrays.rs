@@ -2,12 +2,12 @@
 
 use std::borrow::Cow;
 
+use cell_solvers::plastic::named_state::law_columns;
 use field_math::words::counted;
 use stress_fields::damask::layout::cells_in_order;
 
 use super::RestartFile;
 use crate::Result;
-use crate::plastic::named_state::law_columns;
 
 /// The arrays that belong to no voxel.
 pub const SETUP: &str = "solver/setup";

@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use cell_solvers::agreed;
+use cell_solvers::simulation::Simulation;
 use field_math::Prescribed;
 use stress_fields::checkpoint::{Checkpoint, Found};
 use stress_fields::damask::restart::START_AGAIN;
@@ -10,8 +12,6 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::RestartFile;
 use crate::Result;
 use crate::job::{Job, Run};
-use crate::simulation::Simulation;
-use crate::solver::portion::agreed;
 
 /// The numbers of a job's load up to increment `last`, so that more may be added.
 pub fn load_up_to(job: &Job, last: usize) -> String {

@@ -12,15 +12,16 @@ mod writing;
 use std::io::Read;
 use std::path::PathBuf;
 
+use cell_solvers::agreed;
+use cell_solvers::simulation::Simulation;
 use command_kit as cli;
+use grid_transforms::portion::Portion;
 use stress_fields::damask::layout::Layout;
 use stress_fields::damask::restart::START_AGAIN;
 
 pub use self::setup::Digests;
 use crate::Result;
 use crate::job::{Increment, Job, Run, Sink};
-use crate::simulation::Simulation;
-use crate::solver::portion::{Portion, agreed};
 
 pub struct RestartFile<'a> {
     path: PathBuf,

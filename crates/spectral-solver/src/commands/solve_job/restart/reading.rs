@@ -1,6 +1,10 @@
 //! Takes up a restart file, which a script may have edited or moved to another grid. The leader reads each array in
 //! pieces and announces them, and every rank keeps the rows of its own voxels.
 
+use cell_solvers::agreed;
+use cell_solvers::plastic::named_state::{StatePart, packed_changes};
+use cell_solvers::plastic::{Order, Output, Polycrystal};
+use cell_solvers::simulation::{SNAPSHOT_VERSION, Simulation};
 use field_math::load_path::Means;
 use field_math::{IDENTITY, Matrix, determinant, inverse, product, transpose};
 use stress_fields::damask::restart::{ROWS_AT_ONCE, RestartReader};
@@ -8,10 +12,6 @@ use stress_fields::damask::restart::{ROWS_AT_ONCE, RestartReader};
 use super::RestartFile;
 use super::arrays::*;
 use crate::Result;
-use crate::plastic::named_state::{StatePart, packed_changes};
-use crate::plastic::{Order, Output, Polycrystal};
-use crate::simulation::{SNAPSHOT_VERSION, Simulation};
-use crate::solver::portion::agreed;
 
 /// Two numbers that differ by less than this were only rounded apart.
 const ROUNDING: f64 = 1e-12;

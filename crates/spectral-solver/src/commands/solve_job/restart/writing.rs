@@ -1,5 +1,8 @@
 //! Writes a restart file. Every rank runs this, and the leader fetches each array from the others in pieces.
 
+use cell_solvers::plastic::named_state::{StatePart, unpacked_changes};
+use cell_solvers::plastic::{Order, Output, Polycrystal};
+use cell_solvers::simulation::{Simulation, Snapshot};
 use field_math::transpose;
 use stress_fields::damask::layout::Source;
 use stress_fields::damask::restart::RestartWriter;
@@ -8,9 +11,6 @@ use super::RestartFile;
 use super::arrays::*;
 use crate::Result;
 use crate::commands::solve_job::fetch::Fetcher;
-use crate::plastic::named_state::{StatePart, unpacked_changes};
-use crate::plastic::{Order, Output, Polycrystal};
-use crate::simulation::{Simulation, Snapshot};
 
 impl RestartFile<'_> {
     pub(super) fn store(&self, simulation: &mut Simulation, snapshot: Snapshot) -> Result<()> {

@@ -1,0 +1,266 @@
+//! The material law over one strip, in vector code.
+//!
+//! A strip stores only the components of `H = F - I` that fluctuate; its mean is added in registers.
+//! Cells in the padding have no stiffness, so they add nothing to any sum.
+
+use field_math::Matrix;
+use lane_math::{LANES, Lanes, Real};
+use pulp::Simd;
+
+use super::layout::{Kernel, Layout};
+use crate::elastic::law::{Elastic, ElasticLaw, Stiffness, Tensor, with_law};
+
+/// The material of a strip.
+#[derive(Clone, Copy)]
+pub struct StripMaterial<'a> {
+    /// `[constant, cell]`
+    pub moduli: &'a [f64],
+    pub stride: usize,
+    pub finite_strain: bool,
+}
+
+/// A [`Kernel`] that is compiled for each law too.
+pub trait PointKernel {
+    type Output;
+    fn run<S: Simd, L: ElasticLaw, const ROWS: usize, const COLUMNS: usize>(
+        self,
+        simd: S,
+    ) -> Self::Output;
+}
+
+struct WithLaw<K, L>(K, std::marker::PhantomData<L>);
+
+impl<K: PointKernel, L: ElasticLaw> Kernel for WithLaw<K, L> {
+    type Output = K::Output;
+
+    #[inline(always)]
+    fn run<S: Simd, const ROWS: usize, const COLUMNS: usize>(self, simd: S) -> K::Output {
+        self.0.run::<S, L, ROWS, COLUMNS>(simd)
+    }
+}
+
+impl Layout {
+    /// Runs the version of `kernel` for this layout and its law.
+    pub fn run_law<K: PointKernel>(&self, kernel: K) -> K::Output {
+        with_law!(self.symmetry, L => self.run(WithLaw::<K, L>(kernel, std::marker::PhantomData)))
+    }
+}
+
+impl StripMaterial<'_> {
+    #[inline(always)]
+    fn vectors<S: Simd>(&self) -> impl Iterator<Item = usize> + use<S> {
+        (0..self.stride - LANES).step_by(Lanes::<S>::WIDTH)
+    }
+
+    #[inline(always)]
+    fn material<S: Simd, L: ElasticLaw>(&self, simd: S, at: usize) -> Elastic<L::Stiffness<S>> {
+        Elastic {
+            stiffness: L::load(simd, self.moduli, self.stride, at),
+            finite_strain: self.finite_strain,
+        }
+    }
+
+    #[inline(always)]
+    fn tensor<S: Simd, const ROWS: usize, const COLUMNS: usize>(
+        &self,
+        simd: S,
+        mean: &Matrix,
+        fluctuation: &[f64],
+        at: usize,
+    ) -> Tensor<Lanes<S>, ROWS> {
+        let mut tensor = [[Lanes::splat(simd, 0.0); ROWS]; ROWS];
+        for i in 0..ROWS {
+            for j in 0..ROWS {
+                tensor[i][j] = Lanes::splat(simd, mean[i][j]);
+                if j < COLUMNS {
+                    tensor[i][j] = tensor[i][j]
+                        + Lanes::load(simd, fluctuation, (i * COLUMNS + j) * self.stride + at);
+                }
+            }
+        }
+        tensor
+    }
+}
+
+/// Sums of the stress over cells.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct StressSums {
+    pub stress: Matrix,
+    pub square: f64,
+}
+
+/// Moves the fluctuation by `step * direction` and evaluates the stress there.
+pub struct Advance<'a> {
+    pub strip: StripMaterial<'a>,
+    pub mean: Matrix,
+    pub fluctuation: &'a mut [f64],
+    pub step: f64,
+    pub direction: &'a [f64],
+    pub stress: &'a mut [f64],
+}
+
+impl PointKernel for Advance<'_> {
+    type Output = StressSums;
+
+    #[inline(always)]
+    fn run<S: Simd, L: ElasticLaw, const ROWS: usize, const COLUMNS: usize>(
+        self,
+        simd: S,
+    ) -> StressSums {
+        let Self { strip, mean, fluctuation, step, direction, stress: output } = self;
+        let zero = Lanes::splat(simd, 0.0);
+        let (mut total, mut normal_total, mut square) = ([[zero; ROWS]; ROWS], zero, zero);
+        for at in strip.vectors::<S>() {
+            if step != 0.0 {
+                for component in 0..ROWS * COLUMNS {
+                    let place = component * strip.stride + at;
+                    let old = Lanes::load(simd, fluctuation, place);
+                    Lanes::load(simd, direction, place)
+                        .mul_add(zero.constant(step), old)
+                        .store(fluctuation, place);
+                }
+            }
+            let material = strip.material::<S, L>(simd, at);
+            let h = strip.tensor::<S, ROWS, COLUMNS>(simd, &mean, fluctuation, at);
+            let strain = material.strain(&h);
+            let stress = material.first_piola(&h, &strain);
+            let mut norm = zero;
+            if ROWS == 2 {
+                let normal = material.stiffness.normal_stress(&strain);
+                (normal_total, norm) = (normal_total + normal, normal * normal);
+            }
+            for i in 0..ROWS {
+                for j in 0..ROWS {
+                    total[i][j] = total[i][j] + stress[i][j];
+                    norm = stress[i][j].mul_add(stress[i][j], norm);
+                    if j < COLUMNS {
+                        stress[i][j].store(output, (i * COLUMNS + j) * strip.stride + at);
+                    }
+                }
+            }
+            square = square + norm;
+        }
+        let mut sums = StressSums { square: square.sum(), ..StressSums::default() };
+        sums.stress[2][2] = normal_total.sum();
+        for i in 0..ROWS {
+            for j in 0..ROWS {
+                sums.stress[i][j] = total[i][j].sum();
+            }
+        }
+        sums
+    }
+}
+
+/// A field as its mean and a strip of its fluctuation.
+pub type Split<'a> = (Matrix, &'a [f64]);
+
+/// Sums [`Elastic::slope_coefficients`].
+pub struct Slope<'a> {
+    pub strip: StripMaterial<'a>,
+    pub gradient: Split<'a>,
+    pub direction: Split<'a>,
+}
+
+impl PointKernel for Slope<'_> {
+    type Output = [f64; 3];
+
+    #[inline(always)]
+    fn run<S: Simd, L: ElasticLaw, const ROWS: usize, const COLUMNS: usize>(
+        self,
+        simd: S,
+    ) -> [f64; 3] {
+        let Self { strip, gradient, direction } = self;
+        let mut sums = [Lanes::splat(simd, 0.0); 3];
+        for at in strip.vectors::<S>() {
+            let h = strip.tensor::<S, ROWS, COLUMNS>(simd, &gradient.0, gradient.1, at);
+            let d = strip.tensor::<S, ROWS, COLUMNS>(simd, &direction.0, direction.1, at);
+            let coefficients = strip.material::<S, L>(simd, at).slope_coefficients(&h, &d);
+            for power in 0..3 {
+                sums[power] = sums[power] + coefficients[power];
+            }
+        }
+        [sums[0].sum(), sums[1].sum(), sums[2].sum()]
+    }
+}
+
+/// Sums `sym D : C : sym D`, the energy's curvature at small strain. It spares reading `H`.
+pub struct LinearCurvature<'a> {
+    pub strip: StripMaterial<'a>,
+    pub direction: Split<'a>,
+}
+
+impl PointKernel for LinearCurvature<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn run<S: Simd, L: ElasticLaw, const ROWS: usize, const COLUMNS: usize>(self, simd: S) -> f64 {
+        let Self { strip, direction } = self;
+        let mut sum = Lanes::splat(simd, 0.0);
+        for at in strip.vectors::<S>() {
+            let d = strip.tensor::<S, ROWS, COLUMNS>(simd, &direction.0, direction.1, at);
+            sum = sum
+                + Elastic { finite_strain: false, ..strip.material::<S, L>(simd, at) }
+                    .slope_coefficients(&d, &d)[0];
+        }
+        sum.sum()
+    }
+}
+
+/// Writes all of the stress, as `[3 i + j, cell]`.
+pub struct FullStress<'a> {
+    pub strip: StripMaterial<'a>,
+    pub gradient: Split<'a>,
+    pub stress: &'a mut [f64],
+}
+
+impl PointKernel for FullStress<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd, L: ElasticLaw, const ROWS: usize, const COLUMNS: usize>(self, simd: S) {
+        let Self { strip, gradient, stress: output } = self;
+        for at in strip.vectors::<S>() {
+            let material = strip.material::<S, L>(simd, at);
+            let h = strip.tensor::<S, ROWS, COLUMNS>(simd, &gradient.0, gradient.1, at);
+            let strain = material.strain(&h);
+            material.stiffness.normal_stress(&strain).store(output, 8 * strip.stride + at);
+            let stress = material.first_piola(&h, &strain);
+            for i in 0..ROWS {
+                for j in 0..ROWS {
+                    stress[i][j].store(output, (3 * i + j) * strip.stride + at);
+                }
+            }
+        }
+    }
+}
+
+/// Whether every cell passes a cheap test that is sufficient for strong ellipticity.
+pub struct ClearlyStable<'a> {
+    pub strip: StripMaterial<'a>,
+    pub gradient: Split<'a>,
+}
+
+impl PointKernel for ClearlyStable<'_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn run<S: Simd, L: ElasticLaw, const ROWS: usize, const COLUMNS: usize>(self, simd: S) -> bool {
+        let Self { strip, gradient } = self;
+        let (one, mut margin) = (Lanes::splat(simd, 1.0), Lanes::splat(simd, 0.0));
+        for at in strip.vectors::<S>() {
+            let material = strip.material::<S, L>(simd, at);
+            let h = strip.tensor::<S, ROWS, COLUMNS>(simd, &gradient.0, gradient.1, at);
+            let strain = material.strain(&h);
+            margin = margin.min(material.stiffness.ellipticity_margin(&strain));
+            // The strain cannot tell a cell that has turned inside out, but then |H| exceeds 1.
+            let mut room = one;
+            for i in 0..ROWS {
+                for j in 0..ROWS {
+                    room = room - h[i][j] * h[i][j];
+                }
+            }
+            margin = margin.min(material.stiffness.shear() * room);
+        }
+        margin.least() >= 0.0
+    }
+}

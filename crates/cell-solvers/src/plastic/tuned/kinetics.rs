@@ -1,0 +1,205 @@
+//! One system's slip `g` within an increment, and its resistance `xi` at the end of it:
+//!
+//! ```text
+//! g = dt rate (tau / xi)^n        xi = xi_old + h_0 |w|^a sign(w) exposure        w = 1 - xi / xi_inf
+//! ```
+//!
+//! `tau` is the size of the resolved stress, and the exposure a weighted sum of all systems' slip.
+
+use lane_math::power::Power;
+use lane_math::{Lanes, Real};
+use pulp::Simd;
+
+/// In one step of Newton's method, the slip may grow by about `e` to this power.
+const MOST_GROWTH: f64 = 2.0;
+/// The most that a system slips under a first guess of the stress.
+const FIRST_SLIP: f64 = 0.01;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Kinetics {
+    initial: f64,
+    rate: f64,
+    n: f64,
+    h_0: f64,
+    a: f64,
+    inverse_saturation: f64,
+    /// To `n - 1`, and to `a - 1`.
+    stress_power: Power,
+    saturation_power: Power,
+    /// `dt rate`
+    reference_slip: f64,
+    /// The `tau / xi` at which the system yields as much as the lattice does, and its work there.
+    onset: f64,
+    onset_work: f64,
+    /// The factor by which one step may raise `tau / xi`.
+    stride: f64,
+    /// The `xi / tau` at which it slips by [`FIRST_SLIP`].
+    inverse_bearable: f64,
+}
+
+/// The state of one system while its cell is updated.
+#[derive(Clone, Copy)]
+pub struct System<S: Simd> {
+    pub old_resistance: Lanes<S>,
+    pub resistance: Lanes<S>,
+    /// With its sign.
+    pub resolved: Lanes<S>,
+    /// `tau / xi`
+    pub ratio: Lanes<S>,
+    pub slip: Lanes<S>,
+    /// `dg / dtau`
+    pub slope: Lanes<S>,
+    pub exposure: Lanes<S>,
+    /// The resistance will change by `pending + gain * (change of the total slip)`.
+    pub pending: Lanes<S>,
+    pub gain: Lanes<S>,
+    /// After the next step, the change of `tau` to first order, and `tau` itself.
+    pub rise: Lanes<S>,
+    pub reach: Lanes<S>,
+}
+
+impl<S: Simd> System<S> {
+    #[inline(always)]
+    pub fn filled(value: Lanes<S>) -> Self {
+        Self {
+            old_resistance: value,
+            resistance: value,
+            resolved: value,
+            ratio: value,
+            slip: value,
+            slope: value,
+            exposure: value,
+            pending: value,
+            gain: value,
+            rise: value,
+            reach: value,
+        }
+    }
+}
+
+impl Kinetics {
+    pub fn new([rate, n, initial, saturation, h_0, a]: [f64; 6]) -> Self {
+        Self {
+            initial,
+            rate,
+            n,
+            h_0,
+            a,
+            inverse_saturation: saturation.recip(),
+            stress_power: Power::new(n - 1.0),
+            saturation_power: Power::new(a - 1.0),
+            reference_slip: 0.0,
+            onset: 0.0,
+            onset_work: 0.0,
+            inverse_bearable: 0.0,
+            stride: 1.0 + MOST_GROWTH / n,
+        }
+    }
+
+    /// Prepares for an increment, in a lattice with this shear modulus.
+    pub fn set_duration(&mut self, duration: f64, shear: f64) {
+        let onset_slip = self.initial / (self.n * shear);
+        self.reference_slip = duration * self.rate;
+        self.onset = (onset_slip / self.reference_slip).powf(self.n.recip());
+        self.inverse_bearable = (self.reference_slip / FIRST_SLIP).powf(self.n.recip());
+        self.onset_work = onset_slip * self.onset * self.initial;
+    }
+
+    #[inline(always)]
+    fn room<S: Simd>(&self, system: &System<S>) -> Lanes<S> {
+        let one = system.resistance.constant(1.0);
+        system.resistance.mul_subtract_from(one.constant(self.inverse_saturation), one)
+    }
+}
+
+// Here and below, a long calculation is split into several short loops over the systems, whose turns
+// the processor can overlap. `slope` and `gain` hold what is passed from one to the next.
+
+/// Each system's slip and its slope, from its resolved stress.
+#[inline(always)]
+pub fn slip<S: Simd>(kinetics: &[Kinetics], systems: &mut [System<S>]) {
+    for system in systems.iter_mut() {
+        system.gain = system.resistance.constant(1.0) / system.resistance;
+        system.ratio = system.resolved.abs() * system.gain;
+    }
+    for (kinetics, system) in kinetics.iter().zip(systems.iter_mut()) {
+        system.slope = kinetics.stress_power.begin(system.ratio);
+    }
+    for (kinetics, system) in kinetics.iter().zip(systems) {
+        let secant = kinetics.stress_power.finish(system.slope)
+            * system.ratio.constant(kinetics.reference_slip);
+        (system.slip, system.slope) =
+            (secant * system.ratio, secant * system.gain * secant.constant(kinetics.n));
+    }
+}
+
+/// The share of the stress under which no system slips by more than [`FIRST_SLIP`].
+#[inline(always)]
+pub fn bearable<S: Simd>(kinetics: &[Kinetics], systems: &[System<S>], zero: Lanes<S>) -> Lanes<S> {
+    let mut excess = zero + 1.0;
+    for (kinetics, system) in kinetics.iter().zip(systems) {
+        excess = excess.max(system.ratio * kinetics.inverse_bearable);
+    }
+    1.0 / excess
+}
+
+/// Newton's step for each resistance, from its exposure. `typical` is the usual weight of a slip in that.
+#[inline(always)]
+pub fn harden<S: Simd>(kinetics: &[Kinetics], systems: &mut [System<S>], typical: f64) {
+    for (kinetics, system) in kinetics.iter().zip(systems.iter_mut()) {
+        system.gain = kinetics.saturation_power.begin(kinetics.room(system).abs());
+    }
+    for (kinetics, system) in kinetics.iter().zip(systems.iter_mut()) {
+        system.gain =
+            kinetics.saturation_power.finish(system.gain) * system.gain.constant(kinetics.h_0);
+    }
+    for (kinetics, system) in kinetics.iter().zip(systems) {
+        let (secant, one) = (system.gain, system.gain.constant(1.0));
+        let damping = one
+            / (secant * system.exposure)
+                .mul_add(one.constant(kinetics.a * kinetics.inverse_saturation), one);
+        let modulus = secant * kinetics.room(system);
+        system.pending =
+            modulus.mul_add(system.exposure, system.old_resistance - system.resistance) * damping;
+        system.gain = (modulus * one.constant(typical) * damping).max(one.constant(0.0));
+    }
+}
+
+/// Moves the resistances by as much of the foreseen step as is safe: a power law that is overshot takes
+/// many steps to come down. Returns that share, and the mean square of the slips' relative change.
+#[inline(always)]
+pub fn advance<S: Simd>(
+    kinetics: &[Kinetics],
+    systems: &mut [System<S>],
+    more_slip: Lanes<S>,
+) -> (Lanes<S>, Lanes<S>) {
+    let (zero, one) = (more_slip.constant(0.0), more_slip.constant(1.0));
+    let (mut overshoot, mut change, mut work) = (zero, zero, one.constant(f64::MIN_POSITIVE));
+    for (kinetics, system) in kinetics.iter().zip(systems.iter_mut()) {
+        system.pending = system
+            .gain
+            .mul_add(more_slip, system.pending)
+            .max(system.resistance * one.constant(-0.5));
+        let limit = system.ratio.max(one.constant(kinetics.onset)) * one.constant(kinetics.stride);
+        overshoot = overshoot
+            .max(limit.mul_subtract_from(system.resistance + system.pending, system.reach));
+        let drive = system.ratio.mul_subtract_from(system.pending, system.rise);
+        change = (system.slope * drive * drive).mul_add(one.constant(kinetics.n), change);
+        work = system.slip.mul_add(system.resolved.abs(), work);
+    }
+    let mut share = one;
+    if overshoot.greatest() > 0.0 {
+        for (kinetics, system) in kinetics.iter().zip(systems.iter()) {
+            let limit =
+                system.ratio.max(one.constant(kinetics.onset)) * one.constant(kinetics.stride);
+            let room = limit * system.resistance - system.resolved.abs();
+            let excess = limit.mul_subtract_from(system.resistance + system.pending, system.reach);
+            share = share.min(room / (room + excess.max(zero)));
+        }
+    }
+    for system in systems {
+        system.resistance = system.pending.mul_add(share, system.resistance);
+    }
+    let least_work = if let [first, ..] = kinetics { first.onset_work } else { 0.0 };
+    (share, change / (work + one.constant(least_work)))
+}

@@ -1,0 +1,102 @@
+//! The periodic part of the displacement that a field of F implies, as DAMASK's results have it.
+//!
+//! ```text
+//! u = (mean F - I) x + w        w = -i F k / |k|^2 in Fourier space
+//! ```
+//!
+//! At a node, w is the mean of the eight cells around it. That too is taken in Fourier space, so that no rank needs
+//! another's cells.
+
+use std::f64::consts::TAU;
+
+use field_math::{Grid, Matrix};
+use lane_math::{Block, LANES};
+use rustfft::num_complex::Complex64;
+
+use crate::portion::Portion;
+use crate::scalars::{Coefficients, ScalarTransform};
+
+pub struct Displacer {
+    forward: ScalarTransform<9>,
+    inverse: ScalarTransform<6>,
+    groups: Vec<Group>,
+}
+
+/// Eight frequencies.
+struct Group {
+    /// `k / |k|^2`
+    wave: [Block; 3],
+    to_nodes: Coefficients,
+    w: [Coefficients; 3],
+    /// The real parts of F in the first lane. In the first group, that is its mean.
+    first: [f64; 9],
+}
+
+impl Group {
+    fn integrate(&mut self, f: [Coefficients; 9]) {
+        (self.w, self.first) = (Default::default(), f.map(|[real, _]| real[0]));
+        for (n, [real, imaginary]) in f.iter().enumerate() {
+            for lane in 0..LANES {
+                self.w[n / 3][0][lane] += imaginary[lane] * self.wave[n % 3][lane];
+                self.w[n / 3][1][lane] -= real[lane] * self.wave[n % 3][lane];
+            }
+        }
+    }
+
+    fn at_centres_and_nodes(&self) -> [Coefficients; 6] {
+        let (mut both, [x, y]) = ([Coefficients::default(); 6], &self.to_nodes);
+        for (i, [real, imaginary]) in self.w.iter().enumerate() {
+            both[i] = self.w[i];
+            for lane in 0..LANES {
+                both[3 + i][0][lane] = real[lane] * x[lane] - imaginary[lane] * y[lane];
+                both[3 + i][1][lane] = real[lane] * y[lane] + imaginary[lane] * x[lane];
+            }
+        }
+        both
+    }
+}
+
+impl Displacer {
+    pub fn new(grid: &Grid, portion: Portion) -> Self {
+        let (forward, shape) = (ScalarTransform::new(portion, 1), grid.shape());
+        let means = shape.map(|side| {
+            let mean =
+                |index: usize| (1.0 + Complex64::cis(-TAU * index as f64 / side as f64)) / 2.0;
+            (0..side).map(mean).collect::<Vec<_>>()
+        });
+        let wave = |index: [usize; 3]| {
+            let signed = |a: usize| {
+                index[a] as f64 - if 2 * index[a] > shape[a] { shape[a] as f64 } else { 0.0 }
+            };
+            let k = [0, 1, 2].map(|axis| TAU * signed(axis) / grid.size()[axis]);
+            let square = k.iter().map(|k| k * k).sum::<f64>().max(f64::MIN_POSITIVE);
+            // At the Nyquist frequency a real field has no slope.
+            let k = [0, 1, 2]
+                .map(|axis| if 2 * index[axis] == shape[axis] { 0.0 } else { k[axis] / square });
+            (k, means[0][index[0]] * means[1][index[1]] * means[2][index[2]])
+        };
+        let group = |indices: [Option<[usize; 3]>; LANES]| {
+            let waves = indices.map(|index| wave(index.unwrap_or_default()));
+            Group {
+                wave: [0, 1, 2].map(|axis| waves.map(|(k, _)| k[axis])),
+                to_nodes: [waves.map(|(_, z)| z.re), waves.map(|(_, z)| z.im)],
+                w: Default::default(),
+                first: Default::default(),
+            }
+        };
+        Self {
+            groups: forward.frequencies().map(group).collect(),
+            inverse: ScalarTransform::new(portion, 1),
+            forward,
+        }
+    }
+
+    /// From F to w, at each cell's centre and then at its first corner. The first rank gets the mean F.
+    pub fn displace(&mut self, f: &[[f64; 9]], periodic: &mut [[f64; 6]]) -> Matrix {
+        let Self { forward, inverse, groups } = self;
+        forward.forward_into(|cell| f[cell], groups, Group::integrate);
+        inverse.inverse(|group| groups[group].at_centres_and_nodes(), periodic);
+        let mean = groups.first().map(|group| group.first).unwrap_or_default();
+        [0, 1, 2].map(|i| [0, 1, 2].map(|j| mean[3 * i + j]))
+    }
+}

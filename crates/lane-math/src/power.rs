@@ -1,0 +1,172 @@
+//! Powers, exponentials and logarithms in vector lanes, to about 1e-13.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+
+use pulp::Simd;
+
+use crate::{Lanes, Real};
+
+/// Adding this rounds a number to a whole one, which is left in the lowest bits.
+const ROUNDER: f64 = (3_u64 << 51) as f64;
+const ONE: u64 = 1_f64.to_bits();
+
+#[derive(Clone, Copy, Debug)]
+pub struct Power {
+    exponent: f64,
+    /// The exponent again, if it is a small whole number.
+    whole: Option<u32>,
+    /// Smaller bases count as this one, since subnormal numbers are slow.
+    least: f64,
+}
+
+impl Power {
+    pub fn new(exponent: f64) -> Self {
+        let whole = (exponent.fract() == 0.0 && (0.0..1024.0).contains(&exponent))
+            .then_some(exponent as u32);
+        Self { exponent, whole, least: 1e-100_f64.powf(1.0 / exponent.max(5.0)) }
+    }
+
+    #[inline(always)]
+    pub fn of<S: Simd>(&self, base: Lanes<S>) -> Lanes<S> {
+        self.finish(self.begin(base))
+    }
+
+    #[inline(always)]
+    pub fn finish<S: Simd>(&self, begun: Lanes<S>) -> Lanes<S> {
+        if self.whole.is_some() { begun } else { exp2(begun) }
+    }
+
+    /// The first half of the work. Many powers go faster if all are begun before any is finished: the
+    /// processor can then work on several at once.
+    #[inline(always)]
+    pub fn begin<S: Simd>(&self, base: Lanes<S>) -> Lanes<S> {
+        let mut base = base.max(base.constant(self.least));
+        let Some(mut bits) = self.whole else {
+            return log2(base) * base.constant(self.exponent);
+        };
+        let mut power = if bits & 1 == 1 { base } else { base.constant(1.0) };
+        while bits > 1 {
+            (base, bits) = (base * base, bits >> 1);
+            if bits & 1 == 1 {
+                power = power * base;
+            }
+        }
+        power
+    }
+}
+
+/// An exponent for bases from 0 on, with which `0^0 = 1`.
+#[derive(Clone, Copy, Debug)]
+pub struct Exponent {
+    pub value: f64,
+    less_one: Power,
+}
+
+impl Exponent {
+    pub fn new(value: f64) -> Self {
+        Self { value, less_one: Power::new(value - 1.0) }
+    }
+
+    /// The power, and its slope.
+    #[inline(always)]
+    pub fn with_slope<S: Simd>(&self, base: Lanes<S>) -> [Lanes<S>; 2] {
+        if self.value == 0.0 {
+            return [base.constant(1.0), base.constant(0.0)];
+        }
+        let secant = self.less_one.of(base);
+        [secant * base, secant * self.value]
+    }
+}
+
+impl<S: Simd> Lanes<S> {
+    /// `|self|^exponent sign(self)`
+    #[inline(always)]
+    pub fn to(self, exponent: &Exponent) -> Self {
+        exponent.with_slope(self.abs())[0].signed_by(self)
+    }
+
+    /// It stops at 1e-60, so that no subnormal numbers come of it.
+    #[inline(always)]
+    pub fn exp(self) -> Self {
+        exp2((self * LOG2_E).max(self.constant(-200.0)))
+    }
+
+    #[inline(always)]
+    pub fn ln(self) -> Self {
+        log2(self) * LN_2
+    }
+}
+
+/// With `x = 2^e m` and `m` near 1, `ln m = 2 artanh((m - 1) / (m + 1))`.
+#[inline(always)]
+fn log2<S: Simd>(x: Lanes<S>) -> Lanes<S> {
+    const CENTRING: u64 = ONE - FRAC_1_SQRT_2.to_bits();
+    const FRACTION: u64 = (1 << 52) - 1;
+    let exponent = x.with_bits(|bits| (bits.wrapping_add(CENTRING) >> 52) | ROUNDER.to_bits())
+        - x.constant(ROUNDER + 1023.0);
+    let mantissa =
+        x.with_bits(|bits| (bits.wrapping_add(CENTRING) & FRACTION) + FRAC_1_SQRT_2.to_bits());
+    let ratio = (mantissa - x.constant(1.0)) / (mantissa + x.constant(1.0));
+    const SERIES: [f64; 8] = {
+        let (mut terms, mut n) = ([0.0; 8], 0);
+        while n < terms.len() {
+            terms[n] = 2.0 * LOG2_E / (2 * n + 1) as f64;
+            n += 1;
+        }
+        terms
+    };
+    polynomial(&SERIES, ratio * ratio).mul_add(ratio, exponent)
+}
+
+#[inline(always)]
+fn exp2<S: Simd>(x: Lanes<S>) -> Lanes<S> {
+    const SERIES: [f64; 12] = {
+        let (mut terms, mut n) = ([1.0; 12], 1);
+        while n < terms.len() {
+            terms[n] = terms[n - 1] * LN_2 / n as f64;
+            n += 1;
+        }
+        terms
+    };
+    let x = x.min(x.constant(1000.0));
+    let rounded = x + x.constant(ROUNDER);
+    polynomial(&SERIES, x - (rounded - x.constant(ROUNDER)))
+        * rounded.with_bits(|bits| (bits << 52).wrapping_add(ONE))
+}
+
+/// The even and the odd terms are summed apart, which halves the time that each waits for the last.
+#[inline(always)]
+fn polynomial<T: Real, const N: usize>(coefficients: &[f64; N], x: T) -> T {
+    let (square, mut even, mut odd) =
+        (x * x, x.constant(coefficients[N - 2]), x.constant(coefficients[N - 1]));
+    for pair in (0..N / 2 - 1).rev() {
+        even = even.mul_add(square, x.constant(coefficients[2 * pair]));
+        odd = odd.mul_add(square, x.constant(coefficients[2 * pair + 1]));
+    }
+    odd.mul_add(x, even)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn powers_are_those_of_the_standard_library() {
+        for exponent in [0.0, 1.0, 19.0, 79.0, 1.25, -1.0 / 3.0, 82.3] {
+            for base in (1..400).map(|n| 0.1 + 0.0137 * f64::from(n)) {
+                let found = Power::new(exponent).of(Lanes::splat(pulp::Scalar, base)).sum();
+                assert!((found / base.powf(exponent) - 1.0).abs() < 2e-12, "{base}^{exponent}");
+            }
+        }
+    }
+
+    #[test]
+    fn so_are_exponentials_and_logarithms() {
+        for x in (-400..400).map(|n| 0.137 * f64::from(n)) {
+            let found = Lanes::splat(pulp::Scalar, x).exp();
+            assert!(
+                (found.sum() / x.exp() - 1.0).abs() < 1e-13 && (found.ln().sum() - x).abs() < 2e-13
+            );
+        }
+    }
+}

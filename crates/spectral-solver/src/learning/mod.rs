@@ -1,0 +1,4 @@
+//! What the networks need of mechanics.
+
+pub mod estimate;
+pub mod metal;
