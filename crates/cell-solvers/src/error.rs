@@ -71,3 +71,10 @@ pub fn agreed<T>(cluster: &Cluster, outcome: Result<T>) -> Result<T> {
         _ => Err(Error::Elsewhere),
     }
 }
+
+#[doc(hidden)]
+impl From<crystal_laws::Fault> for Error {
+    fn from(fault: crystal_laws::Fault) -> Self {
+        Self::Input(fault.into())
+    }
+}

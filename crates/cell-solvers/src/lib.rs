@@ -17,4 +17,3 @@ pub mod surroundings;
 pub use self::elastic::Solver;
 pub use self::error::{Error, Result, agreed};
 pub use self::settings::{Scheme, Settings};
-

@@ -1,5 +1,7 @@
 //! A load that changes with time: steps of increments, which mean what they do in DAMASK.
 
+use serde::{Deserialize, Serialize};
+
 use crate::thermal::Thermostat;
 use crate::words::counted;
 use crate::{Convergence, IDENTITY, Load, Matrix, Prescribed, Result, moved, product, transpose};
@@ -59,7 +61,7 @@ pub struct Increment {
 }
 
 /// The mean F and P.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Means {
     pub f: Matrix,
     pub p: Matrix,
@@ -78,7 +80,7 @@ pub struct Record {
 }
 
 /// What the flow has added up to, as means over the cells.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct PlasticMeans {
     /// The sum of `dt sym(Fe Lp Fe^-1)` in the grid's frame, in Voigt's order.
     pub strain: [f64; 6],

@@ -191,3 +191,30 @@ pub fn solve<T: Real>(mut matrix: [[T; 6]; 6], mut right: [T; 6]) -> [T; 6] {
     });
     right
 }
+
+/// A matrix on symmetric tensors, in Voigt's order.
+pub type Square<T> = [[T; 6]; 6];
+
+/// A symmetric tensor, from Voigt's order.
+#[inline(always)]
+pub fn from_voigt<T: Copy>(s: &[T; 6]) -> Tensor<T> {
+    [[s[0], s[5], s[4]], [s[5], s[1], s[3]], [s[4], s[3], s[2]]]
+}
+
+/// The dot product with `weights` that all lanes share.
+#[inline(always)]
+pub fn weighted<T: Real, const N: usize>(values: &[T; N], weights: &[f64; N]) -> T {
+    let mut sum = values[0] * values[0].constant(weights[0]);
+    for n in 1..N {
+        sum = values[n].mul_add(sum.constant(weights[n]), sum);
+    }
+    sum
+}
+
+/// `sum += factor vector`, for a `vector` that all lanes share.
+#[inline(always)]
+pub fn add_multiple<T: Real>(sum: &mut [T], factor: T, vector: &[f64]) {
+    for n in 0..sum.len() {
+        sum[n] = factor.mul_add(factor.constant(vector[n]), sum[n]);
+    }
+}

@@ -7,7 +7,30 @@
 pub mod algebra;
 pub mod dual;
 mod lanes;
+mod number;
 pub mod power;
 
 pub use self::lanes::*;
+pub use self::number::{Arithmetic, Coefficient, Number, total};
 
+/// A closure that is always inlined. Any other might not get its caller's vector instructions.
+#[macro_export]
+macro_rules! inlined {
+    ($closure:expr) => {
+        std::convert::identity(
+            #[inline(always)]
+            $closure,
+        )
+    };
+}
+
+/// Evaluates an expression with the vector instructions of a `simd`, from a function that is compiled without them.
+#[macro_export]
+macro_rules! vectorized {
+    ($simd:expr, $body:expr) => {
+        $simd.vectorize(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}

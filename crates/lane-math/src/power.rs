@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 use pulp::Simd;
 
-use crate::{Lanes, Real};
+use crate::{Coefficient, Lanes, Real};
 
 /// Adding this rounds a number to a whole one, which is left in the lowest bits.
 const ROUNDER: f64 = (3_u64 << 51) as f64;
@@ -16,7 +16,7 @@ pub struct Power {
     /// The exponent again, if it is a small whole number.
     whole: Option<u32>,
     /// Smaller bases count as this one, since subnormal numbers are slow.
-    least: f64,
+    pub(crate) least: f64,
 }
 
 impl Power {
@@ -55,40 +55,30 @@ impl Power {
     }
 }
 
-/// An exponent for bases from 0 on, with which `0^0 = 1`.
+/// An exponent, made ready for [`Number::power_and_slope`](crate::Number::power_and_slope).
 #[derive(Clone, Copy, Debug)]
-pub struct Exponent {
-    pub value: f64,
-    less_one: Power,
+pub struct Exponent<K> {
+    pub value: K,
+    pub(crate) less_one: Power,
 }
 
-impl Exponent {
-    pub fn new(value: f64) -> Self {
-        Self { value, less_one: Power::new(value - 1.0) }
-    }
-
-    /// The power, and its slope.
-    #[inline(always)]
-    pub fn with_slope<S: Simd>(&self, base: Lanes<S>) -> [Lanes<S>; 2] {
-        if self.value == 0.0 {
-            return [base.constant(1.0), base.constant(0.0)];
-        }
-        let secant = self.less_one.of(base);
-        [secant * base, secant * self.value]
+impl<K: Coefficient> Exponent<K> {
+    pub fn new(value: K) -> Self {
+        Self { value, less_one: Power::new(value.nominal() - 1.0) }
     }
 }
 
 impl<S: Simd> Lanes<S> {
-    /// `|self|^exponent sign(self)`
-    #[inline(always)]
-    pub fn to(self, exponent: &Exponent) -> Self {
-        exponent.with_slope(self.abs())[0].signed_by(self)
-    }
-
     /// It stops at 1e-60, so that no subnormal numbers come of it.
     #[inline(always)]
     pub fn exp(self) -> Self {
         exp2((self * LOG2_E).max(self.constant(-200.0)))
+    }
+
+    /// The same down to `exp(-600)`.
+    #[inline(always)]
+    pub(crate) fn exp_unbounded(self) -> Self {
+        exp2(self * LOG2_E)
     }
 
     #[inline(always)]

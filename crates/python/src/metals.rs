@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crystal_laws::respelled;
 use field_math::Matrix;
 use field_math::field::{ORIENTATION, PHASE};
 use field_math::words::Choice;
@@ -10,7 +11,6 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use serde_json::json;
 use spectral_solver::learning::metal::Metal;
-use spectral_solver::plastic::respelled;
 use stress_fields::cell::{Cell, Materials};
 use stress_fields::geometry::Geometry;
 use stress_fields::load_file;

@@ -47,7 +47,7 @@ pub fn check_materials(known: &str, varied: Vec<String>, materials: Document) ->
         config = config.heated().map_err(Failure::from)?;
     }
     for (number, phase) in config.phases.iter().enumerate() {
-        let place = place_of(&spectral_solver::plastic::respelled(phase), &known, &varied)
+        let place = place_of(&crystal_laws::respelled(phase), &known, &varied)
             .map_err(|problem| invalid("`materials`", problem))?;
         if place != number {
             let problem = format!(

@@ -14,7 +14,7 @@ pub struct Across {
 
 impl Across {
     /// The materials of the whole, numbered as one process would, for the cells of a `part`.
-    pub(super) fn materials_of(&self, part: &Microstructure) -> Result<Materials, String> {
+    pub fn materials_of(&self, part: &Microstructure) -> Result<Materials, String> {
         let (distinct, own) = (self.grains.materials()?.distinct, part.materials()?);
         let place =
             |phase| distinct.iter().position(|known| known == phase).map(|place| place as u32);

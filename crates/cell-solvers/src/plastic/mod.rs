@@ -1,45 +1,29 @@
-//! Crystal plasticity at finite strain, one increment at a time.
+//! Crystal plasticity at finite strain, one step at a time. From the bottom up:
 //!
-//! `scheme` is the iteration between the cells and equilibrium: `trend` starts it, `anderson` speeds it up,
-//! `tactics` rescues it and `watch` judges it. `medium` is the reference
-//! medium and `green` its Green operator. Each of the `laws` is declared as `law` says, and in a cell either the
-//! `general` or the `tuned` update integrates it. Below them, `passes` and `outputs` run over the state that
-//! `packs` holds. `heat` gives the cells their temperature, through `conduction`.
+//! - `storage` holds the numbers of all voxels, and `medium` is the reference medium.
+//! - An `integrator` takes one voxel through a step under its law.
+//! - `voxels` runs passes over all of them, and reads and writes their fields.
+//! - `coupling` has the fields that are solved in turn with the mechanics, such as the temperature.
+//! - `iteration` finds the equilibrium of a step.
+//! - A [`Polycrystal`] tries a step, commits it, and gives and takes a [`CellState`].
 
 mod across;
-mod anderson;
-mod conduction;
-mod constants;
-mod general;
-mod green;
-mod heat;
+mod coupling;
 mod integrator;
-mod interaction;
-mod law;
-mod laws;
-mod material;
+mod iteration;
 mod medium;
-pub mod named_state;
-mod outputs;
-mod packs;
-mod passes;
-mod remap;
-mod scheme;
+mod polycrystal;
 mod state;
-mod systems;
-mod tactics;
-mod trend;
-mod tuned;
-mod watch;
+mod step;
+mod storage;
+mod voxels;
 
 pub use self::across::Across;
-pub use self::laws::{range_of, respelled, unit_of};
-pub use self::material::doubts;
-pub use self::material::{Demands, Material};
-pub use self::outputs::{LawOutput, Order, Output, outputs_of};
-pub use self::scheme::{Polycrystal, Step};
-pub use self::systems::{Kind, ShearSystem, shear_systems};
-pub use self::tactics::Habits;
-pub use self::trend::{Coarseness, Trend};
-pub use self::watch::Failure;
-
+pub use self::coupling::DISSIPATION_MEMORY;
+pub use self::integrator::exact;
+pub use self::integrator::material::{Demands, doubts};
+pub use self::iteration::{Coarseness, Habits, Trend};
+pub use self::polycrystal::{Polycrystal, Trial};
+pub use self::state::CellState;
+pub use self::step::{Failure, Step};
+pub use self::voxels::{LawOutput, Order, Output, named_state, outputs_of};

@@ -1,153 +1,117 @@
-//! The state between two increments as plain fields on the grid, for checkpoints.
+//! The whole state of a cell between two steps, as a value: it can be cloned, stored through serde, and read by name.
 
-use field_math::polynomial::ROOM_TEMPERATURE;
-use field_math::{IDENTITY, Microstructure, inverse, product, transpose};
-use lane_math::Block;
+use std::collections::BTreeMap;
 
-use super::material::Material;
-use super::packs::history::{self, F};
-use super::packs::working::{INVERSE_PLASTIC, OWN};
-use super::passes::Prestress;
-use super::scheme::Polycrystal;
+use field_math::words::excerpt;
+use serde::{Deserialize, Serialize};
 
-/// The rows of the state are `Fp^-1`, the blocks of the history, what each material keeps, the bends,
-/// and under a thermal solver the last dissipation.
-pub(super) const HISTORY_ROW: usize = 9;
-const BEND_ROWS: usize = history::LENGTH - history::BENDS;
-const OWN_ROW: usize = HISTORY_ROW + history::BENDS;
-/// A time in which nothing flows, and by which a rate can still be divided.
-const INSTANT: f64 = 1e-100;
+use super::coupling::CoupledField;
+use super::integrator::material::{Material, Source};
+use super::iteration::Trend;
+use super::voxels::named_state::StatePart;
+use super::voxels::{Place, VoxelGrid};
+use crate::{Error, Result};
 
-/// Where a row lies in a pack.
-#[derive(Clone, Copy)]
-pub(super) enum Place {
-    Working(usize),
-    History(usize),
-    /// The material keeps nothing there.
-    Absent,
+/// The parts that no law declares, with their most components.
+const PARTS: [(&str, StatePart, usize); 8] = [
+    ("F", StatePart::DeformationGradient, 9),
+    ("P", StatePart::FirstPiola, 9),
+    ("F_p_inverse", StatePart::InversePlastic, 9),
+    ("F_i_inverse", StatePart::InverseIntermediate, 9),
+    ("accumulated_slip", StatePart::AccumulatedSlip, 1),
+    ("T", StatePart::Temperature, 1),
+    ("changes", StatePart::Changes, 9),
+    ("second_changes", StatePart::SecondChanges, 9),
+];
+
+/// A cell that takes it up goes on to the same bits as the one that it came from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CellState {
+    /// Each as `[voxel, component]`, with 0 where a voxel has no such component. The laws' variables have their own names.
+    pub fields: BTreeMap<String, Vec<f64>>,
+    trend: Trend,
 }
 
-impl Place {
-    /// That of the last temperature, or `later` by one, of the present.
-    pub fn temperature(material: &Material, later: usize) -> Self {
-        let at = material.places().and_then(|places| places.temperature);
-        at.map_or(Self::Absent, |at| Self::Working(OWN + at + later))
+/// A field that the voxels hold: a part, or else the variable of this name.
+struct Held {
+    name: String,
+    part: Option<StatePart>,
+    width: usize,
+}
+
+impl Held {
+    fn all(voxels: &VoxelGrid) -> Vec<Self> {
+        let parts = PARTS.into_iter().map(|(name, part, width)| Self {
+            name: name.into(),
+            part: Some(part),
+            width,
+        });
+        let of_laws = voxels.names_of_laws().into_iter().map(|name| {
+            let counts = voxels
+                .materials
+                .iter()
+                .filter_map(|material| Some(material.output(name)?.1.count()));
+            Self { name: name.into(), part: None, width: counts.fold(0, usize::max) }
+        });
+        let is_held = |own: &Self| {
+            voxels.materials.iter().any(|material| !matches!(own.place(0, material), Place::Absent))
+        };
+        parts.chain(of_laws).filter(is_held).collect()
     }
-}
 
-fn place(row: usize, material: &Material) -> Place {
-    match row {
-        ..HISTORY_ROW => Place::Working(INVERSE_PLASTIC + row),
-        HISTORY_ROW..OWN_ROW => Place::History(row - HISTORY_ROW),
-        _ => material
-            .kept()
-            .nth(row - OWN_ROW)
-            .map_or(Place::Absent, |own| Place::Working(OWN + own)),
-    }
-}
-
-impl Polycrystal {
-    /// `Fp` starts as the rotation R into the lattice, and `Fi^-1` as `R V_e R^T`.
-    pub(super) fn unload(&mut self, cell: &Microstructure) {
-        let (stretch, is_prestretched) = (cell.stretch(), cell.is_prestretched());
-        for (number, strip) in self.store.strips_mut().into_iter().enumerate() {
-            let first = self.layout.cells_of(number).start;
-            for (pack, history) in strip.packs.iter().zip(strip.history.chunks_mut(history::LENGTH))
-            {
-                let (material, working) =
-                    (&self.materials[pack.material as usize], &mut strip.working[pack.start..]);
-                for (lane, within) in pack.cells(&self.layout) {
-                    let start = inverse(&cell.orientation(first + within).matrix());
-                    (0..9).for_each(|n| {
-                        working[INVERSE_PLASTIC + n][lane..].fill(start[n / 3][n % 3])
-                    });
-                }
-                (0..9).for_each(|n| history[F + n].fill(IDENTITY[n / 3][n % 3]));
-                let own = &mut working[OWN..];
-                for (block, value) in material.first_blocks() {
-                    own[block].fill(value);
-                }
-                if let Some(at) = material.places().and_then(|places| places.intermediate) {
-                    (0..9).for_each(|n| own[at + n].fill(IDENTITY[n / 3][n % 3]));
-                    for (lane, within) in pack.cells(&self.layout).filter(|_| is_prestretched) {
-                        let turn = cell.orientation(first + within).matrix();
-                        let start =
-                            product(&product(&turn, &stretch(first + within)), &transpose(&turn));
-                        (0..9).for_each(|n| own[at + n][lane..].fill(start[n / 3][n % 3]));
-                    }
-                }
-                if let Some(at) = material.places().and_then(|places| places.temperature) {
-                    own[at..at + 2].as_flattened_mut().fill(ROOM_TEMPERATURE);
-                }
-            }
+    fn place(&self, component: usize, material: &Material) -> Place {
+        match (self.part, material.output(&self.name)) {
+            (Some(part), _) => part.place(component, material),
+            (None, Some((_, Source::Blocks(blocks)))) => Place::own(blocks.get(component).copied()),
+            (None, _) => Place::Absent,
         }
-        if let Some(field) = cell.temperature().filter(|_| cell.is_heated()) {
-            (0..2).for_each(|later| {
-                self.write_at(|material| Place::temperature(material, later), field)
+    }
+}
+
+impl CellState {
+    pub(super) fn of(voxels: &VoxelGrid, coupled: &[Box<dyn CoupledField>], trend: Trend) -> Self {
+        let held = Held::all(voxels).into_iter().map(|own| {
+            let numbers =
+                voxels.components(own.width, |component, material| own.place(component, material));
+            (own.name, numbers)
+        });
+        let memories =
+            coupled.iter().map(|field| (field.memory_name().into(), field.memory().into()));
+        Self { fields: held.chain(memories).collect(), trend }
+    }
+
+    /// Writes it into the `voxels` and the `coupled` fields, if it fits them, and returns its trend.
+    pub(super) fn restore(
+        &self,
+        voxels: &mut VoxelGrid,
+        coupled: &mut [Box<dyn CoupledField>],
+    ) -> Result<Trend> {
+        let (held, count) = (Held::all(voxels), voxels.layout.grid.cells());
+        let widths = held
+            .iter()
+            .map(|own| (&*own.name, own.width))
+            .chain(coupled.iter().map(|field| (field.memory_name(), 1)));
+        let lengths: BTreeMap<&str, usize> =
+            widths.map(|(name, width)| (name, width * count)).collect();
+        let mut names = lengths.keys().copied().chain(self.fields.keys().map(String::as_str));
+        if let Some(name) =
+            names.find(|&name| self.fields.get(name).map(Vec::len) != lengths.get(name).copied())
+        {
+            let problem = format!(
+                "its field {} does not fit this cell; give a state of the same grid and laws",
+                excerpt(name)
+            );
+            return Err(Error::invalid("state", problem));
+        }
+        for own in held {
+            voxels.set_components(&self.fields[&own.name], |component, material| {
+                own.place(component, material)
             });
         }
-        if is_prestretched {
-            self.materials.iter_mut().for_each(|material| material.set_duration(INSTANT));
-            self.store
-                .strips_mut()
-                .iter_mut()
-                .for_each(|strip| strip.run(&self.materials, Prestress));
-        }
-    }
-
-    /// The rows before those that only speed the iteration up.
-    fn essential_rows(&self) -> usize {
-        OWN_ROW + self.materials.iter().map(|material| material.kept().count()).fold(0, usize::max)
-    }
-
-    pub fn rows(&self) -> usize {
-        self.essential_rows() + BEND_ROWS + usize::from(self.heat.is_some())
-    }
-
-    pub fn read_row(&self, row: usize, field: &mut [f64]) {
-        match (row.checked_sub(self.essential_rows()), &self.heat) {
-            (Some(BEND_ROWS), Some(heat)) => field.copy_from_slice(&heat.last_power),
-            (Some(bend), _) => self.read_at(|_| Place::History(history::BENDS + bend), field),
-            (None, _) => self.read_at(|material| place(row, material), field),
-        }
-    }
-
-    pub fn write_row(&mut self, row: usize, field: &[f64]) {
-        match (row.checked_sub(self.essential_rows()), &mut self.heat) {
-            (Some(BEND_ROWS), Some(heat)) => heat.last_power.copy_from_slice(field),
-            (Some(bend), _) => self.write_at(|_| Place::History(history::BENDS + bend), field),
-            (None, _) => self.write_at(|material| place(row, material), field),
-        }
-    }
-
-    pub(super) fn read_at(&self, place: impl Fn(&Material) -> Place, field: &mut [f64]) {
-        let places: Vec<Place> = self.materials.iter().map(place).collect();
-        for (number, (packs, working, history)) in self.store.strips().enumerate() {
-            let field = &mut field[self.layout.cells_of(number)];
-            for (pack, history) in packs.iter().zip(history.chunks(history::LENGTH)) {
-                let block = match places[pack.material as usize] {
-                    Place::Working(at) => &working[pack.start + at],
-                    Place::History(at) => &history[at],
-                    Place::Absent => &Block::default(),
-                };
-                pack.cells(&self.layout).for_each(|(lane, cell)| field[cell] = block[lane]);
-            }
-        }
-    }
-
-    pub(super) fn write_at(&mut self, place: impl Fn(&Material) -> Place, field: &[f64]) {
-        let places: Vec<Place> = self.materials.iter().map(place).collect();
-        for (number, strip) in self.store.strips_mut().into_iter().enumerate() {
-            let field = &field[self.layout.cells_of(number)];
-            for (pack, history) in strip.packs.iter().zip(strip.history.chunks_mut(history::LENGTH))
-            {
-                let block = match places[pack.material as usize] {
-                    Place::Working(at) => &mut strip.working[pack.start + at],
-                    Place::History(at) => &mut history[at],
-                    Place::Absent => continue,
-                };
-                pack.cells(&self.layout).for_each(|(lane, cell)| block[lane..].fill(field[cell]));
-            }
-        }
+        coupled.iter_mut().for_each(|field| {
+            let name = field.memory_name();
+            field.memory_mut().copy_from_slice(&self.fields[name]);
+        });
+        Ok(self.trend)
     }
 }

@@ -4,7 +4,7 @@ use field_math::load_path::Means;
 use field_math::{Cancel, Convergence, Derivative, Load, Prescribed};
 
 use crate::parts::Parts;
-use crate::plastic::{Failure, Polycrystal, Step};
+use crate::plastic::{Failure, Polycrystal, Step, Trial};
 
 /// An increment that was not finished.
 pub struct Stuck {
@@ -24,7 +24,7 @@ pub fn take(
     cancel: &Cancel,
 ) -> Result<(Convergence, u32), Stuck> {
     let (mut parts, mut residual, before) =
-        (Parts::new(1 << halvings, true), 0.0, polycrystal.iterations);
+        (Parts::new(1 << halvings, true), 0.0, polycrystal.iterations());
     while !parts.is_finished() {
         let (duration, continues) =
             (whole.duration * parts.length(), whole.continues || parts.done() > 0.0);
@@ -32,7 +32,7 @@ pub fn take(
             Some(load) => {
                 let time = whole.time - (1.0 - parts.end()) * whole.duration;
                 let is_divisible = parts.can_halve();
-                polycrystal.take(
+                polycrystal.try_step(
                     &Step { load: &load, duration, time, continues, is_divisible, ..*whole },
                     cancel,
                 )
@@ -40,7 +40,8 @@ pub fn take(
             None => Err(Failure::Inverted),
         };
         let cause = match taken {
-            Ok(convergence) => {
+            Ok(Trial { convergence, .. }) => {
+                polycrystal.commit();
                 residual = convergence.residual.max(residual);
                 parts.succeed();
                 continue;
@@ -59,7 +60,7 @@ pub fn take(
         };
         return Err(Stuck { share: parts.done(), cause });
     }
-    let iterations = (polycrystal.iterations - before).try_into().unwrap_or(u32::MAX);
+    let iterations = (polycrystal.iterations() - before).try_into().unwrap_or(u32::MAX);
     Ok((Convergence::new(iterations, residual), parts.cutbacks))
 }
 
@@ -97,7 +98,7 @@ fn remedy(failure: Failure, load: &Load, polycrystal: &Polycrystal, regrids: boo
     const DISTORTED: f64 = 0.2;
     const THRESHOLD: &str = "the law's slip rate jumps from 0 where the stress passes tau_pass, the more the hotter it is, and \
         cells flip about that jump; raise `tolerance` to 3e-3, or end the load earlier";
-    let is_willot = polycrystal.settings.derivative == Derivative::Willot;
+    let is_willot = polycrystal.settings().derivative == Derivative::Willot;
     match failure {
         Failure::OutOfIterations { .. } => "raise `max_iterations` or `tolerance`",
         Failure::Temperature(_) => {

@@ -37,7 +37,7 @@ impl Simulation {
     /// The output of this name, if any cell has it.
     pub fn output(&self, name: &str) -> Option<(Output, Quantity)> {
         match &self.engine {
-            Engine::Plastic(polycrystal) => polycrystal.output(name),
+            Engine::Plastic(polycrystal) => polycrystal.voxels.output(name),
             Engine::Elastic { cell, .. } => Output::common(name).filter(|_| !cell.is_isotropic()),
         }
     }
@@ -45,7 +45,7 @@ impl Simulation {
     /// The names of all outputs that it has.
     pub fn output_names(&self) -> Vec<String> {
         let of_laws = match &self.engine {
-            Engine::Plastic(polycrystal) => polycrystal.names_of_laws(),
+            Engine::Plastic(polycrystal) => polycrystal.voxels.names_of_laws(),
             Engine::Elastic { .. } => Default::default(),
         };
         let is_there =
@@ -59,7 +59,7 @@ impl Simulation {
     /// `field` has a whole number of components.
     pub fn read(&mut self, output: Output, order: Order, field: &mut [f64]) {
         let (cell, last) = match &mut self.engine {
-            Engine::Plastic(polycrystal) => return polycrystal.read(output, order, field),
+            Engine::Plastic(polycrystal) => return polycrystal.voxels.read(output, order, field),
             Engine::Elastic { cell, last, .. } => (cell, last.as_deref()),
         };
         let cells = self.grid.cells();
@@ -152,7 +152,9 @@ impl Simulation {
 
 fn tensor_field(polycrystal: &mut Polycrystal, output: Output, cells: usize) -> TensorField {
     let mut components: Vec<Vec<f64>> = (0..9).map(|_| vec![0.0; cells]).collect();
-    polycrystal.read_components(output, components.iter_mut().map(Vec::as_mut_slice).collect());
+    polycrystal
+        .voxels
+        .read_components(output, components.iter_mut().map(Vec::as_mut_slice).collect());
     let mut field = TensorField::zero(cells);
     components.into_iter().enumerate().for_each(|(n, values)| field.set(n / 3, n % 3, values));
     field

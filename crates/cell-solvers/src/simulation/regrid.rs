@@ -109,14 +109,14 @@ impl Regridder {
 fn nearest_cells(grid: &Grid, polycrystal: &mut Polycrystal) -> Vec<u32> {
     let (shape, back) = (grid.shape(), inverse(&polycrystal.trend.means.f));
     let mut f = vec![IDENTITY; grid.cells()];
-    polycrystal.read(
+    polycrystal.voxels.read(
         Output::DeformationGradient,
         Order::ByCell,
         f.as_flattened_mut().as_flattened_mut(),
     );
     f.iter_mut().for_each(|f| *f = product(&back, f));
     let mut displacements = vec![[0.0; 6]; grid.cells()];
-    Displacer::new(grid, polycrystal.portion)
+    Displacer::new(grid, polycrystal.voxels.portion)
         .displace(f.as_flattened().as_flattened().as_chunks().0, &mut displacements);
     let wrapped = |index: [i64; 3]| {
         grid.offset([0, 1, 2].map(|a| index[a].rem_euclid(shape[a] as i64) as usize))

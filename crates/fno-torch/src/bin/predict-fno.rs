@@ -239,8 +239,7 @@ fn open_input(arguments: &Arguments, model: &Model) -> Result<(Input, Header, [f
     let Cell { grid, origin, mut microstructure, notes, .. } =
         arguments.cell.read(geometry, materials, path.as_ref(), BYTES_PER_CELL)?;
     notes.iter().for_each(cli::note);
-    microstructure.phases =
-        microstructure.phases.iter().map(spectral_solver::plastic::respelled).collect();
+    microstructure.phases = microstructure.phases.iter().map(crystal_laws::respelled).collect();
     spectral_solver::plastic::doubts(microstructure.present_phases())
         .unwrap_or_default()
         .iter()

@@ -1,7 +1,8 @@
 //! From what a user has said, and what the files say, to the settings of a solve.
 
-use cell_solvers::plastic::{doubts, respelled};
+use cell_solvers::plastic::doubts;
 use cell_solvers::simulation::PLASTIC_TOLERANCE;
+use crystal_laws::respelled;
 use field_math::phase::Phase;
 use field_math::{Derivative, Grid, Microstructure};
 use stress_fields::cell::Cell;

@@ -1,6 +1,6 @@
 //! A cubic metal that slips by `phenopowerlaw` and does nothing else: what one network for many metals can take.
 
-use cell_solvers::plastic::{Kind, shear_systems};
+use crystal_laws::{Kind, shear_systems};
 use field_math::Microstructure;
 use field_math::phase::{Lattice, Phase, System};
 use field_math::words::{Choice, excerpt, listed};

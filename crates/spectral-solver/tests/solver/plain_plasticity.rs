@@ -1,9 +1,9 @@
 //! The plastic laws for one cell, written plainly: all unknowns in one vector, and Newton's method with
 //! finite differences.
 
+use crystal_laws::{Kind, ShearSystem, shear_systems};
 use field_math::phase::{Phase, VOIGT};
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3, Vector6};
-use spectral_solver::plastic::{Kind, ShearSystem, shear_systems};
 
 pub type Tensor = Matrix3<f64>;
 

@@ -1,10 +1,10 @@
 //! Plastic flow, against what needs no DAMASK.
 
+use crystal_laws::{Kind, shear_systems};
 use field_math::load_path::LoadPath;
 use field_math::phase::{Lattice, Phase};
 use field_math::rotation::Orientation;
 use field_math::{Matrix, Prescribed, equilibrium};
-use spectral_solver::plastic::{Kind, shear_systems};
 use spectral_solver::simulation::{Detail, Simulation, Ways};
 use stress_fields::load_file;
 use stress_fields::yaml::Yaml;

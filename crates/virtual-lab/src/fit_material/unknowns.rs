@@ -1,8 +1,8 @@
 //! The constants that are fitted: where they stand in the document, and between which bounds.
 
+use crystal_laws::range_of;
 use field_math::phase::Phase;
 use field_math::words::{excerpt, listed};
-use spectral_solver::plastic::range_of;
 use stress_fields::yaml::Yaml;
 use stress_fields::yaml_writer::Edit;
 

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use cell_solvers::plastic::respelled;
+use crystal_laws::respelled;
 use field_math::load_path::LoadPath;
 use field_math::phase::Phase;
 use stress_fields::Error;
@@ -109,7 +109,7 @@ fn parse_varied(text: &str) -> Result<Varied, &'static str> {
 fn with_declared_unit(varied: &Varied, phases: &[Phase]) -> Varied {
     let key = varied.name.split('.').next().unwrap_or_default();
     // Files have always called the unit of a plain number SI, and unfinished ones must go on.
-    let declared = cell_solvers::plastic::unit_of(key, phases).filter(|unit| *unit != "1");
+    let declared = crystal_laws::unit_of(key, phases).filter(|unit| *unit != "1");
     Varied { unit: declared.unwrap_or(varied.unit), ..varied.clone() }
 }
 

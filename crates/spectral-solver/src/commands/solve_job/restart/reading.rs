@@ -3,7 +3,7 @@
 
 use cell_solvers::agreed;
 use cell_solvers::plastic::named_state::{StatePart, packed_changes};
-use cell_solvers::plastic::{Order, Output, Polycrystal};
+use cell_solvers::plastic::{DISSIPATION_MEMORY, Order, Output, Polycrystal};
 use cell_solvers::simulation::{SNAPSHOT_VERSION, Simulation};
 use field_math::load_path::Means;
 use field_math::{IDENTITY, Matrix, determinant, inverse, product, transpose};
@@ -100,7 +100,7 @@ impl RestartFile<'_> {
             is_edited_apart,
             "its solver/F and the F of its phases differ; give both the same values",
         )?;
-        polycrystal.set_state_part(StatePart::DeformationGradient, &f);
+        polycrystal.voxels.set_state_part(StatePart::DeformationGradient, &f);
         drop((f, of_phases));
 
         for (array, inverses, part) in [
@@ -119,10 +119,10 @@ impl RestartFile<'_> {
                     *stored = inverse(given);
                 }
             }
-            polycrystal.set_state_part(part, &inverses);
+            polycrystal.voxels.set_state_part(part, &inverses);
             if part == StatePart::InverseIntermediate {
                 let mut taken = inverses;
-                polycrystal.read(Output::IntermediatePart, Order::ByCell, &mut taken);
+                polycrystal.voxels.read(Output::IntermediatePart, Order::ByCell, &mut taken);
                 let problem = "its F_i is not the identity in a phase that now keeps none; give that phase its thermal \
                                expansion, its dilatation or its V_e again";
                 self.refuse_if(differ(&given, &taken), problem)?;
@@ -134,17 +134,19 @@ impl RestartFile<'_> {
             (P, StatePart::FirstPiola, Need::Optional, true),
             (SLIP, StatePart::AccumulatedSlip, Need::Optional, true),
             (T, StatePart::Temperature, Need::Required, is_thermal),
-            (DISSIPATION, StatePart::Dissipation, Need::Optional, is_thermal),
         ] {
             if is_kept {
-                polycrystal.set_state_part(part, &read(&array, need)?);
+                polycrystal.voxels.set_state_part(part, &read(&array, need)?);
             }
+        }
+        if let Some(dissipation) = polycrystal.memory_of(DISSIPATION_MEMORY) {
+            dissipation.copy_from_slice(&read(&DISSIPATION, Need::Optional)?);
         }
         for ([of_f, of_p], part) in
             [(CHANGES, StatePart::Changes), (SECOND_CHANGES, StatePart::SecondChanges)]
         {
             let pairs = read(&of_f, Need::Optional)?.into_iter().zip(read(&of_p, Need::Optional)?);
-            polycrystal.set_state_part(
+            polycrystal.voxels.set_state_part(
                 part,
                 &pairs.map(|pair| packed_changes(pair.into())).collect::<Vec<_>>(),
             );

@@ -1,7 +1,7 @@
 //! Writes a restart file. Every rank runs this, and the leader fetches each array from the others in pieces.
 
 use cell_solvers::plastic::named_state::{StatePart, unpacked_changes};
-use cell_solvers::plastic::{Order, Output, Polycrystal};
+use cell_solvers::plastic::{DISSIPATION_MEMORY, Order, Output, Polycrystal};
 use cell_solvers::simulation::{Simulation, Snapshot};
 use field_math::transpose;
 use stress_fields::damask::layout::Source;
@@ -54,7 +54,7 @@ impl RestartFile<'_> {
             (S, Output::SecondPiola),
         ] {
             let mut rows = vec![0.0; 9 * self.portion.own.grid.cells()];
-            polycrystal.read(output, Order::ByCell, &mut rows);
+            polycrystal.voxels.read(output, Order::ByCell, &mut rows);
             self.write_array(writer, &array, rows)?;
         }
         let is_thermal = self.job.path.is_thermal;
@@ -63,22 +63,24 @@ impl RestartFile<'_> {
             (LAW, StatePart::Law, self.width_of(&LAW) > 0),
             (SLIP, StatePart::AccumulatedSlip, true),
             (F_P_INVERSE, StatePart::InversePlastic, true),
-            (F_I_INVERSE, StatePart::InverseIntermediate, polycrystal.keeps_intermediate()),
+            (F_I_INVERSE, StatePart::InverseIntermediate, polycrystal.voxels.keeps_intermediate()),
             (T, StatePart::Temperature, is_thermal),
-            (DISSIPATION, StatePart::Dissipation, is_thermal),
         ] {
             if is_kept {
                 self.write_array(
                     writer,
                     &array,
-                    polycrystal.state_part(part, self.width_of(&array)),
+                    polycrystal.voxels.state_part(part, self.width_of(&array)),
                 )?;
             }
+        }
+        if let Some(dissipation) = polycrystal.memory_of(DISSIPATION_MEMORY) {
+            self.write_array(writer, &DISSIPATION, dissipation.to_vec())?;
         }
         for (arrays, part) in
             [(CHANGES, StatePart::Changes), (SECOND_CHANGES, StatePart::SecondChanges)]
         {
-            let packed = polycrystal.state_part(part, 9);
+            let packed = polycrystal.voxels.state_part(part, 9);
             for (half, array) in arrays.iter().enumerate() {
                 let rows = packed.iter().map(|&both| unpacked_changes(both)[half]).collect();
                 self.write_array(writer, array, rows)?;

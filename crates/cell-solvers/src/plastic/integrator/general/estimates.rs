@@ -1,0 +1,161 @@
+//! What the general update knows of the built-in laws beyond their equations. It holds the state while it steps the stress,
+//! and converges sooner if it can estimate how the state will answer. None of this changes a converged step, and a law
+//! that has no entry here is solved without.
+
+use crystal_laws::laws::dislocations::{self, Network};
+use crystal_laws::laws::dislotwin::plates::{self, Plates};
+use crystal_laws::laws::{isotropic, kinehardening, phenopowerlaw};
+use crystal_laws::{AnyLaw, Kind, Law};
+use lane_math::{Number, total};
+use pulp::Simd;
+
+use super::site::Site;
+
+pub struct Estimates {
+    /// For each slip system, the mean weight by which slip on any system hardens it.
+    exposures: Vec<f64>,
+    /// Whether they give the modes a hardening of their own, and whether they look at the state before the step.
+    pub has_own_hardening: bool,
+    pub needs_old_state: bool,
+}
+
+impl Estimates {
+    pub fn new(law: &AnyLaw<f64>) -> Self {
+        let exposures = match law {
+            AnyLaw::PhenoPowerLaw(law) => law.slip_by_slip.row_means(),
+            AnyLaw::Kinehardening(law) => law.interaction.row_means(),
+            _ => network_of(law).map(|network| network.passing.row_means()).unwrap_or_default(),
+        };
+        Self {
+            exposures,
+            has_own_hardening: matches!(law, AnyLaw::Kinehardening(_)),
+            needs_old_state: matches!(law, AnyLaw::PhenoPowerLaw(law) if !law.twins.is_empty()),
+        }
+    }
+
+    #[inline(always)]
+    pub fn before_flow<S: Simd>(&self, law: &AnyLaw<f64>, site: &mut Site<S>) {
+        if let AnyLaw::PhenoPowerLaw(_) = law {
+            // `limit_twins` puts the true share in.
+            phenopowerlaw::Terms::of_mut(&mut site.terms).untwinned[0] = site.point.zero() + 1.0;
+        }
+    }
+
+    #[inline(always)]
+    pub fn after_flow<S: Simd>(&self, law: &AnyLaw<f64>, site: &mut Site<S>) {
+        let zero = site.zero();
+        match law {
+            AnyLaw::PhenoPowerLaw(law) => {
+                let moduli = phenopowerlaw::Terms::of(&site.terms).modulus;
+                for ((hardening, &modulus), &exposure) in
+                    site.hardening.iter_mut().zip(moduli).zip(&self.exposures)
+                {
+                    hardening.latent = (modulus * exposure).max(zero);
+                }
+                if self.needs_old_state {
+                    limit_twins(law, site);
+                }
+            }
+            AnyLaw::Isotropic(law) if !law.modes().swells => {
+                let modulus = law.modulus(
+                    site.flow.shears[0].rate,
+                    isotropic::State::of(&site.point.state).xi[0],
+                );
+                site.hardening[0].latent =
+                    (modulus.value * (law.taylor_factor / 1.5_f64.sqrt())).max(zero);
+            }
+            AnyLaw::Kinehardening(_) => {
+                let terms = kinehardening::Terms::of(&site.terms);
+                for (a, (hardening, shear)) in
+                    site.hardening.iter_mut().zip(&site.flow.shears).enumerate()
+                {
+                    hardening.latent = (terms.of_xi[a] * self.exposures[a]).max(zero);
+                    hardening.own = terms.of_chi[a].signed_by(shear.rate).max(zero);
+                }
+            }
+            _ => {
+                if let Some(network) = network_of(law) {
+                    self.of_dislocations(network, site);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn after_evolving<S: Simd>(&self, law: &AnyLaw<f64>, site: &mut Site<S>) {
+        if let AnyLaw::Dislotwin(law) = law
+            && let Some(plates) = &law.plates
+        {
+            damp_plates(plates, law.network.inverse_grain_size, site);
+        }
+    }
+
+    /// `tau_pass` goes with the root of the density, which slip multiplies and annihilates.
+    #[inline(always)]
+    fn of_dislocations<S: Simd>(&self, network: &Network<f64>, site: &mut Site<S>) {
+        let terms = dislocations::Terms::of(&site.terms);
+        let mu = terms.shear_modulus[0];
+        for (a, (hardening, &b)) in site.hardening.iter_mut().zip(&network.burgers).enumerate() {
+            let stored = (terms.inverse_path[a] * b.recip()
+                - 2.0 * network.annihilation * terms.density[a])
+                .at_least(0.0);
+            // One pascal keeps 0 / 0 away.
+            hardening.latent = mu * mu * (0.5 * b * b * self.exposures[a].max(0.0)) * stored
+                / (terms.passing[a] + 1.0);
+        }
+    }
+}
+
+/// That of a law of dislocation densities.
+#[inline(always)]
+pub fn network_of(law: &AnyLaw<f64>) -> Option<&Network<f64>> {
+    match law {
+        AnyLaw::Dislotwin(law) => Some(&law.network),
+        AnyLaw::Dislotungsten(law) => Some(&law.network),
+        _ => None,
+    }
+}
+
+/// Twins can use up a voxel within one step, so the untwinned share at the step's end is solved for at once:
+/// `1 - f = (1 - f_old) / (1 + dt sum w0 / s)`, where w0 is a twin's rate in an untwinned voxel.
+#[inline(always)]
+fn limit_twins<S: Simd>(law: &phenopowerlaw::PhenoPowerLaw<f64>, site: &mut Site<S>) {
+    let (zero, twinning) = (site.zero(), &mut site.flow.shears[law.slip.len()..]);
+    let mut filling = zero + 1.0;
+    for (twin, shear) in law.twins.iter().zip(&*twinning) {
+        filling = filling + shear.rate * (site.duration / twin.shear);
+    }
+    let left = filling.recip();
+    let untwinned = law.twinned(&site.old, zero).complement().max(zero) * left;
+    for (twin, shear) in law.twins.iter().zip(twinning) {
+        shear.slope =
+            shear.slope * untwinned * (1.0 - shear.rate * left * (site.duration / twin.shear));
+        shear.rate = shear.rate * untwinned;
+    }
+}
+
+/// Growing plates use up the matrix and cut each other's paths, whose squares set their growth. So all their rates fall as
+/// they grow together, which no single slope shows.
+#[inline(always)]
+fn damp_plates<S: Simd>(plates: &Plates<f64>, inverse_grain_size: f64, site: &mut Site<S>) {
+    let (zero, state, terms) =
+        (site.zero(), plates::State::of(&site.point.state), plates::Terms::of(&site.terms));
+    let (rates, mut growths) = (plates::State::of_mut(&mut site.rates), [zero; 2]);
+    for (growth, rates) in growths.iter_mut().zip([&*rates.twins, &*rates.martensite]) {
+        for rate in rates {
+            *growth = *growth + rate.value;
+        }
+    }
+    let exhaustion = (growths[0] + growths[1]) / terms.matrix[0];
+    for family in &plates.families {
+        let (shares, paths, rates, growth) = match family.kind {
+            Kind::Twin => (state.twins, terms.twin_paths, &mut *rates.twins, growths[0]),
+            _ => (state.martensite, terms.martensite_paths, &mut *rates.martensite, growths[1]),
+        };
+        let relative_growth = growth / (total(zero, shares) + 1e-30);
+        for (rate, &path) in rates.iter_mut().zip(paths) {
+            let crowded = 1.0 - path * (inverse_grain_size / family.spacings);
+            rate.slopes[0] = -(exhaustion + 2.0 * crowded * relative_growth);
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Takes a voxel through one step under its law, by backward Euler.
+//!
+//! A forward solve uses the `general` update, which serves any law, or the `tuned` one for plain power laws. Both take
+//! approximate Newton steps, and are an [`Integrator`]. On request, [`exact`] gives the exact slopes of the same step.
+
+pub mod exact;
+pub mod general;
+mod lattice;
+pub mod material;
+mod medium_matrix;
+pub mod tuned;
+pub mod view;
+
+use lane_math::Lanes;
+use lane_math::algebra::Tensor;
+use pulp::Simd;
+
+use self::view::Cells;
+use super::medium::Isotropic;
+
+pub struct Point<T> {
+    /// `A Fp_old^-1`
+    pub frame: Tensor<T>,
+    pub polarisation: Tensor<T>,
+    /// `H`, and `S` in Voigt's order: first guesses, and then the answer.
+    pub gradient: Tensor<T>,
+    pub second_piola: [T; 6],
+}
+
+pub struct Answer<T> {
+    /// `T`
+    pub stress: Tensor<T>,
+    /// The square of the last change of `S`.
+    pub change_square: T,
+    pub slip: T,
+    /// The trace of the flow's compliance.
+    pub yielding: T,
+}
+
+/// The plastic flow of the present increment.
+pub struct Flow<T> {
+    /// `dt Lp`
+    pub step: Tensor<T>,
+    /// Summed over all systems.
+    pub slip: T,
+    /// The stress M that drives it.
+    pub stress: Tensor<T>,
+}
+
+pub trait Integrator<S: Simd> {
+    /// Starts an increment from the state of the last. The first guess of S is in place.
+    fn begin(&mut self, cells: &mut Cells<S>);
+
+    /// Lowers that guess where it would make far too much flow, as it does once the time step leaps.
+    fn ease(&mut self, _: &mut Cells<S>) {}
+
+    /// Moves `point` onto the law.
+    fn update(
+        &mut self,
+        cells: &mut Cells<S>,
+        compliance: &Isotropic,
+        point: &mut Point<Lanes<S>>,
+    ) -> Answer<Lanes<S>>;
+
+    /// `None` in an elastic cell.
+    fn flow(&mut self, cells: &Cells<S>) -> Option<Flow<Lanes<S>>>;
+
+    /// Makes the present state that of the last increment. It follows [`flow`](Self::flow).
+    fn commit(&mut self, cells: &mut Cells<S>);
+
+    /// `Fi^-1` after the last increment, and `dt Li`; `None` where Fi is I.
+    fn intermediate(&self, _: &Cells<S>) -> Option<[Tensor<Lanes<S>>; 2]> {
+        None
+    }
+
+    /// The values of the law's derived outputs.
+    fn derived(&mut self, _: &Cells<S>) -> &[Lanes<S>] {
+        &[]
+    }
+}

@@ -1,0 +1,265 @@
+//! The fast path for power laws, whose twin in the tests is the [`general`](super::general) update. A rule says how
+//! much a stress makes a cell slip within an increment, and how that hardens it.
+//!
+//! Each rule is one module. Both have systems that follow the same [`kinetics`], and differ in how the
+//! stress resolves onto them.
+
+pub mod isotropic;
+pub mod kinetics;
+pub mod slip;
+mod update;
+
+use crystal_laws::{AnyLaw, Law};
+use lane_math::algebra::{Tensor, from_voigt};
+use lane_math::{Lanes, Real};
+use pulp::Simd;
+
+use self::isotropic::IsotropicFlow;
+use self::kinetics::{Kinetics, System, bearable};
+use self::slip::CrystalSlip;
+use self::update::{deviator, update};
+use super::view::{Cells, store};
+use super::{Answer, Integrator, Point};
+use crate::plastic::medium::Isotropic;
+use crate::plastic::storage::working::SECOND_PIOLA;
+
+/// What drives flow, as `[S11 - S33, S22 - S33, S23, S13, S12]`; or a strain that keeps the volume, as
+/// `[E11, E22, 2 E23, 2 E13, 2 E12]`. The dot product of the two is `S : E`.
+pub type Deviator<T> = [T; 5];
+
+/// The flow within the increment, `dt Lp`.
+pub struct Flow<T> {
+    pub strain: Deviator<T>,
+    /// The entries 23, 13 and 12 of the skew part.
+    pub spin: [T; 3],
+    /// Summed over all systems.
+    pub slip: T,
+}
+
+impl<T: Real> Flow<T> {
+    #[inline(always)]
+    pub fn tensor(&self) -> Tensor<T> {
+        let ([first, second, yz, xz, xy], [x, y, z]) = (self.strain, self.spin);
+        let half = first.constant(0.5);
+        let (yz, xz, xy) = (half * yz, half * xz, half * xy);
+        [
+            [first, xy + z, xz + y],
+            [xy - z, second, yz + x],
+            [xz - y, yz - x, first.constant(0.0) - first - second],
+        ]
+    }
+}
+
+/// How the flow's strain `E` and its slip `g` follow a change of the stress, once the resistances have
+/// followed too. For this alone, all slip is taken to harden a system alike.
+///
+/// ```text
+/// dE = compliance dS - pending - hardening dg        (1 + feedback) dg = slip . dS - pending_slip
+/// ```
+pub struct Slopes<T> {
+    /// Its lower triangle.
+    pub compliance: [Deviator<T>; 5],
+    pub pending: Deviator<T>,
+    pub hardening: Deviator<T>,
+    pub slip: Deviator<T>,
+    pub pending_slip: T,
+    pub feedback: T,
+}
+
+#[derive(Clone)]
+pub enum Rule {
+    /// Without any system, the material is elastic.
+    Slip(CrystalSlip),
+    Isotropic(IsotropicFlow),
+}
+
+impl Rule {
+    /// The same `law` for the tuned update, if its constants allow that. Its state starts as `first`, with the resistances
+    /// in front, and then the slip of its systems.
+    pub fn of(law: &AnyLaw<f64>, first: &[f64]) -> Option<Self> {
+        let modes = law.modes();
+        match law {
+            AnyLaw::Elastic(_) => Some(Self::Slip(CrystalSlip::default())),
+            AnyLaw::PhenoPowerLaw(law)
+                if law.twins.is_empty()
+                    && modes.systems.iter().all(|mode| mode.non_schmid.is_none()) =>
+            {
+                let kinetics = law.slip.iter().zip(first).map(|(own, &initial)| {
+                    // Without twins f is 0, but its zeroth power is 1.
+                    let h_0 = own.h_0 * (1.0 + own.c_1 * f64::from(own.c_2.value == 0.0));
+                    Kinetics::new([
+                        own.reference_rate,
+                        own.n.value,
+                        initial,
+                        own.saturation,
+                        h_0,
+                        own.a.value,
+                    ])
+                });
+                Some(Self::Slip(CrystalSlip::new(
+                    &modes.systems,
+                    kinetics.collect(),
+                    law.slip_by_slip.clone(),
+                )))
+            }
+            AnyLaw::Isotropic(law)
+                if !modes.swells && law.h_ln == 0.0 && law.rising_saturation.is_none() =>
+            {
+                let kinetics = Kinetics::new([
+                    law.reference_rate,
+                    law.n.value,
+                    first[0],
+                    law.saturation,
+                    law.h_0,
+                    law.a.value,
+                ]);
+                Some(Self::Isotropic(IsotropicFlow::new(
+                    kinetics,
+                    1.5_f64.sqrt() / law.taylor_factor,
+                    law.h,
+                )))
+            }
+            _ => None,
+        }
+    }
+
+    /// Those of each system.
+    #[inline(always)]
+    pub fn kinetics(&self) -> &[Kinetics] {
+        match self {
+            Self::Slip(rule) => &rule.kinetics,
+            Self::Isotropic(rule) => std::slice::from_ref(&rule.kinetics),
+        }
+    }
+
+    pub fn kinetics_mut(&mut self) -> &mut [Kinetics] {
+        match self {
+            Self::Slip(rule) => &mut rule.kinetics,
+            Self::Isotropic(rule) => std::slice::from_mut(&mut rule.kinetics),
+        }
+    }
+
+    /// Lets the systems slip under this stress.
+    #[inline(always)]
+    pub fn flow<S: Simd>(
+        &self,
+        stress: &Deviator<Lanes<S>>,
+        systems: &mut [System<S>],
+    ) -> Flow<Lanes<S>> {
+        match self {
+            Self::Slip(rule) => rule.flow(stress, systems),
+            Self::Isotropic(rule) => rule.flow(stress, &mut systems[0]),
+        }
+    }
+
+    /// Linearises about the last [`flow`](Self::flow), which had this stress.
+    #[inline(always)]
+    pub fn slopes<S: Simd>(
+        &self,
+        stress: &Deviator<Lanes<S>>,
+        systems: &mut [System<S>],
+    ) -> Slopes<Lanes<S>> {
+        match self {
+            Self::Slip(rule) => rule.slopes(stress[0].constant(0.0), systems),
+            Self::Isotropic(rule) => rule.slopes(stress, &mut systems[0]),
+        }
+    }
+
+    /// Tells each system what this change of the stress would do to it.
+    #[inline(always)]
+    pub fn foresee<S: Simd>(
+        &self,
+        stress: &Deviator<Lanes<S>>,
+        change: &Deviator<Lanes<S>>,
+        systems: &mut [System<S>],
+    ) {
+        match self {
+            Self::Slip(rule) => rule.foresee(change, systems),
+            Self::Isotropic(rule) => rule.foresee(stress, change, &mut systems[0]),
+        }
+    }
+}
+
+/// A pack's own blocks are the last and the present resistance of each system, in turn, and then, if it is
+/// kept, the slip of each system so far.
+pub struct TunedUpdate<'a, S: Simd> {
+    pub rule: &'a Rule,
+    pub keeps_slip: bool,
+    pub systems: &'a mut [System<S>],
+}
+
+impl<S: Simd> TunedUpdate<'_, S> {
+    #[inline(always)]
+    fn load_resistances(&mut self, cells: &Cells<S>) {
+        for (system, blocks) in self.systems.iter_mut().zip(cells.own.chunks_exact(2)) {
+            (system.old_resistance, system.resistance) =
+                (cells.one(&blocks[0]), cells.one(&blocks[1]));
+        }
+    }
+
+    /// As the last ones, or as the `present` ones.
+    #[inline(always)]
+    fn store_resistances(&self, cells: &mut Cells<S>, are_present: bool) {
+        for (system, blocks) in self.systems.iter().zip(cells.own.chunks_exact_mut(2)) {
+            system.resistance.store(&mut blocks[usize::from(are_present)], cells.lane);
+        }
+    }
+}
+
+impl<S: Simd> Integrator<S> for TunedUpdate<'_, S> {
+    #[inline(always)]
+    fn begin(&mut self, cells: &mut Cells<S>) {
+        for system in 0..self.systems.len() {
+            cells.one(&cells.own[2 * system]).store(&mut cells.own[2 * system + 1], cells.lane);
+        }
+    }
+
+    #[inline(always)]
+    fn ease(&mut self, cells: &mut Cells<S>) {
+        self.load_resistances(cells);
+        let mut stress: [Lanes<S>; 6] = cells.load(&cells.working[SECOND_PIOLA..]);
+        self.rule.flow(&deviator(&stress), self.systems);
+        let (share, mean) = (
+            bearable(self.rule.kinetics(), self.systems, cells.zero()),
+            (stress[0] + stress[1] + stress[2]) * (1.0 / 3.0),
+        );
+        for a in 0..6 {
+            stress[a] = if a < 3 { mean + (stress[a] - mean) * share } else { stress[a] * share };
+        }
+        store(&stress, &mut cells.working[SECOND_PIOLA..], cells.lane);
+    }
+
+    #[inline(always)]
+    fn update(
+        &mut self,
+        cells: &mut Cells<S>,
+        compliance: &Isotropic,
+        point: &mut Point<Lanes<S>>,
+    ) -> Answer<Lanes<S>> {
+        self.load_resistances(cells);
+        let answer = update(cells.material, self.rule, compliance, point, self.systems);
+        self.store_resistances(cells, true);
+        answer
+    }
+
+    #[inline(always)]
+    fn flow(&mut self, cells: &Cells<S>) -> Option<super::Flow<Lanes<S>>> {
+        if self.systems.is_empty() {
+            return None;
+        }
+        self.load_resistances(cells);
+        let stress = cells.load(&cells.working[SECOND_PIOLA..]);
+        let flow = self.rule.flow(&deviator(&stress), self.systems);
+        Some(super::Flow { step: flow.tensor(), slip: flow.slip, stress: from_voigt(&stress) })
+    }
+
+    #[inline(always)]
+    fn commit(&mut self, cells: &mut Cells<S>) {
+        self.store_resistances(cells, false);
+        if self.keeps_slip {
+            for (at, system) in (2 * self.systems.len()..).zip(self.systems.iter()) {
+                (cells.one(&cells.own[at]) + system.slip).store(&mut cells.own[at], cells.lane);
+            }
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! A cell's answer to a polarisation `Z`: the point of its law at which `T + c0 H = Z`.
+//!
+//! With `N = A Fp_old^-1 (I - dt Lp(S, xi))`, which is backward Euler, the equations are
+//!
+//! ```text
+//! Fe = (I + H) N        T = Fe S N^T        H = c0^-1 (Z - T)        (Fe^T Fe - I) / 2 = C^-1 S
+//! ```
+//!
+//! Newton's method solves the last for `S`. Its matrix leaves out terms as small as stress over modulus,
+//! and is then symmetric and positive definite. What one step leaves, the next iteration takes up.
+
+use field_math::phase::VOIGT;
+use lane_math::algebra::{
+    Factors, Tensor, dot, from_voigt, minus, shifted, times, transposed, unrolled,
+};
+use lane_math::{Lanes, Real};
+use pulp::Simd;
+
+use super::kinetics::{System, advance};
+use super::{Deviator, Rule};
+use crate::plastic::integrator::material::Material;
+use crate::plastic::integrator::medium_matrix::medium_matrix;
+use crate::plastic::integrator::{Answer, Point};
+use crate::plastic::medium::Isotropic;
+
+const MOST_STEPS: usize = 200;
+/// Steps go on while they change the slip by more than this share.
+const LINEAR_ENOUGH: f64 = 0.7;
+/// The unknowns are the five of a [`Deviator`], in these places, and `S33` with the deviator held.
+const DEVIATORIC: [usize; 5] = [0, 1, 3, 4, 5];
+
+#[inline(always)]
+pub fn deviator<T: Real>(s: &[T; 6]) -> Deviator<T> {
+    [s[0] - s[2], s[1] - s[2], s[3], s[4], s[5]]
+}
+
+#[inline(always)]
+pub fn update<S: Simd>(
+    material: &Material,
+    rule: &Rule,
+    compliance: &Isotropic,
+    point: &mut Point<Lanes<S>>,
+    systems: &mut [System<S>],
+) -> Answer<Lanes<S>> {
+    let Point { frame, polarisation, gradient, second_piola } = point;
+    let zero = second_piola[0].constant(0.0);
+    let mut steps = 0;
+    loop {
+        let driving = deviator(second_piola);
+        let flow = rule.flow(&driving, systems);
+        let slopes = rule.slopes(&driving, systems);
+
+        let n = minus(frame, &times(frame, &flow.tensor()));
+        let stress = times(
+            &times(&times(&shifted(*gradient, 1.0), &n), &from_voigt(second_piola)),
+            &transposed(&n),
+        );
+        let elastic = times(&shifted(compliance.times(&minus(polarisation, &stress)), 1.0), &n);
+
+        let (mut matrix, mut misfit) = (
+            elastic_matrix(material, compliance, &elastic, &n),
+            strain_misfit(material, &elastic, second_piola),
+        );
+        let mut hardening = [zero; 6];
+        unrolled!(i in [0, 1, 2, 3, 4] {
+            let row = DEVIATORIC[i];
+            for j in 0..i + 1 {
+                matrix[row][DEVIATORIC[j]] = matrix[row][DEVIATORIC[j]] + slopes.compliance[i][j];
+            }
+            (misfit[row], hardening[row]) = (misfit[row] + slopes.pending[i], slopes.hardening[i]);
+        });
+
+        // Hardening adds a matrix of rank one, which Sherman and Morrison's formula takes care of.
+        let factors = Factors::of(matrix);
+        let (mut change, per_slip) = (factors.solve(misfit), factors.solve(hardening));
+        let resisting =
+            zero.constant(1.0) + slopes.feedback - dot(&slopes.slip, &deviatoric(&per_slip));
+        let more_slip = (dot(&slopes.slip, &deviatoric(&change)) - slopes.pending_slip)
+            / resisting.max(zero.constant(0.5));
+        for a in 0..6 {
+            change[a] = per_slip[a].mul_add(more_slip, change[a]);
+        }
+
+        rule.foresee(&driving, &deviatoric(&change), systems);
+        let (share, nonlinearity) = advance(rule.kinetics(), systems, more_slip);
+        (change[0], change[1]) = (change[0] + change[2], change[1] + change[2]);
+        for a in 0..6 {
+            second_piola[a] = change[a].mul_add(share, second_piola[a]);
+        }
+        let stress = times(&times(&elastic, &from_voigt(second_piola)), &transposed(&n));
+        *gradient = compliance.times(&minus(polarisation, &stress));
+
+        steps += 1;
+        if steps == MOST_STEPS
+            || !(share.least() < 1.0 || nonlinearity.greatest() > LINEAR_ENOUGH * LINEAR_ENOUGH)
+        {
+            let m = &slopes.compliance;
+            let yielding = (m[0][0] + m[1][0] + m[1][1])
+                .mul_add(zero.constant(2.0), (m[2][2] + m[3][3] + m[4][4]) * zero.constant(0.5));
+            return Answer {
+                stress,
+                change_square: dot(&change, &change),
+                slip: flow.slip,
+                yielding,
+            };
+        }
+    }
+}
+
+#[inline(always)]
+fn deviatoric<T: Copy>(unknowns: &[T; 6]) -> Deviator<T> {
+    [unknowns[0], unknowns[1], unknowns[3], unknowns[4], unknowns[5]]
+}
+
+/// `(Fe^T Fe - I) / 2 - C^-1 S`, with doubled shears, and with the trace in the third place.
+#[inline(always)]
+fn strain_misfit<T: Real>(material: &Material, elastic: &Tensor<T>, s: &[T; 6]) -> [T; 6] {
+    let (columns, half, mut misfit) = (transposed(elastic), s[0].constant(0.5), *s);
+    for i in 0..3 {
+        misfit[i] = half * dot(&columns[i], &columns[i]) - half;
+        for j in 0..3 {
+            misfit[i] = s[j].mul_subtract_from(half.constant(material.normal[i][j]), misfit[i]);
+        }
+        let (k, l) = VOIGT[3 + i];
+        misfit[3 + i] = s[3 + i]
+            .mul_subtract_from(half.constant(material.shears[i]), dot(&columns[k], &columns[l]));
+    }
+    misfit[2] = misfit[0] + misfit[1] + misfit[2];
+    misfit
+}
+
+/// The lower triangle of the compliance of lattice and medium, for our unknowns.
+#[inline(always)]
+fn elastic_matrix<T: Real>(
+    material: &Material,
+    compliance: &Isotropic,
+    elastic: &Tensor<T>,
+    n: &Tensor<T>,
+) -> [[T; 6]; 6] {
+    let mut matrix = medium_matrix(compliance, elastic, n, Some(material));
+    // The third unknown moves all three normal stresses.
+    let (first, second) =
+        (matrix[0][0] + matrix[1][0] + matrix[2][0], matrix[1][0] + matrix[1][1] + matrix[2][1]);
+    matrix[2][2] = first + second + matrix[2][0] + matrix[2][1] + matrix[2][2];
+    (matrix[2][0], matrix[2][1]) = (first, second);
+    for a in 3..6 {
+        matrix[a][2] = matrix[a][0] + matrix[a][1] + matrix[a][2];
+    }
+    matrix
+}

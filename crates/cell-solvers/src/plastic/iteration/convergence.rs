@@ -1,0 +1,103 @@
+//! Judges the iterations of one step: whether it has converged, failed, or must go on.
+
+use field_math::Cancel;
+
+use crate::Settings;
+use crate::plastic::step::Failure;
+
+/// An increment has stalled when its residual has not halved for this many iterations, and for half its life.
+const PATIENCE: u32 = 500;
+/// Up to this many iterations for a tenth of the residual, the tolerance holds as it is. Beyond, it is tightened.
+const BRISK: f64 = 5.0;
+const MOST_SLOWNESS: f64 = 10.0;
+/// The first iterations may pass through states in which cells slip too far.
+const SETTLING: u32 = 20;
+/// A step crawls if after so many iterations its residual is above this, and halving helps if it slips more than this.
+const CRAWL_ITERATIONS: u32 = 100;
+const CRAWL_RESIDUAL: f64 = 3e-4;
+const CRAWL_SLIP: f64 = 5e-3;
+
+/// What one iteration found.
+#[derive(Clone, Copy)]
+pub struct Findings {
+    pub residual: f64,
+    /// The RMS of T, and of its deviator.
+    pub stress: f64,
+    pub deviator: f64,
+    /// That of the gap in the medium.
+    pub energy: f64,
+    /// The shear modulus that would suit the medium.
+    pub shear: f64,
+    /// The mean slip within the step.
+    pub slip: f64,
+    pub slips_too_far: bool,
+    pub is_inverted: bool,
+}
+
+pub struct Watch<'a> {
+    settings: &'a Settings,
+    cancel: &'a Cancel,
+    pub count: u32,
+    /// The residual when it last halved, and the count then.
+    halved: (f64, u32),
+    /// The same for the first iteration.
+    first: (f64, u32),
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(settings: &'a Settings, cancel: &'a Cancel) -> Self {
+        Self { settings, cancel, count: 0, halved: (f64::INFINITY, 0), first: (0.0, 0) }
+    }
+
+    /// The equations have changed, so the residual will rise.
+    pub fn start_anew(&mut self) {
+        self.halved = (f64::INFINITY, self.count);
+    }
+
+    /// The error is a larger multiple of the residual, the more slowly that falls.
+    fn slowness(&self, residual: f64) -> f64 {
+        let decades = (self.first.0 / residual).log10().max(1.0);
+        (f64::from(self.count - self.first.1) / decades / BRISK).clamp(1.0, MOST_SLOWNESS)
+    }
+
+    /// Whether the step is long, and still far from converged after many iterations. That does not depend on the tolerance.
+    pub fn crawls(&self, findings: &Findings) -> bool {
+        self.count >= CRAWL_ITERATIONS
+            && findings.slip > CRAWL_SLIP
+            && self.halved.0 > CRAWL_RESIDUAL
+    }
+
+    /// Counts an iteration.
+    pub fn has_converged(&mut self, findings: &Findings) -> Result<bool, Failure> {
+        let Findings { residual, shear, slips_too_far, is_inverted, .. } = *findings;
+        self.count += 1;
+        if self.halved.0.is_infinite() {
+            self.first = (residual, self.count);
+        }
+        if residual < self.halved.0 / 2.0 {
+            self.halved = (residual, self.count);
+        }
+        if !(residual + shear).is_finite() || (self.count > SETTLING && slips_too_far) {
+            return Err(Failure::Diverged);
+        }
+        let is_out_of_time =
+            self.count >= self.settings.max_iterations || self.count - self.halved.1 > PATIENCE / 4;
+        let is_small = residual * if is_out_of_time { 1.0 } else { self.slowness(residual) }
+            <= self.settings.tolerance;
+        if is_small && is_inverted {
+            return Err(Failure::Inverted);
+        }
+        if is_small && !slips_too_far {
+            return Ok(true);
+        }
+        if self.cancel.is_requested() {
+            Err(Failure::Cancelled)
+        } else if self.count - self.halved.1 > PATIENCE.max(self.count / 2) {
+            Err(Failure::Stalled { residual })
+        } else if self.count >= self.settings.max_iterations {
+            Err(Failure::OutOfIterations { residual })
+        } else {
+            Ok(false)
+        }
+    }
+}

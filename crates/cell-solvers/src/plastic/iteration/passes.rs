@@ -1,0 +1,453 @@
+//! What an increment does to each cell: [`Predict`], then [`Relax`] and [`Compare`] in turn, then [`Commit`].
+
+use field_math::{IDENTITY, Matrix, transpose};
+use lane_math::algebra::{
+    Tensor, contracted, determinant, deviator_square, inverse, minus, plus, scaled, shifted,
+    square, times, transposed, uniform,
+};
+use lane_math::power::Power;
+use lane_math::{Lanes, Real};
+use pulp::Simd;
+
+use super::anderson::{DEPTH, Recall};
+use super::predictor::Extrapolation;
+use crate::plastic::integrator::view::{Cells, store};
+use crate::plastic::integrator::{Integrator, Point};
+use crate::plastic::medium::Medium;
+use crate::plastic::storage::SUMS;
+use crate::plastic::storage::history::{BENDS, CHANGES, F, P, SLIP};
+use crate::plastic::storage::working::{GRADIENT, INVERSE_PLASTIC, POLARISATION, SECOND_PIOLA};
+use crate::plastic::voxels::Pass;
+
+/// The places of the sums that [`Relax`] leaves.
+pub mod of_update {
+    /// The nine components of `T - c0 H`.
+    pub const REFLECTED: usize = 0;
+    pub const STRESS_SQUARE: usize = 9;
+    /// The square of the last Newton step in S.
+    pub const CHANGE_SQUARE: usize = 10;
+    /// The root of the shear modulus that would suit each voxel as a reference.
+    pub const SHEAR_ROOT: usize = 11;
+    /// These two are positive if any voxel slips too far, or turns inside out.
+    pub const EXCESS_SLIP: usize = 12;
+    pub const INVERSION: usize = 13;
+    pub const DEVIATOR_SQUARE: usize = 14;
+    pub const MEAN_SLIP: usize = 15;
+}
+
+/// The places of the sums that [`Compare`] leaves.
+pub mod of_residual {
+    pub const SQUARE: usize = 0;
+    /// `r : c0^-1 r`
+    pub const ENERGY: usize = 1;
+    /// For each of Anderson's slots, that product of its change with the residual, and with the newest change.
+    pub const WITH_RESIDUAL: usize = 2;
+    pub const WITH_NEWEST: usize = 2 + super::DEPTH;
+}
+const _: () = assert!(of_residual::WITH_NEWEST + DEPTH <= SUMS);
+
+/// The places of the sums that [`Commit`] leaves, after the seven of the plastic means.
+pub mod of_commit {
+    pub const SLIP: usize = 7;
+    pub const LOST_VOLUME: usize = 8;
+    /// The product of this step's bends with the last one's, and the square of those.
+    pub const BEND_PRODUCT: usize = 9;
+    pub const BEND_SQUARE: usize = 10;
+    pub const DISTORTION_SQUARE: usize = 11;
+}
+
+/// Beyond this slip in one increment, backward Euler means nothing.
+const MOST_SLIP: f64 = 1.0;
+
+/// The weights of the flow's greatest and least compliance in the choice of the medium.
+const SOFTENING: [f64; 2] = [2.0, 0.02];
+/// An extrapolated deviator is a good guess if it differs from the last by less than this share.
+const NEAR: f64 = 0.03;
+
+/// The compatible field, for one strip.
+#[derive(Clone, Copy)]
+pub struct Compatible<'a> {
+    pub medium: &'a Medium,
+    /// Of `H`.
+    pub mean: &'a Matrix,
+    /// Of F, `[row, column, place]`.
+    pub fluctuation: &'a [f64],
+    pub columns: usize,
+    pub stride: usize,
+}
+
+impl Compatible<'_> {
+    /// Its `H`, and by how much the stress in equilibrium exceeds the cells' own: `c0 (H - their H)`.
+    #[inline(always)]
+    fn at<S: Simd>(&self, cells: &Cells<S>) -> [Tensor<Lanes<S>>; 2] {
+        let mut gradient = uniform(cells.zero(), self.mean);
+        for column in 0..self.columns {
+            for i in 0..3 {
+                let entry =
+                    cells.gather(&self.fluctuation[(i * self.columns + column) * self.stride..]);
+                for j in 0..3 {
+                    gradient[i][j] =
+                        entry.mul_add(entry.constant(self.medium.waves[j][column]), gradient[i][j]);
+                }
+            }
+        }
+        [
+            gradient,
+            self.medium
+                .stiffness
+                .times(&minus(&gradient, &cells.tensor(&cells.working[GRADIENT..]))),
+        ]
+    }
+
+    /// Its `H`, and the `T` in equilibrium that goes with it.
+    #[inline(always)]
+    fn solution<S: Simd>(&self, cells: &Cells<S>) -> [Tensor<Lanes<S>>; 2] {
+        let [gradient, gap] = self.at(cells);
+        let own = minus(
+            &cells.tensor(&cells.working[POLARISATION..]),
+            &self.medium.stiffness.times(&cells.tensor(&cells.working[GRADIENT..])),
+        );
+        [gradient, plus(&own, 1.0, &gap)]
+    }
+}
+
+#[inline(always)]
+fn start_from<S: Simd>(
+    cells: &mut Cells<S>,
+    medium: &Medium,
+    [gradient, stress]: &[Tensor<Lanes<S>>; 2],
+) {
+    let polarisation = plus(stress, 1.0, &medium.stiffness.times(gradient));
+    store(polarisation.as_flattened(), &mut cells.working[POLARISATION..], cells.lane);
+    store(gradient.as_flattened(), &mut cells.working[GRADIENT..], cells.lane);
+}
+
+const UPPER_HALF: u64 = u64::MAX << 32;
+
+/// Two tensors in the place of one, each cut to the upper half of its bits: about six digits.
+#[inline(always)]
+fn halved<S: Simd>([mut first, second]: [Tensor<Lanes<S>>; 2]) -> Tensor<Lanes<S>> {
+    for (first, second) in first.as_flattened_mut().iter_mut().zip(second.as_flattened()) {
+        *first = first
+            .with_bits(|bits| bits & UPPER_HALF)
+            .with_bits_of(second.with_bits(|bits| bits >> 32));
+    }
+    first
+}
+
+#[inline(always)]
+fn halves<S: Simd>(mut first: Tensor<Lanes<S>>) -> [Tensor<Lanes<S>>; 2] {
+    let mut second = first;
+    for (first, second) in first.as_flattened_mut().iter_mut().zip(second.as_flattened_mut()) {
+        (*first, *second) =
+            (first.with_bits(|bits| bits & UPPER_HALF), second.with_bits(|bits| bits << 32));
+    }
+    [first, second]
+}
+
+/// Extrapolates F and P from the last increment.
+pub struct Predict<'a> {
+    pub medium: &'a Medium,
+    pub extrapolation: Extrapolation,
+    /// What the extrapolated mean F lacks.
+    pub shift: &'a Matrix,
+}
+
+impl Pass for Predict<'_> {
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, integrator: &mut impl Integrator<S>) {
+        let (zero, f, p) =
+            (cells.zero(), cells.tensor(&cells.history[F..]), cells.tensor(&cells.history[P..]));
+        let Extrapolation { ratio, bend } = self.extrapolation;
+        let [f_change, p_change] = halves(cells.tensor(&cells.history[CHANGES..]));
+        let [f_bend, p_bend] = halves(cells.tensor(&cells.history[BENDS..]));
+        let next_f = plus(
+            &plus(&plus(&f, ratio, &f_change), bend, &f_bend),
+            1.0,
+            &uniform(zero, self.shift),
+        );
+        let next_p = plus(&plus(&p, ratio, &p_change), bend, &p_bend);
+        let gradient = shifted(times(&next_f, &uniform(zero, &self.medium.inverse)), -1.0);
+        start_from(
+            cells,
+            self.medium,
+            &[gradient, times(&next_p, &transposed(&uniform(zero, &self.medium.frame)))],
+        );
+
+        // Newton's method starts from the extrapolated stress only if that is near: it could lie far up the power law.
+        let last = times(&p, &transposed(&f));
+        let moved = minus(&times(&next_p, &transposed(&next_f)), &last);
+        let trust = deviator_square(&moved).if_below(
+            deviator_square(&last) * NEAR.powi(2),
+            zero + 1.0,
+            zero,
+        );
+        let back = inverse(&times(&f, &cells.tensor(&cells.working[INVERSE_PLASTIC..])));
+        let s = times(&times(&back, &plus(&last, 1.0, &scaled(moved, trust))), &transposed(&back));
+        let half = zero.constant(0.5);
+        let second_piola = [
+            s[0][0],
+            s[1][1],
+            s[2][2],
+            half * (s[1][2] + s[2][1]),
+            half * (s[0][2] + s[2][0]),
+            half * (s[0][1] + s[1][0]),
+        ];
+        store(&second_piola, &mut cells.working[SECOND_PIOLA..], cells.lane);
+        integrator.begin(cells);
+        if ratio == 0.0 || ratio > 2.0 {
+            integrator.ease(cells);
+        }
+    }
+}
+
+/// Goes on from the compatible field, in another medium.
+pub struct Rebase<'a> {
+    pub compatible: Compatible<'a>,
+    pub medium: &'a Medium,
+}
+
+impl Pass for Rebase<'_> {
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, _: &mut impl Integrator<S>) {
+        // Most of the gap in a medium that was too stiff is that medium's own doing.
+        let ([gradient, stress], gap) =
+            (self.compatible.solution(cells), self.compatible.at(cells)[1]);
+        let kept = (self.medium.shear / self.compatible.medium.shear).min(1.0);
+        start_from(cells, self.medium, &[gradient, plus(&stress, kept - 1.0, &gap)]);
+    }
+}
+
+/// Moves `Z` by `reach` times the gap, updates the cells, and writes `(T - c0 H) A^-T` into a strip.
+pub struct Relax<'a> {
+    pub compatible: Compatible<'a>,
+    pub reach: f64,
+    pub recall: &'a Recall,
+    pub reflected: &'a mut [f64],
+}
+
+impl Pass for Relax<'_> {
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, integrator: &mut impl Integrator<S>) {
+        let (Compatible { medium, columns, stride, .. }, zero, lane) =
+            (self.compatible, cells.zero(), cells.lane);
+        let mut point = Point {
+            frame: times(
+                &uniform(zero, &medium.frame),
+                &cells.tensor(&cells.working[INVERSE_PLASTIC..]),
+            ),
+            polarisation: cells.tensor(&cells.working[POLARISATION..]),
+            gradient: cells.tensor(&cells.working[GRADIENT..]),
+            second_piola: cells.load(&cells.working[SECOND_PIOLA..]),
+        };
+        if self.reach != 0.0 {
+            let gap = self.compatible.at(cells)[1];
+            let mut step = scaled(gap, zero + self.reach);
+            for slot in 0..self.recall.count {
+                let [_, past] = halves(cells.tensor(&cells.slots[slot][cells.number]));
+                step = plus(&step, -self.recall.weights[slot], &past);
+            }
+            if let Some(open) = self.recall.open {
+                store(
+                    halved([gap, step]).as_flattened(),
+                    &mut cells.slots[open][cells.number],
+                    lane,
+                );
+            }
+            point.polarisation = plus(&point.polarisation, 1.0, &step);
+            store(point.polarisation.as_flattened(), &mut cells.working[POLARISATION..], lane);
+        }
+        let answer = integrator.update(cells, &medium.compliance, &mut point);
+        store(point.gradient.as_flattened(), &mut cells.working[GRADIENT..], lane);
+        store(&point.second_piola, &mut cells.working[SECOND_PIOLA..], lane);
+
+        let reflected = minus(&plus(&answer.stress, 1.0, &answer.stress), &point.polarisation);
+        let pulled_back = times(&reflected, &uniform(zero, &medium.waves));
+        for i in 0..3 {
+            for column in 0..3 {
+                if column < columns {
+                    cells.scatter(
+                        pulled_back[i][column],
+                        &mut self.reflected[(i * columns + column) * stride..],
+                    );
+                }
+            }
+        }
+        // The geometric mean of the flowing cell's least and greatest modulus. Its secant tells the latter.
+        let (elastic, stress_square, deviator) =
+            (cells.material.shear, square(&answer.stress), deviator_square(&answer.stress));
+        let secant = (answer.slip / (deviator.abs().sqrt() + 1e-30)).min(answer.yielding * 0.2);
+        let suited_square = elastic * elastic
+            / ((1.0 + answer.yielding * (SOFTENING[0] * elastic))
+                * (1.0 + secant * (SOFTENING[1] * elastic)));
+        let excess_slip = (answer.slip - zero.constant(MOST_SLIP)).max(zero);
+        let inversion = (zero - determinant(&shifted(point.gradient, 1.0))).max(zero)
+            * f64::from(!cells.material.is_void);
+        cells.add(of_update::REFLECTED, reflected.as_flattened());
+        cells.add(
+            of_update::STRESS_SQUARE,
+            &[
+                stress_square,
+                answer.change_square,
+                suited_square.sqrt().sqrt(),
+                excess_slip,
+                inversion,
+                deviator,
+                answer.slip,
+            ],
+        );
+    }
+}
+
+/// Sums the square of the gap between the stress in equilibrium and the cells' own.
+pub struct Compare<'a> {
+    pub compatible: Compatible<'a>,
+    pub reach: f64,
+    pub recall: &'a Recall,
+}
+
+impl Pass for Compare<'_> {
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, _: &mut impl Integrator<S>) {
+        let (gap, medium) = (self.compatible.at(cells)[1], self.compatible.medium);
+        let strain = medium.compliance.times(&gap);
+        cells.add(of_residual::SQUARE, &[square(&gap), contracted(&gap, &strain)]);
+        let mut newest = strain;
+        if let Some(open) = self.recall.open {
+            let [last, step] = halves(cells.tensor(&cells.slots[open][cells.number]));
+            let change = minus(&gap, &last);
+            store(
+                halved([change, plus(&step, self.reach, &change)]).as_flattened(),
+                &mut cells.slots[open][cells.number],
+                cells.lane,
+            );
+            newest = medium.compliance.times(&change);
+        }
+        for slot in 0..self.recall.count {
+            // The lower bits hardly matter.
+            let change = cells.tensor(&cells.slots[slot][cells.number]);
+            cells.add(of_residual::WITH_RESIDUAL + slot, &[contracted(&change, &strain)]);
+            cells.add(of_residual::WITH_NEWEST + slot, &[contracted(&change, &newest)]);
+        }
+    }
+}
+
+/// Ends the increment, with the compatible F and the P in equilibrium as its result. It sums what the increment adds
+/// to the [`PlasticMeans`](field_math::load_path::PlasticMeans), in their order.
+pub struct Commit<'a> {
+    compatible: Compatible<'a>,
+    ratio: f64,
+    inverse_cube_root: Power,
+}
+
+impl<'a> Commit<'a> {
+    pub fn new(compatible: Compatible<'a>, ratio: f64) -> Self {
+        Self { compatible, ratio, inverse_cube_root: Power::new(-1.0 / 3.0) }
+    }
+}
+
+impl Pass for Commit<'_> {
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, integrator: &mut impl Integrator<S>) {
+        let (medium, zero, lane) = (self.compatible.medium, cells.zero(), cells.lane);
+        let [gradient, stress] = self.compatible.solution(cells);
+        let f = times(&shifted(gradient, 1.0), &uniform(zero, &medium.frame));
+        let p = times(&stress, &uniform(zero, &transpose(&medium.inverse)));
+        let changes = [
+            minus(&f, &cells.tensor(&cells.history[F..])),
+            minus(&p, &cells.tensor(&cells.history[P..])),
+        ];
+        let ([last_f, last_p], before) = (
+            halves(cells.tensor(&cells.history[CHANGES..])),
+            halves(cells.tensor(&cells.history[BENDS..])),
+        );
+        let bends =
+            [plus(&changes[0], -self.ratio, &last_f), plus(&changes[1], -self.ratio, &last_p)];
+        let weight = (2.0 * medium.shear).powi(2);
+        let distortion = square(&gradient) * f64::from(!cells.material.is_void);
+        cells.add(
+            of_commit::BEND_PRODUCT,
+            &[
+                contracted(&bends[0], &before[0]) * weight + contracted(&bends[1], &before[1]),
+                square(&before[0]) * weight + square(&before[1]),
+                distortion,
+            ],
+        );
+        store(halved(bends).as_flattened(), &mut cells.history[BENDS..], lane);
+        store(halved(changes).as_flattened(), &mut cells.history[CHANGES..], lane);
+        store(f.as_flattened(), &mut cells.history[F..], lane);
+        store(p.as_flattened(), &mut cells.history[P..], lane);
+
+        let Some(flow) = integrator.flow(cells) else { return };
+        let old = cells.tensor(&cells.working[INVERSE_PLASTIC..]);
+        let shrunk = minus(&uniform(zero, &IDENTITY), &flow.step);
+        let new = scaled(times(&old, &shrunk), self.inverse_cube_root.of(determinant(&shrunk)));
+        store(new.as_flattened(), &mut cells.working[INVERSE_PLASTIC..], lane);
+        (cells.one(&cells.history[SLIP]) + flow.slip).store(&mut cells.history[SLIP], lane);
+        integrator.commit(cells);
+
+        let lattice = times(&f, &new);
+        let ([x, y, z], [m, l]) =
+            (times(&times(&lattice, &flow.step), &inverse(&lattice)), [flow.stress, flow.step]);
+        let work = contracted(&m, &l);
+        let (whole, half) = if cells.material.is_counted { (1.0, 0.5) } else { (0.0, 0.0) };
+        cells.add(
+            0,
+            &[
+                whole * x[0],
+                whole * y[1],
+                whole * z[2],
+                half * (y[2] + z[1]),
+                half * (x[2] + z[0]),
+                half * (x[1] + y[0]),
+                whole * work,
+                flow.slip,
+                0.5 * contracted(&l, &transposed(&l)),
+            ],
+        );
+    }
+}
+
+/// Writes `-c0 (F - I)` into a strip, of which the Green operator makes the compatible part of F. It sums F.
+pub struct OfferDeformation<'a> {
+    pub compatible: Compatible<'a>,
+    pub strip: &'a mut [f64],
+}
+
+impl Pass for OfferDeformation<'_> {
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, _: &mut impl Integrator<S>) {
+        let (Compatible { medium, columns, stride, .. }, zero) = (self.compatible, cells.zero());
+        let f = cells.tensor(&cells.history[F..]);
+        let stress = medium.stiffness.times(&minus(&uniform(zero, &IDENTITY), &f));
+        let pulled_back = times(&stress, &uniform(zero, &medium.waves));
+        for i in 0..3 {
+            for column in 0..columns {
+                cells.scatter(
+                    pulled_back[i][column],
+                    &mut self.strip[(i * columns + column) * stride..],
+                );
+            }
+        }
+        cells.add(0, f.as_flattened());
+    }
+}
+
+/// Makes F compatible, and lets Fp take up the difference, so that the lattice keeps its strain and its orientation.
+pub struct AbsorbIncompatibility<'a>(pub Compatible<'a>);
+
+impl Pass for AbsorbIncompatibility<'_> {
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, _: &mut impl Integrator<S>) {
+        /// An F that is compatible to within this keeps its bits.
+        const ROUNDING: f64 = 1e-10;
+        let (f, compatible) =
+            (cells.tensor(&cells.history[F..]), shifted(self.0.at(cells)[0], 1.0));
+        if square(&minus(&f, &compatible)).greatest() > ROUNDING.powi(2) {
+            let old = cells.tensor(&cells.working[INVERSE_PLASTIC..]);
+            let new = times(&times(&inverse(&compatible), &f), &old);
+            store(new.as_flattened(), &mut cells.working[INVERSE_PLASTIC..], cells.lane);
+            store(compatible.as_flattened(), &mut cells.history[F..], cells.lane);
+        }
+    }
+}

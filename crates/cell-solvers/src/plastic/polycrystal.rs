@@ -1,0 +1,251 @@
+//! A cell of plastic voxels. A step is tried, and then committed or dropped, so a caller needs no load in advance.
+
+use field_math::limits::require_memory;
+use field_math::load_path::Means;
+use field_math::{Cancel, Convergence, Grid, IDENTITY, Matrix, Microstructure, moved, product};
+use grid_transforms::portion::Portion;
+use lane_math::LANES;
+use rank_cluster::Cluster;
+
+use super::across::Across;
+use super::coupling::{CoupledField, Heat};
+use super::integrator::exact::{VoxelState, VoxelStep};
+use super::integrator::material::{Demands, Material};
+use super::iteration::{Converged, Scheme, Trend};
+use super::state::CellState;
+use super::step::{Failure, Step};
+use super::storage::Store;
+use super::storage::working::{GRADIENT, INVERSE_PLASTIC, SECOND_PIOLA};
+use super::voxels::{Order, Output, Packing, Place, VoxelGrid};
+use crate::{Error, Result, Settings, agreed};
+
+/// A result takes about this much for each voxel, besides the state of its law.
+const RESULT_BYTES: f64 = 450.0;
+
+/// How a step would end.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Trial {
+    /// In the grid's frame.
+    pub means: Means,
+    pub convergence: Convergence,
+}
+
+/// It holds one cell's state at a time. Many cells of the same voxels share its plans and its scratch space if they take
+/// turns, by [`state`](Self::state) and [`set_state`](Self::set_state).
+pub struct Polycrystal {
+    pub voxels: VoxelGrid,
+    pub trend: Trend,
+    fields: Vec<Box<dyn CoupledField>>,
+    scheme: Scheme,
+    /// The step that was tried last, until it is committed or the state changes.
+    trial: Option<Converged>,
+    /// The share of the cell that is not air around a specimen.
+    specimen_share: f64,
+}
+
+fn require_room(grid: &Grid, portion: &Portion, packing: &Packing, is_heated: bool) -> Result<()> {
+    let state = 8.0 * (LANES * Store::lengths(&packing.packs).iter().sum::<usize>()) as f64;
+    let of_laws =
+        packing.materials.iter().map(|material| material.kept().count()).fold(0, usize::max);
+    let of_voxel =
+        RESULT_BYTES + 8.0 * of_laws as f64 + if is_heated { Heat::BYTES_PER_CELL } else { 0.0 };
+    let needed = state + Scheme::bytes(portion) + of_voxel * portion.own.grid.cells() as f64;
+    let room = require_memory(
+        format!("plastic flow on a {grid} grid"),
+        needed * portion.cluster.local_ranks as f64,
+        "use a coarser grid, a larger machine, or solve-job across more machines",
+    );
+    agreed(&portion.cluster, room.map_err(Error::from))
+}
+
+impl Polycrystal {
+    /// Across ranks, `cell` has this rank's voxels alone.
+    pub fn new(
+        grid: &Grid,
+        cell: &Microstructure,
+        across: Option<&Across>,
+        settings: Settings,
+        demands: Demands,
+        workers: usize,
+    ) -> Result<Self> {
+        let portion = Portion::new(grid, across.map_or(Cluster::ALONE, |across| across.cluster))?;
+        let found = across.map_or_else(|| cell.materials(), |across| across.materials_of(cell));
+        let found = found.map_err(|problem| Error::invalid("materials", problem))?;
+        let packing = Packing::new(&portion.own, &found, demands)?;
+        require_room(grid, &portion, &packing, cell.is_heated())?;
+
+        let typical = |modulus: fn(&Material) -> f64| {
+            let roots: Vec<f64> =
+                packing.materials.iter().map(|material| modulus(material).sqrt()).collect();
+            portion.mean(|voxel| roots[found.of_cell[voxel] as usize]).powi(2)
+        };
+        let (bulk, shear) = (typical(|material| material.bulk), typical(|material| material.shear));
+        let mut fields: Vec<Box<dyn CoupledField>> = Vec::new();
+        if cell.is_heated() {
+            fields.push(Box::new(Heat::new(
+                grid,
+                portion,
+                cell,
+                &found,
+                settings.derivative,
+                workers,
+            )?));
+        }
+        Ok(Self {
+            voxels: VoxelGrid::unloaded(portion, packing, cell, workers),
+            trend: Trend::unloaded(shear),
+            fields,
+            scheme: Scheme::new(portion, settings, [bulk, shear], workers),
+            trial: None,
+            specimen_share: 1.0 - demands.surroundings,
+        })
+    }
+
+    /// Solves a step, and leaves the state as it was. Only the outputs S, `L_p` and `L_i` are then those of the trial.
+    pub fn try_step(&mut self, step: &Step, cancel: &Cancel) -> Result<Trial, Failure> {
+        self.trial = None;
+        let end =
+            self.scheme.solve(&mut self.voxels, &mut self.fields, &self.trend, step, cancel)?;
+        let end = self.trial.insert(end);
+        Ok(Trial { means: end.means(), convergence: end.convergence })
+    }
+
+    /// Keeps the step that was tried last. False if there is none, or if it failed.
+    pub fn commit(&mut self) -> bool {
+        let Some(end) = self.trial.take() else { return false };
+        self.scheme.commit(&mut self.voxels, &mut self.trend, &end, self.specimen_share);
+        self.fields.iter_mut().for_each(|field| field.commit());
+        true
+    }
+
+    /// One voxel's part in the step that was tried last, from which its exact derivatives follow.
+    pub fn voxel_step(&self, voxel: usize) -> Option<VoxelStep> {
+        let (end, (material, read)) = (self.trial.as_ref()?, self.voxels.voxel(voxel)?);
+        let (blocks, of_intermediate) =
+            (material.law_blocks(), material.places().and_then(|own| own.intermediate));
+        let own = |block: Option<usize>| read(Place::own(block));
+        let tensor = |read: &dyn Fn(usize) -> Option<f64>, absent: Matrix| {
+            [0, 1, 2].map(|i| [0, 1, 2].map(|j| read(3 * i + j).unwrap_or(absent[i][j])))
+        };
+        let working = |first: usize| tensor(&|n| read(Place::Working(first + n)), IDENTITY);
+        let intermediate = |first: usize, absent| {
+            tensor(&|n| own(of_intermediate.map(|at| at + first + n)), absent)
+        };
+        let [old, present] = [0, 1]
+            .map(|at| blocks.iter().map(|both| own(both[at]).unwrap_or(0.0)).collect::<Vec<_>>());
+        let stress = (0..6).filter_map(|n| read(Place::Working(SECOND_PIOLA + n)));
+        let room = field_math::polynomial::ROOM_TEMPERATURE;
+        Some(VoxelStep {
+            phase: material.phase.clone(),
+            duration: end.duration,
+            deformation: product(&moved(&IDENTITY, 1.0, &working(GRADIENT)), &end.medium.frame),
+            temperatures: [0, 1]
+                .map(|later| read(Place::temperature(material, later)).unwrap_or(room)),
+            old: VoxelState {
+                inverse_plastic: working(INVERSE_PLASTIC),
+                inverse_intermediate: intermediate(0, IDENTITY),
+                law: old,
+            },
+            unknowns: stress
+                .chain(intermediate(9, Matrix::default()).into_iter().flatten())
+                .chain(present)
+                .collect(),
+        })
+    }
+
+    /// After the last step that was committed.
+    pub fn state(&self) -> CellState {
+        CellState::of(&self.voxels, &self.fields, self.trend)
+    }
+
+    /// Goes on from a state of the same voxels and laws. If it is of others, nothing is changed.
+    pub fn set_state(&mut self, state: &CellState) -> Result<()> {
+        (self.trend, self.trial) = (state.restore(&mut self.voxels, &mut self.fields)?, None);
+        Ok(())
+    }
+
+    /// The state is also so many plain fields, for checkpoints: those of the voxels, and the memory of each coupled field.
+    pub fn rows(&self) -> usize {
+        self.voxels.rows() + self.fields.len()
+    }
+
+    pub fn read_row(&self, row: usize, field: &mut [f64]) {
+        match row.checked_sub(self.voxels.rows()) {
+            Some(coupled) => field.copy_from_slice(self.fields[coupled].memory()),
+            None => self.voxels.read_row(row, field),
+        }
+    }
+
+    pub fn write_row(&mut self, row: usize, field: &[f64]) {
+        self.trial = None;
+        match row.checked_sub(self.voxels.rows()) {
+            Some(coupled) => self.fields[coupled].memory_mut().copy_from_slice(field),
+            None => self.voxels.write_row(row, field),
+        }
+    }
+
+    /// What the coupled field whose memory has this `name` carries from step to step.
+    pub fn memory_of(&mut self, name: &str) -> Option<&mut [f64]> {
+        Some(self.fields.iter_mut().find(|field| field.memory_name() == name)?.memory_mut())
+    }
+
+    /// Takes over the state that the voxels `sources` have in `old`, on a grid that only the mean F has deformed. Returns the
+    /// median of their volume over the mean volume.
+    pub fn take_over(&mut self, old: &Self, sources: &[u32]) -> f64 {
+        for (new, old) in self.fields.iter_mut().zip(&old.fields) {
+            new.memory_mut()
+                .iter_mut()
+                .zip(sources)
+                .for_each(|(own, &source)| *own = old.memory()[source as usize]);
+        }
+        self.trend = Trend {
+            f_change: Matrix::default(),
+            share: 0.0,
+            steady: 0.0,
+            distortion: 0.0,
+            ..old.trend
+        };
+        self.voxels.take_over(&old.voxels, sources, &old.trend.means.f)
+    }
+
+    /// For a state that was moved to another grid or derivative, where its F is no longer compatible. The iteration would
+    /// turn what is incompatible into elastic strain; DAMASK's keeps it, and so do we, within Fp.
+    pub fn absorb_incompatibility(&mut self) {
+        self.trial = None;
+        self.scheme.absorb_incompatibility(&mut self.voxels);
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.scheme.settings
+    }
+
+    /// Over all steps so far, failed ones too.
+    pub fn iterations(&self) -> u64 {
+        self.scheme.iterations
+    }
+
+    /// In the grid's frame.
+    pub fn means(&self) -> Means {
+        self.trend.means
+    }
+
+    pub fn mean_temperature(&mut self) -> f64 {
+        let mut field = vec![0.0; self.voxels.layout.grid.cells()];
+        self.voxels.read(Output::Temperature, Order::ByCell, &mut field);
+        self.voxels.portion.mean(|voxel| field[voxel])
+    }
+
+    pub fn has_voids(&self) -> bool {
+        self.voxels.materials.iter().any(|material| material.gives_way(self.scheme.bulk))
+    }
+
+    /// Whether the slip rate of a law jumps from 0.
+    pub fn has_thresholds(&self) -> bool {
+        self.voxels.materials.iter().any(|material| material.has_threshold)
+    }
+
+    /// The pressure that a unit of lost volume makes, if nothing in the cell can take that up.
+    pub fn confined_bulk(&self) -> f64 {
+        if self.has_voids() { 0.0 } else { self.scheme.bulk }
+    }
+}

@@ -1,0 +1,167 @@
+//! Where the state of the cells lies. The cells of each strip are sorted by material into *packs* of
+//! eight, one in each lane, so that a whole vector follows one law with the same constants.
+
+use aligned_vec::AVec;
+use grid_transforms::layout::Layout;
+use lane_math::{Block, LANES, zeros};
+
+/// Places among a pack's blocks that every iteration uses.
+pub mod working {
+    pub const POLARISATION: usize = 0;
+    pub const GRADIENT: usize = 9;
+    pub const SECOND_PIOLA: usize = 18;
+    /// `Fp^-1` after the last increment.
+    pub const INVERSE_PLASTIC: usize = 24;
+    /// From here on, the material's update says what they hold.
+    pub const OWN: usize = 33;
+}
+
+/// Places among those that only the start and the end of an increment use.
+pub mod history {
+    pub const F: usize = 0;
+    pub const P: usize = 9;
+    pub const SLIP: usize = 18;
+    /// Of F and P within the last increment. They only serve a guess, so each takes half of the bits.
+    pub const CHANGES: usize = 19;
+    /// By how much those exceeded the changes before them, likewise.
+    pub const BENDS: usize = 28;
+    pub const LENGTH: usize = 37;
+}
+
+/// Sums over the cells that a pass visits, lane by lane.
+pub const SUMS: usize = 18;
+pub type Sums = [Block; SUMS];
+
+/// What a pack remembers of one iteration.
+pub type Slot = [Block; 9];
+
+pub struct Pack {
+    pub material: u32,
+    /// The lanes beyond this many repeat the last cell.
+    pub count: u32,
+    /// Where each lane's cell lies within a component of the strip.
+    pub places: [u32; LANES],
+    /// Where its working blocks start.
+    pub start: usize,
+}
+
+/// The state of all cells. It lies in two arrays, since an allocator would round many small ones up.
+pub struct Store {
+    /// For each strip, its packs and the number of their working blocks.
+    packs: Vec<(Vec<Pack>, usize)>,
+    working: AVec<Block>,
+    history: AVec<Block>,
+    /// For each strip, those of the last pass.
+    pub sums: Vec<[f64; SUMS]>,
+    /// For each slot in use, that of every pack.
+    slots: Vec<AVec<Slot>>,
+}
+
+/// One strip's part of the state.
+pub struct Strip<'a> {
+    pub packs: &'a [Pack],
+    pub working: &'a mut [Block],
+    pub history: &'a mut [Block],
+    pub slots: Vec<&'a mut [Slot]>,
+    pub sums: &'a mut [f64; SUMS],
+}
+
+impl Store {
+    /// The blocks of the two arrays.
+    pub fn lengths(packs: &[(Vec<Pack>, usize)]) -> [usize; 2] {
+        [
+            packs.iter().map(|(_, blocks)| blocks).sum(),
+            packs.iter().map(|(packs, _)| packs.len() * history::LENGTH).sum(),
+        ]
+    }
+
+    pub fn new(packs: Vec<(Vec<Pack>, usize)>) -> Self {
+        let [working, history] = Self::lengths(&packs).map(zeros);
+        Self { working, history, sums: vec![[0.0; SUMS]; packs.len()], slots: Vec::new(), packs }
+    }
+
+    /// Slots get their memory only once they are needed.
+    pub fn provide_slots(&mut self, count: usize) {
+        while self.slots.len() < count {
+            self.slots.push(zeros(self.history.len() / history::LENGTH));
+        }
+    }
+
+    /// Between steps, results can have their memory.
+    pub fn release_slots(&mut self) {
+        self.slots.clear();
+    }
+
+    /// Each strip's packs, working blocks and history.
+    pub fn strips(&self) -> impl Iterator<Item = (&[Pack], &[Block], &[Block])> {
+        let (mut working, mut history) = (&self.working[..], &self.history[..]);
+        self.packs.iter().filter_map(move |(packs, blocks)| {
+            Some((
+                &packs[..],
+                working.split_off(..*blocks)?,
+                history.split_off(..packs.len() * history::LENGTH)?,
+            ))
+        })
+    }
+
+    pub fn strips_mut(&mut self) -> Vec<Strip<'_>> {
+        let (mut working, mut history) = (&mut self.working[..], &mut self.history[..]);
+        let mut slots: Vec<&mut [Slot]> = self.slots.iter_mut().map(|slot| &mut slot[..]).collect();
+        let strips = self.packs.iter().zip(&mut self.sums).filter_map(|((packs, blocks), sums)| {
+            Some(Strip {
+                packs,
+                working: working.split_off_mut(..*blocks)?,
+                history: history.split_off_mut(..packs.len() * history::LENGTH)?,
+                slots: slots
+                    .iter_mut()
+                    .filter_map(|slot| slot.split_off_mut(..packs.len()))
+                    .collect(),
+                sums,
+            })
+        });
+        strips.collect()
+    }
+}
+
+/// The packs of strip `number`, and the working blocks that they need. Each material has so many `own_blocks`.
+pub fn packed(
+    layout: &Layout,
+    number: usize,
+    of_cell: &[u32],
+    own_blocks: &[usize],
+) -> (Vec<Pack>, usize) {
+    let mut cells: Vec<(u32, u32)> =
+        layout.places(number).map(|(cell, at)| (of_cell[cell], at as u32)).collect();
+    cells.sort_unstable();
+    let mut end = 0;
+    let pack = |cells: &[(u32, u32)]| {
+        let (material, start) = (cells[0].0, end);
+        end += working::OWN + own_blocks[material as usize];
+        Pack {
+            material,
+            count: cells.len() as u32,
+            places: std::array::from_fn(|lane| cells[lane.min(cells.len() - 1)].1),
+            start,
+        }
+    };
+    let packs =
+        cells.chunk_by(|a, b| a.0 == b.0).flat_map(|alike| alike.chunks(LANES)).map(pack).collect();
+    (packs, end)
+}
+
+impl Pack {
+    /// For each lane in use, its cell counted from the strip's first.
+    pub fn cells(&self, layout: &Layout) -> impl Iterator<Item = (usize, usize)> {
+        let last = layout.last;
+        self.places[..self.count as usize]
+            .iter()
+            .map(move |&at| at as usize % LANES * last + at as usize / LANES)
+            .enumerate()
+    }
+
+    #[inline(always)]
+    pub fn is_contiguous(&self) -> bool {
+        self.count as usize == LANES
+            && (self.places[LANES - 1] - self.places[0]) as usize == LANES - 1
+    }
+}
