@@ -42,16 +42,25 @@ pub struct Watch<'a> {
     halved: (f64, u32),
     /// The same for the first iteration.
     first: (f64, u32),
+    /// The count when the equations last changed.
+    restarted: u32,
 }
 
 impl<'a> Watch<'a> {
     pub fn new(settings: &'a Settings, cancel: &'a Cancel) -> Self {
-        Self { settings, cancel, count: 0, halved: (f64::INFINITY, 0), first: (0.0, 0) }
+        Self {
+            settings,
+            cancel,
+            count: 0,
+            halved: (f64::INFINITY, 0),
+            first: (0.0, 0),
+            restarted: 0,
+        }
     }
 
     /// The equations have changed, so the residual will rise.
     pub fn start_anew(&mut self) {
-        self.halved = (f64::INFINITY, self.count);
+        (self.halved, self.restarted) = ((f64::INFINITY, self.count), self.count);
     }
 
     /// The error is a larger multiple of the residual, the more slowly that falls.
@@ -62,7 +71,7 @@ impl<'a> Watch<'a> {
 
     /// Whether the step is long, and still far from converged after many iterations. That does not depend on the tolerance.
     pub fn crawls(&self, findings: &Findings) -> bool {
-        self.count >= CRAWL_ITERATIONS
+        self.count - self.restarted >= CRAWL_ITERATIONS
             && findings.slip > CRAWL_SLIP
             && self.halved.0 > CRAWL_RESIDUAL
     }
