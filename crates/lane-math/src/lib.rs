@@ -28,9 +28,17 @@ macro_rules! inlined {
 #[macro_export]
 macro_rules! vectorized {
     ($simd:expr, $body:expr) => {
-        $simd.vectorize(
+        $crate::run_vectorized(
+            $simd,
             #[inline(always)]
             || $body,
         )
     };
+}
+
+/// Its bound makes the closure an `FnOnce`. Any other kind is called through a shim, which lacks the vector instructions.
+#[doc(hidden)]
+#[inline(always)]
+pub fn run_vectorized<R>(simd: impl pulp::Simd, body: impl FnOnce() -> R) -> R {
+    simd.vectorize(body)
 }

@@ -175,7 +175,7 @@ impl<S: Simd> Integrator<S> for GeneralUpdate<'_, S> {
         zero.constant(FIRST_ALLOWANCE).store(&mut cells.own[places.allowance], lane);
     }
 
-    /// It is not vectorized, so that it is compiled once for all passes.
+    /// It is not inlined, so that it is compiled once for all passes.
     #[inline(never)]
     fn update(
         &mut self,

@@ -1,6 +1,6 @@
 //! The numbers that a law reads and writes while a vector of voxels is updated, and the calls of the law.
 //!
-//! Those calls are not vectorized, so that the laws are compiled once for each instruction set, and not once for each caller.
+//! Those calls are not inlined, so that the laws are compiled once for each instruction set, and not once for each caller.
 
 use crystal_laws::{Flow, Law, Parts, Point, Values};
 use lane_math::algebra::Square;
