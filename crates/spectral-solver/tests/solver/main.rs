@@ -2,9 +2,11 @@
 
 mod closed_forms;
 mod crystals;
+mod exact_derivatives;
 mod hard_cases;
 mod plain_plasticity;
 mod plasticity;
+mod stepping;
 mod tessellation;
 
 use spectral_solver::{Result, Settings, Solver, Voronoi};
@@ -60,7 +62,14 @@ fn all_of_this_holds_with_every_instruction_set() {
     for name in lesser.into_iter().flatten() {
         let mut tests = std::process::Command::new(std::env::current_exe().unwrap());
         let output = tests
-            .args(["--skip", "every_instruction_set", "--skip", "speckled"])
+            .args([
+                "--skip",
+                "every_instruction_set",
+                "--skip",
+                "speckled",
+                "--skip",
+                "exact_derivatives",
+            ])
             .env(VARIABLE, name)
             .output()
             .unwrap();
