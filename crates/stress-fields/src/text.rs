@@ -5,11 +5,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{
-    BIG5, EUC_KR, Encoding, GBK, MACINTOSH, SHIFT_JIS, UTF_16BE, UTF_16LE, WINDOWS_1252,
-    WINDOWS_1253,
-};
-
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use field_math::units::format_bytes;
 
 use crate::{Error, Result};
@@ -30,27 +26,20 @@ pub fn read_at_most(path: &Path, limit: u64, what: &str) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The likeliest reading, with every line ending in `\n`.
+/// The text, with every line ending in `\n`. A byte order mark decides its encoding. Without one, UTF-16 shows in its zeros,
+/// and what is not UTF-8 is Windows-1252: a statistical detector takes a table's lone `µm` for Chinese.
 pub fn decoded(bytes: &[u8]) -> Cow<'_, str> {
-    let text = readings(bytes).next().unwrap_or_default();
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n").into() } else { text }
-}
-
-/// The ways to read `bytes`, likeliest first.
-///
-/// A file without a mark does not tell its code page. Digits are the same in all of them, so the
-/// choice only decides whether a heading such as `ν` is recognised, and trying each is safe.
-pub(crate) fn readings(bytes: &[u8]) -> impl Iterator<Item = Cow<'_, str>> {
-    let zeros =
-        |first: usize| bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
-    let encodings = match Encoding::for_bom(bytes) {
-        Some((marked, _)) => vec![marked],
-        None if zeros(1) > bytes.len() / 4 => vec![UTF_16LE],
-        None if zeros(0) > bytes.len() / 4 => vec![UTF_16BE],
-        None if str::from_utf8(bytes).is_ok() => vec![encoding_rs::UTF_8],
-        None => vec![WINDOWS_1252, WINDOWS_1253, MACINTOSH, SHIFT_JIS, GBK, EUC_KR, BIG5],
+    let is_zero = |first: usize| {
+        4 * bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count() > bytes.len()
     };
-    encodings.into_iter().map(move |encoding| encoding.decode(bytes).0)
+    let unmarked = match () {
+        () if is_zero(1) => UTF_16LE,
+        () if is_zero(0) => UTF_16BE,
+        () if str::from_utf8(bytes).is_ok() => UTF_8,
+        () => WINDOWS_1252,
+    };
+    let text = unmarked.decode(bytes).0;
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n").into() } else { text }
 }
 
 /// A cell without the padding and invisible marks that editors leave around it.

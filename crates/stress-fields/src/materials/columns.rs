@@ -1,8 +1,9 @@
 //! Finds a table's separator, its header row, and the three columns in it.
 
-use crate::text::{readings, trim};
 use field_math::units::{STRESS_UNITS, stress_unit};
 use field_math::words::excerpt;
+
+use crate::text::{decoded, trim};
 
 /// How far down the header may stand.
 const HEADER_ROWS: usize = 100;
@@ -73,6 +74,17 @@ const SHEAR: &[&str] = &[
 ];
 const LAMBDA: &[&str] = &["lambda", "λ", "lame", "lamé", "lamelambda", "lamélambda"];
 
+/// How the letters of these headings read if a Japanese, Chinese, Korean, Greek or old Mac program has saved them.
+const MISREAD: [(&str, &[&str]); 7] = [
+    ("ν", &["ƒË", "¦Í", "¥í", "£h", "í"]),
+    ("λ", &["ƒÉ", "¦Ë", "¥ë", "£f", "ë"]),
+    ("μ", &["ƒÊ", "¦Ì", "¥ì", "£g", "ì"]),
+    ("κ", &["ƒÈ", "¦Ê", "¥ê", "£e", "ê"]),
+    ("ä", &["Š"]),
+    ("é", &["Ž"]),
+    ("’", &["Õ"]),
+];
+
 /// The two constants that a table gives.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Pair {
@@ -128,20 +140,17 @@ pub(super) fn find_table(bytes: &[u8]) -> Result<(Columns, Vec<Row>), String> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err("this is a workbook; save the sheet as CSV".into());
     }
-    let mut nearest_miss = None;
-    for text in readings(bytes) {
-        let text = text.replace("\r\n", "\n").replace('\r', "\n");
-        for separator in [b';', b'\t', b',', b'|', b' '] {
-            let mut rows = rows(&text, separator);
-            while let Some(row) = rows.next().filter(|row| row.number <= HEADER_ROWS as u64) {
-                let (pair, found) = candidates(&row);
-                match found.iter().filter(|columns| columns.is_empty()).count() {
-                    0 => return table_below(&row, pair, found, rows),
-                    1 if nearest_miss.is_none() => {
-                        nearest_miss = Some((row.number, found.map(|c| c.is_empty())))
-                    }
-                    _ => {}
+    let (text, mut nearest_miss) = (decoded(bytes), None);
+    for separator in [b';', b'\t', b',', b'|', b' '] {
+        let mut rows = rows(&text, separator);
+        while let Some(row) = rows.next().filter(|row| row.number <= HEADER_ROWS as u64) {
+            let (pair, found) = candidates(&row);
+            match found.iter().filter(|columns| columns.is_empty()).count() {
+                0 => return table_below(&row, pair, found, rows),
+                1 if nearest_miss.is_none() => {
+                    nearest_miss = Some((row.number, found.map(|c| c.is_empty())))
                 }
+                _ => {}
             }
         }
     }
@@ -273,7 +282,16 @@ fn candidates(row: &Row) -> (Pair, [Vec<usize>; 3]) {
 /// A heading's bare name, and its unit: the value in Pa, or the text of one that is unknown.
 fn split_heading(heading: &str) -> (String, Option<Result<f64, String>>) {
     let bare = |name: &str| {
-        name.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
+        let mend = |name: String, (letter, forms): &(&str, &[&str])| {
+            forms.iter().fold(name, |name, form| name.replace(form, letter))
+        };
+        MISREAD
+            .iter()
+            .fold(name.into(), mend)
+            .chars()
+            .filter(|c| c.is_alphanumeric())
+            .collect::<String>()
+            .to_lowercase()
     };
     if heading.len() > 200 {
         return (String::new(), None);

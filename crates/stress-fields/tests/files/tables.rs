@@ -44,6 +44,15 @@ fn encodings_do_not_matter() {
     ] {
         assert_eq!(read(bytes, None), Ok(EXPECTED));
     }
+    for header in ["E [GPa];ν", "λ [GPa];μ [GPa]", "κ [GPa];G [GPa]"] {
+        let text = format!("grain;{header}\n3;70,5;0,33\n17;210;0,3\n");
+        for page in ["windows-1253", "shift_jis", "gbk", "euc-kr", "big5"] {
+            let bytes = encoding_rs::Encoding::for_label(page.as_bytes()).unwrap().encode(&text).0;
+            assert_eq!(read(bytes, None).unwrap(), read(&text, None).unwrap(), "{page}");
+        }
+    }
+    let text = "Korn;Elastizitätsmodul [GPa];Poisson’s ratio\n3;70,5;0,33\n17;210;0,3";
+    assert_eq!(read(encoding_rs::MACINTOSH.encode(text).0, None), Ok(EXPECTED));
 }
 
 #[test]
