@@ -16,15 +16,14 @@ use std::sync::{Arc, LazyLock, OnceLock};
 use clap::{Arg, Parser};
 use clap_complete::Shell;
 use field_math::Cancel;
+use field_math::limits::MAX_THREADS;
 pub use field_math::limits::threads_or_all;
 pub use field_math::words::counted;
+pub use progress::{Progress, format_duration};
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXFSZ};
 use signal_hook::flag;
 
 use self::advice::with_flags;
-pub use progress::{Progress, format_duration};
-
-use field_math::limits::MAX_THREADS;
 
 /// How a command's body ends.
 pub type Outcome = Result<(), Box<dyn std::error::Error + Send + Sync>>;
@@ -148,13 +147,13 @@ pub fn print(text: impl AsRef<str>) -> Outcome {
 }
 
 /// Writes a remark to standard error, with this command's flags for the settings that it names.
-pub fn note(text: impl AsRef<str>) {
+pub fn note(text: impl std::fmt::Display) {
     // There is nowhere left to report a failure to.
-    let _ = writeln!(std::io::stderr(), "{}", with_flags(text.as_ref()));
+    let _ = writeln!(std::io::stderr(), "{}", with_flags(&text.to_string()));
 }
 
-pub fn warn(doubt: impl AsRef<str>) {
-    note(format!("warning: {}", doubt.as_ref()));
+pub fn warn(text: impl AsRef<str>) {
+    note(field_math::Note::warning(text));
 }
 
 /// Parses the value of `--threads`.

@@ -56,6 +56,7 @@ mod error;
 mod grid;
 mod load;
 mod microstructure;
+mod note;
 mod proportional;
 mod sample;
 mod start;
@@ -70,6 +71,8 @@ pub use error::{Error, Result};
 pub use grid::Grid;
 pub use load::{Load, Prescribed};
 pub use microstructure::Microstructure;
+#[doc(hidden)]
+pub use note::Note;
 pub use sample::{Convergence, Law, Sample};
 pub use tensor::{IDENTITY, Matrix, TensorField};
 #[doc(hidden)]

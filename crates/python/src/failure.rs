@@ -11,10 +11,10 @@ pub type Result<T> = std::result::Result<T, Failure>;
 
 pub struct Failure(pub spectral_solver::Error);
 
-pub fn with_keywords(message: &str) -> String {
+pub fn with_keywords(message: impl ToString) -> String {
     KEYWORDS
         .iter()
-        .fold(message.into(), |message, (setting, keyword)| message.replace(setting, keyword))
+        .fold(message.to_string(), |message, (setting, keyword)| message.replace(setting, keyword))
 }
 
 pub fn invalid(what: &'static str, problem: impl Into<String>) -> Failure {
@@ -36,7 +36,7 @@ impl<Cause: Into<spectral_solver::Error>> From<Cause> for Failure {
 
 impl From<Failure> for PyErr {
     fn from(Failure(error): Failure) -> Self {
-        let message = with_keywords(&error.to_string());
+        let message = with_keywords(&error);
         match error {
             // With its number, OSError becomes FileNotFoundError and the like.
             spectral_solver::Error::Input(

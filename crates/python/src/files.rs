@@ -51,7 +51,7 @@ pub fn read_geometry(
         dict.set_item("phase", texture.phase.into_pyarray(py).reshape(axes)?)?;
         notes.extend(texture.notes);
     }
-    dict.set_item("notes", notes.iter().map(|note| with_keywords(note)).collect::<Vec<_>>())?;
+    dict.set_item("notes", notes.iter().map(with_keywords).collect::<Vec<_>>())?;
     Ok(dict)
 }
 

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use command_kit::{Progress, counted};
+use field_math::Note;
 use field_math::derived::add_kinematics;
 use field_math::load_path::LoadPath;
 use field_math::units::{STRESS_UNITS, stress_unit};
@@ -11,7 +12,7 @@ use field_math::{Cancel, Grid, Load, Matrix, Microstructure, Prescribed, plausib
 use numpy::{PyReadonlyArray1, PyReadonlyArray3, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use spectral_solver::job::choices::{Choices, warning};
+use spectral_solver::job::choices::Choices;
 use spectral_solver::job::sinks::{EachResult, ProgressLog};
 use spectral_solver::{Settings, Solver};
 use stress_fields::cell::{Cell, Materials};
@@ -224,7 +225,7 @@ impl Job {
         notes.extend(
             plausibility::doubts(&load, settings.law, microstructure.stiffest())?
                 .iter()
-                .map(warning),
+                .map(Note::warning),
         );
         let mut solver = Solver::new(grid, settings)?.parallel().cancelled_by(cancel.clone());
         if self.progress {
@@ -234,7 +235,8 @@ impl Job {
             (solver.solve_last(microstructure, &load)?, Stack::new(grid, 1));
         add_kinematics(&mut sample, &grid, settings.law);
         samples.push(&sample)?;
-        notes.extend(plausibility::Overstress::of(&sample).map(warning));
+        notes.extend(plausibility::Overstress::of(&sample).map(Note::warning));
+        let notes = notes.iter().map(Note::to_string).collect();
         Ok(Outcome { grid, settings, samples, course: Stack::new(grid, 0), notes })
     }
 
@@ -269,7 +271,7 @@ impl Job {
             .chain(run.simulation.surroundings().map(|air| air.note()))
             .chain(cutbacks)
             .chain(regridded)
-            .chain(doubts.iter().map(warning))
+            .chain(doubts.iter().map(|text| Note::warning(text).to_string()))
             .collect();
         Ok(Outcome {
             grid: job.grid,
@@ -286,6 +288,7 @@ struct Outcome {
     settings: Settings,
     samples: Stack,
     course: Stack,
+    /// As the `notes` of a job have them.
     notes: Vec<String>,
 }
 
@@ -325,7 +328,7 @@ pub fn solve<'py>(
                 None => job.one_state(cell, cancel),
             }
         })?;
-    let notes = notes.iter().map(|note| with_keywords(note)).collect();
+    let notes = notes.iter().map(with_keywords).collect();
     Ok((
         samples.into_dict(py)?,
         course.into_dict(py)?,

@@ -21,8 +21,9 @@ pub fn laboratory(
     progress: bool,
 ) -> PyResult<(String, String, Vec<String>)> {
     let notes = Mutex::new(Vec::new());
-    let note =
-        |text: &str| notes.lock().into_iter().for_each(|mut notes| notes.push(with_keywords(text)));
+    let note = |text: &field_math::Note| {
+        notes.lock().into_iter().for_each(|mut notes| notes.push(with_keywords(text)))
+    };
     let Report { json, text } = background::run(py, threads, |cancel| {
         let caller = Caller { cancel: cancel.clone(), shows_progress: progress, note: &note };
         match words.first().map(String::as_str) {

@@ -69,6 +69,6 @@ pub fn crystals(
         dict.set_item(&*quantity.name, values.into_pyarray(py).reshape(shape)?)?;
     }
     dict.set_item("size", grid.size())?;
-    dict.set_item("notes", notes.iter().map(|note| with_keywords(note)).collect::<Vec<_>>())?;
+    dict.set_item("notes", notes.iter().map(with_keywords).collect::<Vec<_>>())?;
     Ok(dict)
 }

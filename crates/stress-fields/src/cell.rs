@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 
+use field_math::Note;
 use field_math::load_path::LoadPath;
 use field_math::phase::{Phase, System};
 use field_math::polynomial::ROOM_TEMPERATURE;
@@ -86,7 +87,7 @@ pub struct Cell {
     pub origin: [f64; 3],
     pub microstructure: Microstructure,
     /// What was assumed, and warnings.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
     /// The results that are asked for, by DAMASK's names.
     pub outputs: Vec<String>,
 }
@@ -109,7 +110,9 @@ impl Cell {
         let config = match materials {
             Materials::Table(table) => {
                 notes.extend(texture.map(|_| {
-                    "the table's materials are isotropic, so the orientations go unused".into()
+                    Note::remark(
+                        "the table's materials are isotropic, so the orientations go unused",
+                    )
                 }));
                 return Ok(Self {
                     grid,
@@ -121,7 +124,7 @@ impl Cell {
             }
             Materials::Config(config) => config,
         };
-        notes.extend(config.doubts().iter().map(|doubt| format!("warning: {doubt}")));
+        notes.extend(config.doubts().iter().map(Note::warning));
         if seed.is_some() && (texture.is_some() || !config.entries.is_empty()) {
             return Err(Error::invalid(
                 "`seed`",
@@ -168,13 +171,13 @@ impl Cell {
                     format!("the load starts a thermal solver, but {problem}"),
                 )
             })?),
-            None => notes.push(format!(
-                "warning: the geometry gives no first temperature, as a .vti can, so it is {ROOM_TEMPERATURE} K"
-            )),
+            None => notes.push(Note::Warning(format!(
+                "the geometry gives no first temperature, as a .vti can, so it is {ROOM_TEMPERATURE} K"
+            ))),
         }
         let side = grid.size()[0] / grid.shape()[0] as f64;
         notes.extend((microstructure.is_heated() && texture.is_some() && side > IMPLAUSIBLE_SIDE).then(|| {
-            format!("warning: the geometry gives no unit of length, so heat flows through cells {side:e} m wide; `size` gives the box in m")
+            Note::Warning(format!("the geometry gives no unit of length, so heat flows through cells {side:e} m wide; `size` gives the box in m"))
         }));
         microstructure.grain =
             Some(grain).filter(|grain| texture.is_none_or(|texture| texture.phase != *grain));
@@ -197,7 +200,7 @@ impl Voids {
         number: i64,
         grain: &[i64],
         config: &MaterialConfig,
-        notes: &mut Vec<String>,
+        notes: &mut Vec<Note>,
     ) -> Result<Self, String> {
         let count = grain.iter().filter(|&&own| own == number).count();
         let found = format!("{count} of the geometry's {} voxels are voids", grain.len());
@@ -209,7 +212,10 @@ impl Voids {
                  of materials in which grain {number} has E = 0"
             )
         })?;
-        notes.push(format!("{found}, and take the phase {}", excerpt(&config.phases[phase].name)));
+        notes.push(Note::Remark(format!(
+            "{found}, and take the phase {}",
+            excerpt(&config.phases[phase].name)
+        )));
         Ok(Self { grain: number, phase })
     }
 
@@ -225,35 +231,37 @@ fn measured(
     texture: &Texture,
     config: &MaterialConfig,
     solids: &[usize],
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Result<Vec<Crystal>, String> {
     notes.extend(texture.notes.iter().cloned());
     if !config.entries.is_empty() {
-        notes.push(
-            "the geometry brings its own orientations, so the entries under `material` go unused"
-                .into(),
-        );
+        notes.push(Note::remark(
+            "the geometry brings its own orientations, so the entries under `material` go unused",
+        ));
     }
     let matched = match_phases(&texture.phases, &config.phases, solids)?;
     for (number, theirs) in &texture.phases {
         let (ours, label) = (&config.phases[matched[number]], theirs.label(*number));
         if theirs.system.is_some_and(|system| system != Some(ours.lattice.system())) {
             let system = ours.lattice.system().name();
-            notes.push(format!(
-                "warning: the geometry's phase {label} is not {system}, as {} is",
+            notes.push(Note::Warning(format!(
+                "the geometry's phase {label} is not {system}, as {} is",
                 excerpt(&ours.name)
-            ));
+            )));
         } else if texture.phases.len() > 1 {
-            notes.push(format!("the geometry's phase {label} is taken as {}", excerpt(&ours.name)));
+            notes.push(Note::Remark(format!(
+                "the geometry's phase {label} is taken as {}",
+                excerpt(&ours.name)
+            )));
         }
     }
     let is_hexagonal = |phase: usize| config.phases[phase].lattice.system() == System::Hexagonal;
     let along_reciprocal = texture.hexagonal_x == HexagonalX::AStar;
     if matched.values().any(|&phase| is_hexagonal(phase)) {
         let axis = if along_reciprocal { "a*" } else { "a" };
-        notes.push(format!(
+        notes.push(Note::Remark(format!(
             "in hexagonal crystals the file's x is assumed to lie along {axis} (`hexagonal_x`)"
-        ));
+        )));
     }
     let crystal = |(number, &orientation): (&i64, &Orientation)| match matched[number] {
         phase if is_hexagonal(phase) => {
@@ -295,12 +303,12 @@ fn listed_crystals(
     first: i64,
     void: Option<i64>,
     config: &MaterialConfig,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Result<Vec<Crystal>, String> {
     notes.extend((first != 0).then(|| {
-        format!(
+        Note::Remark(format!(
             "the geometry counts from {first}, so that grain is the first entry under `material`"
-        )
+        ))
     }));
     let entry = |&number: &i64| {
         let number = if Some(number) == void { first } else { number };
@@ -319,7 +327,7 @@ fn drawn(
     config: &MaterialConfig,
     solids: &[usize],
     seed: Option<u64>,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Result<Vec<Crystal>, String> {
     let lack = "neither the geometry nor the materials give the grains' orientations; list them under `material`";
     let seed = match (solids.len(), seed.or(config.is_shipped.then_some(0))) {
@@ -327,9 +335,9 @@ fn drawn(
         (1, None) => return Err(format!("{lack}, or pass `seed` to draw them at random")),
         _ => return Err(format!("{lack}, each with its phase")),
     };
-    notes.push(format!(
+    notes.push(Note::Remark(format!(
         "the geometry has no orientations, so each grain draws one at random (`seed` {seed})"
-    ));
+    )));
     let draw = |number: i64| {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         random.set_stream(number as u64);

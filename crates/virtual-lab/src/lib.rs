@@ -15,6 +15,7 @@ use std::process::ExitCode;
 
 use command_kit::{self as cli, Progress};
 use field_math::Cancel;
+use field_math::Note;
 use serde_json::Value;
 use spectral_solver::{Error, Result};
 
@@ -28,13 +29,16 @@ pub struct Report {
 pub struct Caller<'a> {
     pub cancel: Cancel,
     pub shows_progress: bool,
-    /// Hears what was assumed. Warnings start with `warning:`.
-    pub note: &'a (dyn Fn(&str) + Sync),
+    pub note: &'a (dyn Fn(&Note) + Sync),
 }
 
 impl Caller<'_> {
-    fn warn(&self, doubt: impl AsRef<str>) {
-        (self.note)(&format!("warning: {}", doubt.as_ref()));
+    fn remark(&self, text: impl AsRef<str>) {
+        (self.note)(&Note::remark(text));
+    }
+
+    fn warn(&self, text: impl AsRef<str>) {
+        (self.note)(&Note::warning(text));
     }
 
     fn progress(&self, label: &str, total: usize) -> Option<Progress> {

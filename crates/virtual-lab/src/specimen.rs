@@ -62,7 +62,7 @@ impl Specimen {
     pub fn check_surface(&self, caller: &Caller) -> Result<()> {
         let any_load = plane_load([Some(1.0), None, None], 0.0, (1.0, 1, 1.0));
         let Some(air) = Surroundings::of(&self.grid, &self.cell, &any_load) else { return Ok(()) };
-        (caller.note)(&air.note());
+        caller.remark(air.note());
         match air.spans {
             [true, true, _] => Ok(()),
             _ => Err(invalid(

@@ -9,7 +9,6 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use crate::words::name_of;
 use field_math::resample::Resampler;
 use serde::Serialize;
 use stress_fields::data_file::{DataReader, Header};
@@ -22,6 +21,7 @@ pub use self::table::{as_csv, as_rows, as_text, percent};
 use crate::data::{fingerprint, sample_hash};
 use crate::predictor::Prediction;
 use crate::train::RunFolder;
+use crate::words::name_of;
 use crate::{Compute, Error, Model, Predictor, Result};
 
 /// One line of results: a model, or something that it is held against.
@@ -247,7 +247,7 @@ pub fn mismatch(model: &Model, data: &Header) -> Option<String> {
                 .ok()
                 .and_then(|trained| field_math::plausibility::elongation(&data.grid, &trained)),
         )
-        .map(|doubt| format!("warning: {doubt}"))
+        .map(|warning| field_math::Note::Warning(warning).to_string())
         .reduce(|both, next| format!("{both}\n{next}"))
 }
 

@@ -1,6 +1,5 @@
 //! From a plan to a trainer: checks, the data, and the state to start from.
 
-use crate::words::name_of;
 use field_math::words::counted;
 use rank_cluster::Cluster;
 use stress_fields::data_file::DataReader;
@@ -12,15 +11,14 @@ use super::optimiser::Optimiser;
 use super::run_folder::Checkpoint;
 use super::samples::{Samples, orders};
 use super::{Existing, Observer, RunFolder, Trainer};
-
 use crate::config::Plan;
 use crate::data::Survey;
 use crate::engine::{Engine, Workload};
 use crate::error::require;
-
 use crate::model::{Description, Training};
 use crate::network::Architecture;
 use crate::spectral::Domain;
+use crate::words::name_of;
 use crate::{Model, Result};
 
 impl<'a> Trainer<'a> {
@@ -120,10 +118,10 @@ impl<'a> Trainer<'a> {
         ];
         let turn = self.plan.loads.as_ref().and_then(LoadFamily::turning_step);
         remarks.extend(turn.filter(|_| matches!(design.network, Architecture::Projection { .. })).map(|step| {
-            format!(
-                "warning: the data's load turns in step {step}, and the projection network sees only the present load, not its \
+            field_math::Note::Warning(format!(
+                "the data's load turns in step {step}, and the projection network sees only the present load, not its \
                  history, so it may end worse than the mean field; train it on a load of one direction, or take --arch fno"
-            )
+            )).to_string()
         }));
         remarks.extend(self.archive.saved.map(|epoch| format!("resuming after epoch {epoch}")));
         remarks

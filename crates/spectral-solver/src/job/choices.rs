@@ -3,6 +3,7 @@
 use cell_solvers::plastic::doubts;
 use cell_solvers::simulation::PLASTIC_TOLERANCE;
 use crystal_laws::respelled;
+use field_math::Note;
 use field_math::phase::Phase;
 use field_math::{Derivative, Grid, Microstructure};
 use stress_fields::cell::Cell;
@@ -21,10 +22,6 @@ pub struct Choices {
     pub numerics: Option<Numerics>,
 }
 
-pub fn warning(doubt: impl AsRef<str>) -> String {
-    format!("warning: {}", doubt.as_ref())
-}
-
 impl Choices {
     /// `is_given` tells by its name whether a setting is the user's.
     pub fn new(settings: Settings, is_given: impl Fn(&str) -> bool) -> Self {
@@ -41,7 +38,7 @@ impl Choices {
         &self,
         is_elastic: bool,
         load: Option<&LoadFile>,
-        notes: &mut Vec<String>,
+        notes: &mut Vec<Note>,
     ) -> Result<Settings> {
         let mut settings = self.settings;
         if !is_elastic && !self.has_tolerance {
@@ -56,23 +53,23 @@ impl Choices {
                 return Err(Error::invalid("`numerics`", problem));
             }
             settings.derivative = numerics.derivative;
-            notes.extend(numerics.doubts.iter().map(warning));
+            notes.extend(numerics.doubts.iter().map(Note::warning));
             let unapplied = numerics.unapplied(settings.tolerance);
-            notes.extend(
-                unapplied.map(|remark| if self.has_tolerance { remark } else { warning(remark) }),
-            );
+            notes.extend(unapplied.map(|remark| {
+                if self.has_tolerance { Note::Remark(remark) } else { Note::Warning(remark) }
+            }));
         }
         let Some(load) = load else { return Ok(settings) };
         if load.is_for_fem {
             settings.derivative =
                 if self.has_derivative { settings.derivative } else { Derivative::Willot };
-            notes.push(warning(format!(
+            notes.push(Note::Warning(format!(
                 "the load asks for DAMASK's FEM solver, and is solved with the {} derivative; willot comes nearest to \
                  FEM, but is not the same",
                 settings.derivative
             )));
         }
-        notes.extend(load.doubts.iter().chain(&load.path.doubts()).map(warning));
+        notes.extend(load.doubts.iter().chain(&load.path.doubts()).map(Note::warning));
         Ok(settings)
     }
 
@@ -82,12 +79,12 @@ impl Choices {
         grid: &Grid,
         cell: &mut Microstructure,
         load: Option<&LoadFile>,
-        notes: &mut Vec<String>,
+        notes: &mut Vec<Note>,
     ) -> Result<Settings> {
         cell.phases = cell.phases.iter().map(respelled).collect::<Vec<Phase>>().into();
         let settings = self.settings(cell.is_elastic(), load, notes)?;
         let of_pores = cell_solvers::pores::remarks(grid, cell, settings.derivative);
-        notes.extend(doubts(cell.present_phases())?.iter().chain(&of_pores).map(warning));
+        notes.extend(doubts(cell.present_phases())?.iter().chain(&of_pores).map(Note::warning));
         Ok(settings)
     }
 
@@ -100,6 +97,7 @@ impl Choices {
         if load.path.is_thermal && outputs.iter().all(|name| name != "T") {
             outputs.push("T".into());
         }
+        let notes = notes.iter().map(Note::to_string).collect();
         Ok(Job { origin, notes, outputs, ..Job::new(grid, microstructure, load.path, settings) })
     }
 }

@@ -15,6 +15,7 @@ pub mod writer;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use field_math::Note;
 use field_math::load_path::LoadPath;
 
 use self::catalogue::Catalogue;
@@ -37,7 +38,7 @@ pub struct Supplied {
 pub struct Import<'a> {
     pub header: Header,
     /// What had to be assumed.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
     /// Each result, and the numbers of the increments to take from it.
     results: Vec<(&'a Path, Vec<usize>)>,
     supplied: &'a Supplied,
@@ -81,7 +82,7 @@ impl<'a> Import<'a> {
             for member in &result.phases {
                 member.phase.refuse_old_keys().map_err(|problem| Error::content(path, problem))?;
             }
-            notes.extend(result.setup.doubts.iter().map(|doubt| format!("warning: {doubt}")));
+            notes.extend(result.setup.doubts.iter().map(Note::warning));
             catalogue.add(&result.phases);
             catalogue.is_prestretched |= result.is_prestretched();
             loads.push(result.setup.load.clone());
@@ -97,9 +98,9 @@ impl<'a> Import<'a> {
                 header.set_text("load", load_file::write(load));
             }
             if loads.contains(&None) {
-                notes.push("warning: a result stores no load, so all of its mean F counts as prescribed; give the file with `load`".into());
+                notes.push(Note::warning("a result stores no load, so all of its mean F counts as prescribed; give the file with `load`"));
             }
-            notes.extend(catalogue.note());
+            notes.extend(catalogue.note().map(Note::Remark));
         }
         let mut said = HashSet::new();
         notes.retain(|note| said.insert(note.clone()));

@@ -4,14 +4,14 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use hdf5::types::FixedAscii;
-
+use field_math::Note;
 use field_math::field::Field;
 use field_math::limits::require_memory;
 use field_math::phase::{Lattice, Phase};
 use field_math::polynomial::ROOM_TEMPERATURE;
 use field_math::rotation::Orientation;
 use field_math::words::{Choice, excerpt};
+use hdf5::types::FixedAscii;
 
 use super::setup::Setup;
 use super::{Selection, Supplied, outputs};
@@ -142,7 +142,7 @@ impl DamaskResult {
     }
 
     /// As stated, or else the one under which this increment is in equilibrium.
-    pub fn derivative(&self, increment: usize, notes: &mut Vec<String>) -> Result<Derivative> {
+    pub fn derivative(&self, increment: usize, notes: &mut Vec<Note>) -> Result<Derivative> {
         let is_old =
             read_attribute(&self.file, LAYOUT).is_some_and(|major| major.to_string() == "0");
         if let Some(stated) =
@@ -161,9 +161,9 @@ impl DamaskResult {
                 "it stores no numerics, and its stress does not tell the scheme; give it with `derivative`",
             ));
         }
-        notes.push(format!(
+        notes.push(Note::Remark(format!(
             "a result stores no numerics; its stress is in equilibrium under the {best} derivative"
-        ));
+        )));
         Ok(best)
     }
 

@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use field_math::Matrix;
+use field_math::Note;
 use field_math::rotation::Orientation;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -127,7 +128,7 @@ impl AngleUnit {
     }
 
     /// Refuses angles that cannot be in this unit, and doubts those that hardly are.
-    pub(super) fn check(self, angles: impl Iterator<Item = f64>) -> Result<Option<String>, String> {
+    pub(super) fn check(self, angles: impl Iterator<Item = f64>) -> Result<Option<Note>, String> {
         let largest = angles.map(f64::abs).fold(0.0, f64::max);
         match self {
             Self::Radians if largest > 6.4 => Err(format!(
@@ -136,9 +137,9 @@ impl AngleUnit {
             _ if largest > 720.0 => Err(format!(
                 "an Euler angle is {largest:e}; the file is damaged, so export it again"
             )),
-            Self::Degrees if largest > 0.0 && largest < 6.4 => Ok(Some(format!(
-                "warning: no Euler angle exceeds {largest}, which looks like radians; see `angles`"
-            ))),
+            Self::Degrees if largest > 0.0 && largest < 6.4 => Ok(Some(Note::Warning(format!(
+                "no Euler angle exceeds {largest}, which looks like radians; see `angles`"
+            )))),
             _ => Ok(None),
         }
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use field_math::Note;
 use field_math::phase::System;
 use field_math::rotation::Orientation;
 use field_math::words::{excerpt, listed};
@@ -68,7 +69,7 @@ pub(super) fn read(
     };
     let Some(Rotations { name, values, width }) = rotations else {
         geometry.notes.extend((features.is_some() && geometry.first_grain == 0).then(|| {
-            "warning: feature 0 is what DREAM.3D gives to pores and to unindexed cells, and counts as a grain here".into()
+            Note::warning("feature 0 is what DREAM.3D gives to pores and to unindexed cells, and counts as a grain here")
         }));
         return Ok(geometry);
     };
@@ -105,7 +106,9 @@ pub(super) fn read(
     geometry.notes = census((0..grid.cells()).map(phase_of), &known);
     geometry.notes.extend(pore_doubt(&grid, &crystals));
     let mut texture = Texture::new(&grid, crystals, known, &habits, conventions)?;
-    texture.notes.push(format!("the orientations are those of the array {}", excerpt(&name)));
+    texture
+        .notes
+        .push(Note::Remark(format!("the orientations are those of the array {}", excerpt(&name))));
     texture.notes.extend(doubt.flatten());
     geometry.texture = Some(texture);
     Ok(geometry)

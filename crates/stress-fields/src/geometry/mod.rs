@@ -26,6 +26,7 @@ use std::fs;
 use std::io::Read;
 use std::path::Path;
 
+use field_math::Note;
 use field_math::limits::require_memory;
 
 use self::conventions::Conventions;
@@ -54,7 +55,7 @@ pub struct Geometry {
     pub(crate) temperature: Option<Result<Vec<f64>, String>>,
     /// What was found and assumed about the grid, and warnings.
     #[doc(hidden)]
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 /// A check of the grid, made as soon as the header has given it.

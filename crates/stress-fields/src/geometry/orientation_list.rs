@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use field_math::Note;
 use field_math::rotation::Orientation;
 use field_math::words::excerpt;
 
@@ -32,7 +33,7 @@ pub struct OrientationList {
     pub entries: Vec<Entry>,
     pub hexagonal_x: HexagonalX,
     /// What was assumed, and warnings.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -146,7 +147,7 @@ fn by_headings(line: &str, count: usize) -> Option<Result<Layout, String>> {
 fn table(
     lines: &[(usize, &str)],
     header: &str,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Option<Result<(Layout, Vec<Row>), String>> {
     let starts: Vec<_> =
         (0..lines.len()).filter_map(|at| Some((at, vpsc_start(lines[at].1)?))).collect();
@@ -161,8 +162,19 @@ fn table(
                 lines[at].0
             )));
         }
-        notes.extend((starts.len() > 1).then(|| format!("warning: it holds {} textures, and the last is taken; delete those that you do not mean", starts.len())));
-        notes.extend((held > count).then(|| format!("warning: line {} promises {count} orientations, and as in VPSC the other {} are left out", lines[at].0, held - count)));
+        notes.extend((starts.len() > 1).then(|| {
+            Note::Warning(format!(
+                "it holds {} textures, and the last is taken; delete those that you do not mean",
+                starts.len()
+            ))
+        }));
+        notes.extend((held > count).then(|| {
+            Note::Warning(format!(
+                "line {} promises {count} orientations, and as in VPSC the other {} are left out",
+                lines[at].0,
+                held - count
+            ))
+        }));
         return Some(rows(rest[..count].iter()).map(|rows| (Layout::plain(form, Some(3)), rows)));
     }
     if header.contains("component") && header.contains("mtex") {
@@ -258,7 +270,7 @@ impl OrientationList {
         rows: &[Row],
         header: &str,
         conventions: &Conventions,
-        mut notes: Vec<String>,
+        mut notes: Vec<Note>,
     ) -> Result<Self, String> {
         let needed = layout
             .rotation
@@ -364,7 +376,10 @@ impl OrientationList {
         };
         notes.insert(
             0,
-            format!("the texture is read as {} rows of {form}, with {weights}{images}", rows.len()),
+            Note::Remark(format!(
+                "the texture is read as {} rows of {form}, with {weights}{images}",
+                rows.len()
+            )),
         );
         let is_a_star =
             header.contains("x||a*") || (header.contains("mtex") && !header.contains("x||a"));

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
+use field_math::Note;
 use field_math::phase::System;
 use field_math::rotation::Orientation;
 use field_math::words::excerpt;
@@ -54,7 +55,7 @@ pub struct Texture {
     pub phases: BTreeMap<i64, NamedPhase>,
     pub hexagonal_x: HexagonalX,
     /// What was assumed and mended.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 impl Texture {
@@ -93,9 +94,9 @@ impl Texture {
             (None, None) => "the map's own axes (`sample_frame`)".into(),
         };
         let sense = if sense == Sense::Active { "active" } else { "passive" };
-        let notes = vec![format!(
+        let notes = vec![Note::Remark(format!(
             "orientations are assumed to be {angles}{sense} in Bunge's sense (`rotation`), in {frame}"
-        )];
+        ))];
         Ok(Self {
             phase,
             orientation,
@@ -111,7 +112,7 @@ impl Texture {
 pub(super) fn census(
     points: impl Iterator<Item = Option<i64>>,
     known: &BTreeMap<i64, NamedPhase>,
-) -> Vec<String> {
+) -> Vec<Note> {
     let mut counts = BTreeMap::<Option<i64>, usize>::new();
     points.for_each(|phase| *counts.entry(phase).or_default() += 1);
     let (all, unindexed) = (counts.values().sum::<usize>(), counts.remove(&None).unwrap_or(0));
@@ -132,16 +133,16 @@ pub(super) fn census(
     };
     let unlisted = numbers().find(|(number, _)| !known.is_empty() && !known.contains_key(number));
     let doubt = unlisted.map(|(number, count)| {
-        format!("warning: {count} points have phase {number}, which the file does not describe; they count as indexed")
+        Note::Warning(format!("{count} points have phase {number}, which the file does not describe; they count as indexed"))
     });
-    [format!("of {all} points, took {}; {filled}", shares.join(", "))]
+    [Note::Remark(format!("of {all} points, took {}; {filled}", shares.join(", ")))]
         .into_iter()
         .chain(doubt)
         .collect()
 }
 
 /// A warning if so many unindexed cells hang together that they may be a pore.
-pub(super) fn pore_doubt(grid: &Grid, cells: &[Indexed]) -> Option<String> {
+pub(super) fn pore_doubt(grid: &Grid, cells: &[Indexed]) -> Option<Note> {
     let mut is_open: Vec<bool> = cells.iter().map(Option::is_none).collect();
     let mut body = |start: usize| {
         let (mut size, mut front) = (0, vec![start]);
@@ -156,10 +157,10 @@ pub(super) fn pore_doubt(grid: &Grid, cells: &[Indexed]) -> Option<String> {
     let gaps = (0..cells.len()).filter(|&cell| cells[cell].is_none());
     let largest = gaps.map(&mut body).max()?;
     (largest >= SMALLEST_PORE.max(cells.len() / 100)).then(|| {
-        format!(
-            "warning: {largest} unindexed cells form one body, which may be a pore or a void; the file \
+        Note::Warning(format!(
+            "{largest} unindexed cells form one body, which may be a pore or a void; the file \
              cannot tell, and it is filled with crystal. To keep it open, give it a phase of its own"
-        )
+        ))
     })
 }
 

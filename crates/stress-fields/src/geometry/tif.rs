@@ -44,7 +44,7 @@ pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, String> {
     let note = "each grey value is taken for a grain, with x1 along a row, x2 down the rows, x3 through the pages, \
         and cubic cells unless `size` says otherwise";
     Ok(Geometry {
-        notes: vec![note.into()],
+        notes: vec![field_math::Note::remark(note)],
         ..Geometry::new(grid, [0.0; 3], reordered(&grid, &values))
     })
 }

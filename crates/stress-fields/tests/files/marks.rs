@@ -1,5 +1,6 @@
 //! The ways in which writers of scans mark phases, unindexed points and voids.
 
+use field_math::Note;
 use field_math::rotation::Orientation;
 use stress_fields::cell::{Cell, Materials};
 use stress_fields::geometry::Geometry;
@@ -48,8 +49,15 @@ pub fn assert_is_the_map(geometry: Result<Geometry, String>) -> Vec<String> {
     }
     let counts =
         ["13 of phase 1 ('Soft')", "19 of phase 2 ('Hard')", "3 of 35 points are unindexed"];
-    assert!(counts.iter().all(|count| notes.concat().contains(count)), "{notes:?}");
-    notes.into_iter().filter(|note| note.starts_with("warning")).collect()
+    assert!(
+        counts.iter().all(|count| notes.iter().map(Note::text).collect::<String>().contains(count)),
+        "{notes:?}"
+    );
+    notes
+        .into_iter()
+        .filter(|note| matches!(note, Note::Warning(_)))
+        .map(|note| note.to_string())
+        .collect()
 }
 
 const PHASES: &str = "# Phase 1\n# MaterialName Soft\n# Symmetry 43\n# Phase 2\n# MaterialName Hard\n# Symmetry 43\n";
@@ -136,7 +144,11 @@ fn the_point_groups_of_mtex_are_understood() {
     {
         let scan = ang(&PHASES.replace("43", code), |phase| format!("60.5 0.8 {phase}"), "0 -1 0");
         let notes = cell(scan, &[("metal", lattice, 1e10)]).unwrap().notes;
-        assert_eq!(notes.concat().contains("warning"), is_doubted, "{notes:?}");
+        assert_eq!(
+            notes.iter().map(Note::text).collect::<String>().contains("warning"),
+            is_doubted,
+            "{notes:?}"
+        );
     }
 }
 

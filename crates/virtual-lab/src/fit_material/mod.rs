@@ -93,7 +93,7 @@ impl Arguments {
             } else {
                 "the entries under `material`, in equal shares"
             };
-            (caller.note)(&format!("without `geometry` the cell has {texture}"));
+            caller.remark(format!("without `geometry` the cell has {texture}"));
             return cells::of_materials(&config);
         };
         let mut geometry =
@@ -102,7 +102,7 @@ impl Arguments {
         let seed = (geometry.texture.is_none() && config.entries.is_empty()).then_some(0);
         let Cell { grid, microstructure, notes, .. } =
             Cell::with_lattices(geometry, &Materials::Config(config), seed)?;
-        notes.iter().for_each(|note| (caller.note)(note));
+        notes.iter().for_each(caller.note);
         cells::of_geometry(grid, microstructure)
     }
 }
@@ -168,7 +168,7 @@ impl Command for Arguments {
             .iter()
             .filter(|unknown| !(unknown.bounds[0]..=unknown.bounds[1]).contains(&unknown.start))
         {
-            (caller.note)(&format!(
+            caller.remark(format!(
                 "{} lies outside its bounds, and starts from the nearer one",
                 excerpt(&unknown.name)
             ));

@@ -56,7 +56,7 @@ impl Trial {
         let table = test_file::read(&stated.file, &stated.hints)?;
         let (name, young) =
             (stated.file.display().to_string(), young(stated.angle.unwrap_or(0.0))?);
-        let note = |remark: &str| (caller.note)(&format!("{name}: {remark}"));
+        let note = |remark: &str| caller.remark(format!("{name}: {remark}"));
         note(&format!("it is read with {}", table.source));
         table.remarks.iter().for_each(|remark| note(remark));
         let mut reading = Reading::default();

@@ -70,11 +70,11 @@ impl Arguments {
                 phases[grain.phase].orientations.push(grain.orientation);
             }
             if is_indexed.contains(&false) {
-                (caller.note)("the texture is that of the indexed points alone");
+                caller.remark("the texture is that of the indexed points alone");
             }
             return Ok(phases);
         };
-        list.notes.iter().for_each(|note| (caller.note)(note));
+        list.notes.iter().for_each(caller.note);
         let numbers: Vec<i64> =
             list.entries.iter().map(|own| own.phase).collect::<BTreeSet<_>>().into_iter().collect();
         if numbers.len() > 1 && numbers.len() != phases.len() {
@@ -97,11 +97,11 @@ impl Arguments {
                 });
             }
             if numbers.len() > 1 {
-                (caller.note)(&format!("the list's phase {number} is taken as {name}"));
+                caller.remark(format!("the list's phase {number} is taken as {name}"));
             }
             if is_hexagonal {
                 let axis = if list.hexagonal_x == HexagonalX::A { "a" } else { "a*" };
-                (caller.note)(&format!(
+                caller.remark(format!(
                     "in {name} the list's x is assumed to lie along {axis} (`hexagonal_x`)"
                 ));
             }

@@ -160,7 +160,7 @@ impl Arguments {
             (geometry.texture.is_none() && stock.config.entries.is_empty()).then_some(self.seed);
         let Cell { grid, microstructure, notes, .. } =
             Cell::with_lattices(geometry, &Materials::Config(stock.config.clone()), seed)?;
-        notes.iter().for_each(|note| (caller.note)(note));
+        notes.iter().for_each(caller.note);
         if microstructure.is_prestretched() {
             return Err(invalid(
                 "`materials`",
@@ -257,7 +257,7 @@ impl Command for Arguments {
             None => {
                 stock.config.doubts().iter().for_each(|doubt| caller.warn(doubt));
                 if !stock.config.entries.is_empty() {
-                    (caller.note)(
+                    caller.remark(
                         "the grains are drawn anew, so the entries under `material` go unused",
                     );
                 }

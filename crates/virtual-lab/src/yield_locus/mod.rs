@@ -83,7 +83,7 @@ impl Arguments {
             Some(&any_load),
             Solver::BYTES_PER_CELL,
         )?;
-        notes.iter().for_each(|note| (caller.note)(note));
+        notes.iter().for_each(caller.note);
         if cell.present_phases().all(|phase| phase.plastic.is_none()) {
             return Err(invalid(
                 "`materials`",

@@ -153,7 +153,7 @@ impl RecipeFlags {
             load.as_ref(),
             &mut notes,
         )?;
-        of_files.extend(notes.iter().map(|note| note.trim_start_matches("warning: ").to_owned()));
+        of_files.extend(notes.iter().map(|note| note.text().to_owned()));
         Ok(Recipe {
             n,
             res,

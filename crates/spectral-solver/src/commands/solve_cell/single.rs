@@ -24,10 +24,13 @@ pub(super) fn run(arguments: &Arguments) -> Outcome {
     let (Cell { grid, origin, microstructure: mut cell, mut notes, outputs }, choices) =
         arguments.read(None)?;
     let settings = choices.for_cell(&grid, &mut cell, None, &mut notes)?;
-    notes.extend(unwritten(
-        outputs.iter().filter(|name| !["F", "P"].contains(&name.as_str())),
-        "without `load`",
-    ));
+    notes.extend(
+        unwritten(
+            outputs.iter().filter(|name| !["F", "P"].contains(&name.as_str())),
+            "without `load`",
+        )
+        .map(field_math::Note::Remark),
+    );
     notes.iter().for_each(cli::note);
     plausibility::doubts(&load, settings.law, cell.stiffest())?.iter().for_each(cli::warn);
     let mut header = Header::new(grid, settings.derivative, 1);

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use cell_solvers::plastic::Across;
 use cell_solvers::simulation::PLASTIC_TOLERANCE;
+use field_math::Note;
 use field_math::field::PHASE;
 use field_math::words::{excerpt, listed};
 use grid_transforms::portion::Portion;
@@ -105,10 +106,10 @@ impl Inputs {
         let asked_solver = steps.solver;
         let mut job = arguments.job(cell, steps, tuning)?;
         job.notes.extend(names.clone().find(|name| !name.is_ascii()).map(|name| {
-            format!(
-                "warning: h5py reads the name {}, but damask.Result 3.1.0 opens a result only if all names are in ASCII",
+            Note::Warning(format!(
+                "h5py reads the name {}, but damask.Result 3.1.0 opens a result only if all names are in ASCII",
                 excerpt(name)
-            )
+            )).to_string()
         }));
 
         // So far the job has one cell of each grain. The elastic solver does not work across ranks.

@@ -180,7 +180,7 @@ fn run(arguments: &Arguments, signals: Signals, launched: Cluster) -> Result<()>
     let mut restart = RestartFile::new(restart, &job, portion, digests, &layout);
     let changes = if first > 0 { restart.restore(&mut run, first)? } else { Vec::new() };
     let open = || -> Result<_> {
-        changes.iter().chain(&remark).for_each(cli::note);
+        changes.iter().chain(&remark.map(field_math::Note::Remark)).for_each(cli::note);
         let writer = ResultWriter::new(&result, layout, tell_of_wait);
         let call: Vec<_> = cli::command_line().iter().map(|word| word.to_string_lossy()).collect();
         // A new run empties the status first, so that an old one never stands beside its result.

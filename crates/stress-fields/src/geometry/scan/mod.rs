@@ -14,6 +14,7 @@ mod text;
 
 use std::collections::BTreeMap;
 
+use field_math::Note;
 use field_math::rotation::Orientation;
 
 use self::sites::{Raster, Sites};
@@ -111,18 +112,16 @@ impl Scan {
             }
         }
 
-        let mut notes = vec![
-            "the scan is treated as periodic, so the stress near its edges is that of a tiling"
-                .to_owned(),
-        ];
-        notes.extend(
-            is_hexagonal
-                .then(|| "each point of its hexagonal grid becomes two cells side by side".into()),
-        );
+        let mut notes = vec![Note::remark(
+            "the scan is treated as periodic, so the stress near its edges is that of a tiling",
+        )];
+        notes.extend(is_hexagonal.then(|| {
+            Note::remark("each point of its hexagonal grid becomes two cells side by side")
+        }));
         let absent = std::iter::repeat_n(None, sites.absent);
         notes.extend(census(points.iter().map(|point| point.phase).chain(absent), &phases));
         notes.extend(super::texture::pore_doubt(&grid, &cells));
-        notes.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
+        notes.extend(warnings.iter().map(Note::warning));
         let habits = Habits { angles: Some(unit), ..habits };
         let mut texture = Texture::new(&grid, cells, phases, &habits, conventions)?;
         texture.notes.extend(doubt);

@@ -15,6 +15,7 @@ use std::path::PathBuf;
 use cell_solvers::agreed;
 use cell_solvers::simulation::Simulation;
 use command_kit as cli;
+use field_math::Note;
 use grid_transforms::portion::Portion;
 use stress_fields::damask::layout::Layout;
 use stress_fields::damask::restart::START_AGAIN;
@@ -46,7 +47,7 @@ impl<'a> RestartFile<'a> {
     }
 
     /// Takes the run to the state after increment `last`. Returns remarks on what has changed since.
-    pub fn restore(&self, run: &mut Run, last: usize) -> Result<Vec<String>> {
+    pub fn restore(&self, run: &mut Run, last: usize) -> Result<Vec<Note>> {
         let mut start = Vec::new();
         let read =
             std::fs::File::open(&self.path).and_then(|file| file.take(4).read_to_end(&mut start));

@@ -5,6 +5,7 @@ use cell_solvers::agreed;
 use cell_solvers::plastic::named_state::{StatePart, packed_changes};
 use cell_solvers::plastic::{DISSIPATION_MEMORY, Order, Output, Polycrystal};
 use cell_solvers::simulation::{SNAPSHOT_VERSION, Simulation};
+use field_math::Note;
 use field_math::load_path::Means;
 use field_math::{IDENTITY, Matrix, determinant, inverse, product, transpose};
 use stress_fields::damask::restart::{ROWS_AT_ONCE, RestartReader};
@@ -33,7 +34,7 @@ fn differ(first: &[f64], second: &[f64]) -> bool {
 }
 
 impl RestartFile<'_> {
-    pub(super) fn read(&self, simulation: &mut Simulation, last: usize) -> Result<Vec<String>> {
+    pub(super) fn read(&self, simulation: &mut Simulation, last: usize) -> Result<Vec<Note>> {
         let cluster = self.portion.cluster;
         let opened = cluster.is_leader().then(|| self.open(simulation, last)).transpose();
         let (reader, mut numbers, remarks) = match agreed(&cluster, opened)? {
@@ -64,7 +65,7 @@ impl RestartFile<'_> {
         &self,
         simulation: &Simulation,
         last: usize,
-    ) -> Result<(RestartReader, Vec<f64>, Vec<String>)> {
+    ) -> Result<(RestartReader, Vec<f64>, Vec<Note>)> {
         let reader = RestartReader::open(&self.path)?;
         let (aims, numbers) =
             ([reader.whole(AIMS[0])?, reader.whole(AIMS[1])?], reader.with_gaps(NUMBERS)?);

@@ -1,6 +1,7 @@
 //! What a restart file records of its job, so that a restart can name what has changed.
 
 use field_math::Microstructure;
+use field_math::Note;
 use field_math::words::listed;
 use stress_fields::damask::restart::RestartReader;
 use stress_fields::materials::phases;
@@ -11,7 +12,6 @@ use super::RestartFile;
 use super::arrays::SETUP;
 use super::legacy::load_up_to;
 use crate::Result;
-use crate::job::choices::warning;
 
 /// Of the whole cell, also across ranks.
 pub struct Digests {
@@ -48,7 +48,7 @@ impl RestartFile<'_> {
     }
 
     /// Remarks on how the job differs from that of the file. It refuses another law, whose state means something else.
-    pub(super) fn changes_since(&self, reader: &RestartReader, last: usize) -> Result<Vec<String>> {
+    pub(super) fn changes_since(&self, reader: &RestartReader, last: usize) -> Result<Vec<Note>> {
         let parsed = |text: &str| {
             Yaml::parse(text).map_err(|problem| reader.wrong(format!("in its {SETUP}, {problem}")))
         };
@@ -70,20 +70,20 @@ impl RestartFile<'_> {
         let (mut changed, mut remarks) = (before.differences(&now, &[]), Vec::new());
         let mut take = |key: &str| changed.extract_if(.., |path| path == key).count() > 0;
         remarks.extend(take("load").then(|| {
-            warning(format!(
+            Note::warning(format!(
                 "the load up to increment {last} is not the one that led to the restart file; the run goes on from the \
                  file's state, with the increments that follow"
             ))
         }));
         remarks.extend((take("orientations") && !self.job.cell.is_elastic()).then(|| {
-            warning("the grains' O or V_e are not those of the first run; as in DAMASK, the lattices go on from the restart file's F_p and F_i")
+            Note::warning("the grains' O or V_e are not those of the first run; as in DAMASK, the lattices go on from the restart file's F_p and F_i")
         }));
         remarks.extend((!changed.is_empty()).then(|| {
-            format!(
+            Note::Remark(format!(
                 "since the restart file was written, {} changed; the state goes on from the file, so a constant that \
                  only starts it, such as xi_0_sl, has no effect",
                 listed(&changed)
-            )
+            ))
         }));
         Ok(remarks)
     }
