@@ -5,10 +5,9 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use field_math::words::excerpt;
 use yaml_rust2::parser::{Event, Parser};
 use yaml_rust2::scanner::TScalarStyle;
-
-use field_math::words::excerpt;
 
 use crate::text::{decoded, read_at_most};
 
@@ -271,6 +270,34 @@ impl Yaml {
             _ if self.as_number().is_some() && self.as_number() == other.as_number() => Vec::new(),
             _ => vec![self.shown_path()],
         }
+    }
+
+    /// The same document with other `numbers` at some of its places. What holds none of those is shared, and not copied.
+    pub fn with_numbers(&self, numbers: &[(Self, f64)]) -> Self {
+        let is_within = |(place, _): &(Self, f64)| place.path.starts_with(&self.path);
+        let node = match (numbers.iter().find(|(place, _)| place.is(self)), &*self.node) {
+            // Without an exponent, which YAML 1.1 would take for text.
+            (Some((_, number)), _) => Node::Scalar(number.to_string()),
+            (_, Node::Map(entries)) if numbers.iter().any(is_within) => {
+                let entry = |(key, node): &(String, _)| {
+                    (key.clone(), self.child(key, node).with_numbers(numbers).node)
+                };
+                Node::Map(entries.iter().map(entry).collect())
+            }
+            (_, Node::List(_)) if numbers.iter().any(is_within) => Node::List(
+                self.items().iter().flatten().map(|item| item.with_numbers(numbers).node).collect(),
+            ),
+            _ => return self.clone(),
+        };
+        Self { node: node.into(), ..self.clone() }
+    }
+
+    /// A mapping of this one's `key` alone, with warnings of its own.
+    pub fn only(&self, key: &str) -> Self {
+        let entries =
+            self.entries().into_iter().flatten().filter(|(_, value)| value.is(&self.get(key)));
+        let node = Node::Map(entries.map(|(key, value)| (key.into(), value.node)).collect());
+        Self { node: node.into(), path: self.path.clone(), doubts: Arc::default() }
     }
 
     fn child(&self, key: &str, node: &Arc<Node>) -> Self {

@@ -1,13 +1,6 @@
-//! A YAML document as text again, with some changes. Comments are lost, and aliases are written out.
+//! A YAML document as text again, with entries added. Comments are lost, and aliases are written out.
 
 use crate::yaml::{Yaml, quoted};
-
-pub enum Edit {
-    /// This text stands in place of the value.
-    Replace(String),
-    /// This entry is added to the mapping.
-    Add(String),
-}
 
 /// Their values are names, also where they look like numbers.
 const NAMES: [&str; 2] = ["phase", "homogenization"];
@@ -28,22 +21,18 @@ fn number(text: &str) -> String {
     format!("{digits}{point}e{sign}{exponent}")
 }
 
-pub struct Writer<'a>(pub &'a [(Yaml, Edit)]);
+/// It has the entries to add, each as a line with the mapping that it goes into.
+pub struct Writer<'a>(pub &'a [(Yaml, &'a str)]);
 
 impl Writer<'_> {
-    fn edit(&self, value: &Yaml) -> Option<&Edit> {
-        self.0.iter().find(|(own, _)| own.is(value)).map(|(_, edit)| edit)
-    }
-
     fn line(&self, key: &str, value: &Yaml) -> String {
-        match (self.edit(value), value.as_text(), value.entries(), value.items()) {
-            (Some(Edit::Replace(text)), ..) => text.clone(),
-            (_, Some(text), ..) if value.as_number().is_some() && !NAMES.contains(&key) => {
+        match (value.as_text(), value.entries(), value.items()) {
+            (Some(text), ..) if value.as_number().is_some() && !NAMES.contains(&key) => {
                 number(&text.replace('\u{2212}', "-"))
             }
-            (_, Some(text), ..) => name(text),
+            (Some(text), ..) => name(text),
             _ if !value.is_set() => "null".into(),
-            (_, _, Ok(entries), _) => {
+            (_, Ok(entries), _) => {
                 let pairs = entries
                     .iter()
                     .map(|(key, value)| format!("{}: {}", name(key), self.line(key, value)));
@@ -69,14 +58,10 @@ impl Writer<'_> {
             value.items().unwrap_or_default(),
         );
         let head = format!("{indent}{}:", name(key));
-        match self.edit(value) {
-            Some(Edit::Replace(text)) => format!("{head} {text}\n"),
-            edit if !entries.is_empty() => {
-                let added = if let Some(Edit::Add(line)) = edit {
-                    format!("{indent}  {line}\n")
-                } else {
-                    String::new()
-                };
+        match () {
+            () if !entries.is_empty() => {
+                let added = self.0.iter().filter(|(mapping, _)| mapping.is(value));
+                let added: String = added.map(|(_, line)| format!("{indent}  {line}\n")).collect();
                 format!("{head}\n{added}{}", self.entries(value, depth + 1))
             }
             _ if items.first().is_some_and(|first| first.entries().is_ok()) => {
@@ -107,13 +92,11 @@ mod tests {
     fn a_document_reads_back_as_itself_but_for_its_edits() {
         let text = "a: &x {'009': [1, -2.5e-3], 'b: c': [[1], []], n: }\nlist: [{phase: '1', d: *x}]\nα β: {}\n";
         let document = Yaml::parse(text).unwrap();
-        let again =
-            |edits: &[(Yaml, Edit)]| Yaml::parse(&Writer(edits).entries(&document, 0)).unwrap();
-        assert_eq!(again(&[]).difference(&document, &[]), None);
+        let again = |document: &Yaml| Yaml::parse(&Writer(&[]).entries(document, 0)).unwrap();
+        assert_eq!(again(&document).difference(&document, &[]), None);
         let second = document.get("a").get("009").items().unwrap().remove(1);
-        assert_eq!(
-            again(&[(second, Edit::Replace("7".into()))]).get("a").get("009").numbers(),
-            Ok(vec![1.0, 7.0])
-        );
+        let changed = again(&document.with_numbers(&[(second, 7.0)]));
+        assert_eq!(changed.get("a").get("009").numbers(), Ok(vec![1.0, 7.0]));
+        assert_eq!(changed.differences(&document, &[]), ["a.009[1]"]);
     }
 }

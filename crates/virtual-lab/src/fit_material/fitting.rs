@@ -9,7 +9,6 @@ use rayon::prelude::*;
 use spectral_solver::{Error, Result};
 use stress_fields::materials::config::MaterialConfig;
 use stress_fields::yaml::Yaml;
-use stress_fields::yaml_writer::Writer;
 
 use super::doubt::{self, Doubt};
 use super::trial::Trial;
@@ -51,23 +50,17 @@ pub struct Fit {
 }
 
 impl Fitting<'_> {
-    pub fn text(&self, shares: &[f64], is_whole: bool) -> String {
-        let edits: Vec<_> = self
-            .unknowns
-            .iter()
-            .zip(shares)
-            .flat_map(|(unknown, &share)| unknown.edits(unknown.at(share)))
-            .collect();
-        match is_whole {
-            true => Writer(&edits).entries(self.document, 0),
-            false => Writer(&edits).entry("phase", &self.document.get("phase"), 0),
-        }
+    /// The materials with each constant at this share of the way between its bounds.
+    pub fn document_at(&self, shares: &[f64]) -> Yaml {
+        let pairs = self.unknowns.iter().zip(shares);
+        let numbers: Vec<_> =
+            pairs.flat_map(|(unknown, &share)| unknown.numbers(unknown.at(share))).collect();
+        self.document.with_numbers(&numbers)
     }
 
     /// With the solver's warnings.
     fn curves(&self, shares: &[f64], is_large: bool) -> Result<(Curves, Vec<String>)> {
-        let config = Yaml::parse(&self.text(shares, false))
-            .and_then(|document| MaterialConfig::parse(&document));
+        let config = MaterialConfig::parse(&self.document_at(shares).only("phase"));
         let (config, specimen) = (
             config.map_err(|problem| invalid("`fit`", problem))?,
             &self.cells[usize::from(is_large)],

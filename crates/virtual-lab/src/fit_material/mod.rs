@@ -30,6 +30,7 @@ use stress_fields::geometry::Geometry;
 use stress_fields::geometry::conventions::Conventions;
 use stress_fields::materials::config::MaterialConfig;
 use stress_fields::output::{PendingFile, refuse_input_as_output};
+use stress_fields::yaml_writer::Writer;
 
 use self::fitting::Fitting;
 use self::stated::Stated;
@@ -202,7 +203,9 @@ impl Command for Arguments {
             caller.warn("the fit ended before it had settled; run it again from its result");
         }
         fit.warnings.iter().for_each(|doubt| caller.warn(doubt));
-        out.write(|out| out.write_all(fitting.text(&fit.shares, true).as_bytes()))?;
+        out.write(|out| {
+            out.write_all(Writer(&[]).entries(&fitting.document_at(&fit.shares), 0).as_bytes())
+        })?;
         if let Some(plot) = plot {
             report::plot(&fitting, &fit)
                 .and_then(|figure| plot.save(&figure))

@@ -4,7 +4,6 @@ use crystal_laws::range_of;
 use field_math::phase::Phase;
 use field_math::words::{excerpt, listed};
 use stress_fields::yaml::Yaml;
-use stress_fields::yaml_writer::Edit;
 
 use crate::number;
 
@@ -214,12 +213,10 @@ impl Unknown {
         if self.is_logarithmic() { self.at(share) * (high / low).ln() } else { high - low }
     }
 
-    /// Six digits are kept, and written without an exponent, which YAML 1.1 would take for text.
-    pub fn edits(&self, value: f64) -> impl Iterator<Item = (Yaml, Edit)> {
-        let text = |number: f64| format!("{number:.5e}").parse().unwrap_or(number).to_string();
-        self.places
-            .iter()
-            .map(move |(place, ratio)| (place.clone(), Edit::Replace(text(value * ratio))))
+    /// Its places in the document, each with its number at this `value`. Six digits are kept.
+    pub fn numbers(&self, value: f64) -> impl Iterator<Item = (Yaml, f64)> {
+        let rounded = |number: f64| format!("{number:.5e}").parse().unwrap_or(number);
+        self.places.iter().map(move |(place, ratio)| (place.clone(), rounded(value * ratio)))
     }
 }
 

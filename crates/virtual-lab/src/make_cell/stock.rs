@@ -11,7 +11,7 @@ use stress_fields::materials::config::MaterialConfig;
 use stress_fields::materials::library;
 use stress_fields::output::PendingFile;
 use stress_fields::yaml::{Yaml, quoted};
-use stress_fields::yaml_writer::{Edit, Writer};
+use stress_fields::yaml_writer::Writer;
 
 use super::block::Block;
 use crate::invalid;
@@ -88,8 +88,8 @@ impl Stock {
         let is_thermal = used.iter().all(|&at| self.descriptions[at].get("thermal").is_set());
         let describe = |out: &mut dyn Write, at: usize| {
             let mechanical = self.descriptions[at].get("mechanical");
-            let outputs = (!mechanical.get("output").is_set())
-                .then(|| (mechanical, Edit::Add("output: [F, P, O]".into())));
+            let outputs =
+                (!mechanical.get("output").is_set()).then(|| (mechanical, "output: [F, P, O]"));
             write!(
                 out,
                 "{}",
