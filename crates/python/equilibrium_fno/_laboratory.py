@@ -1,70 +1,108 @@
 """Make a cell, fit a material, find its yield locus. The keywords are the commands' flags."""
 
+import io
 import json
 import os
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from . import _arguments, _native
-from ._arguments import Path, count, plain
+from ._arguments import Path, document, plain
 from ._results import raise_warnings
 
 Materials = Path | Mapping[str, Any]
 
 
-def _word(value: Any) -> str:
-    """A flag's value: mappings become NAME=VALUE,... and pairs within them LOW:HIGH."""
-    if isinstance(value, os.PathLike):
-        return str(os.fspath(value))
-    value = plain(value)
+def _text(value: Any) -> str:
+    return str(os.fspath(value) if isinstance(value, os.PathLike) else value)
+
+
+def _items(value: Any) -> list[Any]:
+    """Those of a list, of a text with commas, or of a mapping as NAME=VALUE or NAME=LOW:HIGH."""
+    value = _text(value) if isinstance(value, os.PathLike) else plain(value)
     if isinstance(value, dict):
-        entries = {k: ":".join(map(str, v)) if isinstance(v, list) else v for k, v in value.items()}
-        return ",".join(key if v is None else f"{key}={v}" for key, v in entries.items())
-    if isinstance(value, list):
-        return ",".join(":".join(map(str, v)) if isinstance(v, list) else str(v) for v in value)
-    return str(value)
+        values = {k: ":".join(map(str, v)) if isinstance(v, list) else v for k, v in value.items()}
+        return [key if v is None else f"{key}={v}" for key, v in values.items()]
+    return value if isinstance(value, list) else str(value).split(",")
 
 
-@contextmanager
-def _scratch() -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        yield folder + os.sep
+def _whole(value: Any) -> int:
+    return int(str(value))
 
 
-def _materials(materials: Materials, folder: str) -> str:
-    document = _arguments.document("materials", materials)
-    if not isinstance(document, tuple):
-        return _word(document)
-    with open(folder + "material.yaml", "w", encoding="utf-8") as file:
-        file.write(document[0])
-    return file.name
+def _range(value: Any) -> tuple[int, int | None]:
+    start, end = value.split(":") if isinstance(value, str) else value
+    return _whole(start or 0), None if end == "" else _whole(end)
 
 
-def _geometry(geometry: Any, folder: str) -> str:
+def _each(convert: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
+    return lambda value: [convert(item) for item in _items(value)]
+
+
+def _grains(geometry: Any) -> Any:
     if isinstance(geometry, str | os.PathLike):
-        return _word(geometry)
+        return geometry
     if hasattr(geometry, "material"):
-        geometry.save(folder + "grid.vti")
-        return folder + "grid.vti"
-    np.save(folder + "grains.npy", _arguments.grains(geometry))
-    return folder + "grains.npy"
+        return _arguments.grains(geometry.material), plain(geometry.size)
+    return _arguments.grains(geometry), None
 
 
-def _run(words: list[str], keywords: dict[str, Any]) -> dict[str, Any]:
-    threads, progress = keywords.pop("threads", None), bool(keywords.pop("progress", False))
-    flags = [
-        f"--{key.replace('_', '-')}" + ("" if value is True else f"={_word(value)}")
-        for key, value in keywords.items()
-        if value is not None and value is not False
-    ]
-    command = [words[0], *flags, *words[1:]]
-    report, text, notes = _native.laboratory(command, count("threads", threads, 32), progress)
+def _test(test: Path | Mapping[str, Any], number: int) -> Any:
+    if not isinstance(test, Mapping):
+        return _text(test)
+    keys = {key: value for key, value in test.items() if value is not False}
+    table: Any = keys.pop("file", None)
+    name = _text(table)
+    if table is None:
+        units = {"time": "s", "strain": "-", "stress": "Pa"}
+        columns = {
+            f"{k} [{u}]": _arguments.real(k, keys.pop(k)) for k, u in units.items() if k in keys
+        }
+        text, rows = io.StringIO(), np.column_stack(list(columns.values()))
+        np.savetxt(text, rows, delimiter=",", header=",".join(columns), comments="")
+        name, table = f"test {number}", (text.getvalue(),)
+    load = document("load", keys.pop("load", None))
+    return name, table, load, [(k, "" if v is True else _text(v)) for k, v in keys.items()]
+
+
+# What makes the native code's type of a keyword's value. A number may be given as text.
+_CONVERSIONS: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(["grains", "seed", "coarsen", "extrude"], _whole),
+    **dict.fromkeys(["size_spread", "scatter", "segment", "offset", "rate", "exponent"], float),
+    **dict.fromkeys(["aspect", "size", "directions"], _each(float)),
+    **dict.fromkeys(["scan", "geometry"], _grains),
+    **dict.fromkeys(
+        ["phases", "texture", "sample_frame", "array"], lambda v: ",".join(map(str, _items(v)))
+    ),
+    "tol": float,
+    "progress": bool,
+    "cells": _each(_whole),
+    "crop": _each(_range),
+    "fit": lambda value: [word for item in _items(value) for word in str(item).split(",")],
+    "materials": lambda value: document("materials", value),
+}
+
+
+def _run(
+    task: Callable[[dict[str, Any]], tuple[str, str, str | None, list[str]]],
+    keywords: dict[str, Any],
+) -> dict[str, Any]:
+    given = {}
+    for key, value in keywords.items():
+        # The report is a dict in any case.
+        if value is None or value is False or key == "json":
+            continue
+        name = key.replace("-", "_")
+        try:
+            given[name] = _CONVERSIONS[name](value) if name in _CONVERSIONS else value
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"invalid `{name}`: {error}") from None
+    report, text, fitted, notes = task(given)
     raise_warnings(notes, stacklevel=3)
-    return {**json.loads(report), "summary": text, "notes": notes}
+    findings = {**json.loads(report), "summary": text, "notes": notes}
+    return findings if fitted is None else findings | {"yaml": fitted}
 
 
 def make_cell(
@@ -79,9 +117,7 @@ def make_cell(
     Returns:
         What was asked and achieved, and under "geometry" and "materials" the paths for `solve`.
     """
-    with _scratch() as folder:
-        words = ["make-cell"] + ([] if scan is None else ["--", _geometry(scan, folder)])
-        return _run(words, {"materials": _materials(materials, folder), "out": out, **keywords})
+    return _run(_native.make_cell, {"scan": scan, "materials": materials, "out": out, **keywords})
 
 
 def fit_material(
@@ -107,43 +143,10 @@ def fit_material(
         The "constants" with their uncertainties, the "misfit" in Pa, whether the fit is "unique",
         and under "yaml" the text of the fitted materials.
     """
-    with _scratch() as folder:
-        words = ["fit-material"]
-        listed = [tests] if isinstance(tests, str | os.PathLike | Mapping) else tests
-        for number, test in enumerate(listed):
-            words.append(f"--test={_test(test, f'{folder}test {number}')}")
-        target = _word(out or folder + "fitted.yaml")
-        grains = None if geometry is None else _geometry(geometry, folder)
-        given = {"materials": _materials(materials, folder), "geometry": grains, "fit": fit}
-        report = _run(words, {**given, "out": target, **keywords})
-        if keywords.get("preview"):
-            return report
-        with open(target, encoding="utf-8") as file:
-            return report | {"yaml": file.read()}
-
-
-def _test(test: Path | Mapping[str, Any], stem: str) -> str:
-    if not isinstance(test, Mapping):
-        return _word(test)
-    keys = dict(test)
-    if "file" not in keys:
-        units = {"time": "s", "strain": "-", "stress": "Pa"}
-        columns = {
-            f"{k} [{u}]": _arguments.real(k, keys.pop(k)) for k, u in units.items() if k in keys
-        }
-        keys["file"] = stem + ".csv"
-        table = np.column_stack(list(columns.values()))
-        np.savetxt(keys["file"], table, delimiter=",", header=",".join(columns), comments="")
-    if isinstance(keys.get("load"), Mapping):
-        with open(stem + ".yaml", "w", encoding="utf-8") as file:
-            json.dump(plain(keys["load"]), file)
-        keys["load"] = file.name
-    words = [
-        k if v is True else f"{k}={_word(v)}"
-        for k, v in keys.items()
-        if k != "file" and v is not False
-    ]
-    return ",".join([_word(keys["file"]), *words])
+    listed = [tests] if isinstance(tests, str | os.PathLike | Mapping) else tests
+    stated = [_test(test, number) for number, test in enumerate(listed)]
+    given = {"materials": materials, "tests": stated, "fit": fit, "geometry": geometry}
+    return _run(_native.fit_material, {**given, "out": out or None, **keywords})
 
 
 def yield_locus(
@@ -157,6 +160,5 @@ def yield_locus(
     Returns:
         What yield-locus writes as JSON, in SI units.
     """
-    with _scratch() as folder:
-        given = {"materials": _materials(materials, folder), "out": out or folder + "locus.json"}
-        return _run(["yield-locus", "--", _geometry(geometry, folder)], given | keywords)
+    given = {"geometry": geometry, "materials": materials, "out": out or None}
+    return _run(_native.yield_locus, given | keywords)

@@ -45,11 +45,11 @@ enum Grains<'py> {
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Reading {
-    array: Option<String>,
-    angles: Option<String>,
-    rotation: Option<String>,
-    hexagonal_x: Option<String>,
-    sample_frame: Option<String>,
+    pub array: Option<String>,
+    pub angles: Option<String>,
+    pub rotation: Option<String>,
+    pub hexagonal_x: Option<String>,
+    pub sample_frame: Option<String>,
 }
 
 #[derive(FromPyObject)]
@@ -79,7 +79,7 @@ pub struct Job {
     progress: bool,
 }
 
-fn choice<T: ValueEnum>(keyword: &'static str, word: &Option<String>) -> Result<Option<T>> {
+pub fn choice<T: ValueEnum>(keyword: &'static str, word: &Option<String>) -> Result<Option<T>> {
     let names = || {
         T::value_variants()
             .iter()
@@ -92,6 +92,12 @@ fn choice<T: ValueEnum>(keyword: &'static str, word: &Option<String>) -> Result<
                 .map_err(|_| invalid(keyword, format!("'{word}'; use {}", names().join(" or "))))
         })
         .transpose()
+}
+
+/// Its value in Pa.
+pub fn young_unit(name: &Option<String>) -> Result<Option<f64>> {
+    let unknown = || invalid("`young_unit`", format!("use one of {STRESS_UNITS}"));
+    name.as_ref().map(|name| stress_unit(name).ok_or_else(unknown)).transpose()
 }
 
 impl Document {
@@ -118,7 +124,7 @@ impl Document {
 }
 
 impl Reading {
-    fn conventions(&self) -> Result<Conventions> {
+    pub fn conventions(&self) -> Result<Conventions> {
         Ok(Conventions {
             angles: choice("`angles`", &self.angles)?,
             rotation: choice("`rotation`", &self.rotation)?,
@@ -150,13 +156,9 @@ impl Job {
         load: Option<&LoadPath>,
     ) -> Result<Cell> {
         geometry.apply(&self.reading.conventions()?, self.size.as_deref())?;
-        let unit = |name: &String| {
-            stress_unit(name)
-                .ok_or_else(|| invalid("`young_unit`", format!("use one of {STRESS_UNITS}")))
-        };
         let materials = match (&self.materials, isotropic) {
             (Some(Document::File(path)), _) => {
-                Materials::read(path, self.young_unit.as_ref().map(unit).transpose()?)?
+                Materials::read(path, young_unit(&self.young_unit)?)?
             }
             (Some(text), _) => Materials::Config(text.read("`materials`", MaterialConfig::parse)?),
             (None, isotropic) => {

@@ -29,9 +29,9 @@ fn run_command(py: Python, words: Vec<OsString>) -> u8 {
         Some("import-damask") => stress_fields::commands::import_damask::main,
         Some("merge-data") => stress_fields::commands::merge_data::main,
         Some("score-predictions") => stress_fields::commands::score_predictions::main,
-        Some("make-cell") => virtual_lab::main::<virtual_lab::make_cell::Arguments>,
-        Some("fit-material") => virtual_lab::main::<virtual_lab::fit_material::Arguments>,
-        Some("yield-locus") => virtual_lab::main::<virtual_lab::yield_locus::Arguments>,
+        Some("make-cell") => virtual_lab::main::<virtual_lab::make_cell::Request>,
+        Some("fit-material") => virtual_lab::main::<virtual_lab::fit_material::Request>,
+        Some("yield-locus") => virtual_lab::main::<virtual_lab::yield_locus::Request>,
         _ => return 2,
     };
     command_kit::set_command_line(words);
@@ -48,7 +48,7 @@ mod _native {
     #[pymodule_export]
     use super::job::solve;
     #[pymodule_export]
-    use super::laboratory::laboratory;
+    use super::laboratory::{fit_material, make_cell, yield_locus};
     #[pymodule_export]
     use super::metals::{crystals, proportional_load, slipping_metals};
     #[pymodule_export]

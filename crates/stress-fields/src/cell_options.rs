@@ -14,25 +14,25 @@ use crate::materials::config::MaterialConfig;
 use crate::{Error, Result};
 
 /// Options for reading a geometry and its materials.
-#[derive(Clone, Debug, clap::Args)]
+#[derive(Clone, Debug, Default, clap::Args)]
 pub struct CellOptions {
     /// The array that holds the grain numbers, or one of the scans in an HDF5 file [default: the cell array `material`, or the only one]
     #[arg(long, value_name = "NAME")]
-    array: Option<String>,
+    pub array: Option<String>,
     /// The unit of the moduli, for a table that does not state it (Pa, MPa, GPa, ...)
     #[arg(long, value_name = "UNIT", value_parser = parse_unit)]
-    young_unit: Option<f64>,
+    pub young_unit: Option<f64>,
     /// Sides of the box, in any unit [default: from the geometry; cubic cells for a .npy or .tif]
     #[arg(long, value_name = "L1,L2[,L3]", value_delimiter = ',')]
-    size: Option<Vec<f64>>,
+    pub size: Option<Vec<f64>>,
     /// Leave out the plasticity that the materials have
     #[arg(long)]
-    elastic_only: bool,
+    pub elastic_only: bool,
     /// Draw random orientations, if neither file has any [default: 0 for a built-in metal]
     #[arg(long, value_name = "N")]
-    seed: Option<u64>,
+    pub seed: Option<u64>,
     #[command(flatten)]
-    conventions: Conventions,
+    pub conventions: Conventions,
 }
 
 fn parse_unit(text: &str) -> Result<f64, String> {

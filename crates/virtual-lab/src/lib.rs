@@ -1,16 +1,19 @@
-//! The commands `make-cell`, `fit-material` and `yield-locus`.
+//! The laboratory: it makes cells, fits constants to tests, and finds yield loci. Each of those is a `Request`, which a
+//! program fills in and [runs](Task::run), and which a command parses from its flags.
 //!
 //! This crate serves those commands and the Python package, and is not public API.
 
 #![allow(missing_docs, reason = "there is no public API")]
 
 pub mod fit_material;
+mod input;
 mod least_squares;
 pub mod make_cell;
 mod random;
 mod specimen;
 pub mod yield_locus;
 
+use std::ops::RangeInclusive;
 use std::process::ExitCode;
 
 use command_kit::{self as cli, Progress};
@@ -19,13 +22,17 @@ use field_math::Note;
 use serde_json::Value;
 use spectral_solver::{Error, Result};
 
-/// What a command has found, for programs and for people.
+pub use self::input::Input;
+
+/// What a task has found, for programs and for people.
 pub struct Report {
     pub json: Value,
     pub text: String,
+    /// After a fit, the materials with their new constants, as YAML.
+    pub materials: Option<String>,
 }
 
-/// Whoever has started a command.
+/// Whoever has started a task.
 pub struct Caller<'a> {
     pub cancel: Cancel,
     pub shows_progress: bool,
@@ -46,28 +53,25 @@ impl Caller<'_> {
     }
 }
 
-/// The flags that all three have.
-#[derive(clap::Args)]
-pub struct Usual {
+/// The flags that only a command has.
+#[derive(clap::Args, Default)]
+pub struct CommandFlags {
     /// Print the summary as JSON, in SI units
     #[arg(long)]
     json: bool,
     /// The result does not depend on it [default: all cores]
     #[arg(long, value_name = "N", value_parser = cli::parse_threads)]
     threads: Option<usize>,
-    /// Replace existing outputs
-    #[arg(long)]
-    force: bool,
 }
 
-pub trait Command: clap::Parser + Sync {
-    fn usual(&self) -> &Usual;
-
-    /// On the threads of the current rayon pool.
+pub trait Task: Sync {
+    /// Checks the request, and carries it out on the threads of the current rayon pool.
     fn run(&self, caller: &Caller) -> Result<Report>;
+
+    fn flags(&self) -> &CommandFlags;
 }
 
-pub fn main<C: Command>() -> ExitCode {
+pub fn main<C: Task + clap::Parser>() -> ExitCode {
     cli::main(|command: C| {
         let caller = Caller {
             cancel: cli::catch_stop_signals(),
@@ -75,14 +79,29 @@ pub fn main<C: Command>() -> ExitCode {
             note: &|text| cli::note(text),
         };
         let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(cli::threads_or_all(command.usual().threads));
-        let Report { json, text } = pool.build()?.install(|| command.run(&caller))?;
-        cli::print(if command.usual().json { format!("{json:#}") } else { text })
+            .num_threads(cli::threads_or_all(command.flags().threads));
+        let Report { json, text, .. } = pool.build()?.install(|| command.run(&caller))?;
+        cli::print(if command.flags().json { format!("{json:#}") } else { text })
     })
 }
 
 fn invalid(what: &'static str, problem: impl Into<String>) -> Error {
     field_math::Error::invalid(what, problem).into()
+}
+
+/// Refuses a `setting` if any of its `values` lies outside the `range`.
+fn require_within<'a>(
+    setting: &'static str,
+    values: impl IntoIterator<Item = &'a f64>,
+    range: RangeInclusive<f64>,
+) -> Result<()> {
+    match values.into_iter().find(|value| !range.contains(value)) {
+        Some(value) => Err(invalid(
+            setting,
+            format!("it has {value}; give a number from {:?} to {:?}", range.start(), range.end()),
+        )),
+        None => Ok(()),
+    }
 }
 
 /// A finite number in a flag.

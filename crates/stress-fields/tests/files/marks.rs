@@ -50,7 +50,11 @@ pub fn assert_is_the_map(geometry: Result<Geometry, String>) -> Vec<String> {
     let counts =
         ["13 of phase 1 ('Soft')", "19 of phase 2 ('Hard')", "3 of 35 points are unindexed"];
     assert!(
-        counts.iter().all(|count| notes.iter().map(Note::text).collect::<String>().contains(count)),
+        counts.iter().all(|count| notes
+            .iter()
+            .map(Note::to_string)
+            .collect::<String>()
+            .contains(count)),
         "{notes:?}"
     );
     notes
@@ -145,7 +149,7 @@ fn the_point_groups_of_mtex_are_understood() {
         let scan = ang(&PHASES.replace("43", code), |phase| format!("60.5 0.8 {phase}"), "0 -1 0");
         let notes = cell(scan, &[("metal", lattice, 1e10)]).unwrap().notes;
         assert_eq!(
-            notes.iter().map(Note::text).collect::<String>().contains("warning"),
+            notes.iter().map(Note::to_string).collect::<String>().contains("warning"),
             is_doubted,
             "{notes:?}"
         );

@@ -5,5 +5,5 @@
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    virtual_lab::main::<virtual_lab::fit_material::Arguments>()
+    virtual_lab::main::<virtual_lab::fit_material::Request>()
 }

@@ -5,5 +5,5 @@
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    virtual_lab::main::<virtual_lab::make_cell::Arguments>()
+    virtual_lab::main::<virtual_lab::make_cell::Request>()
 }

@@ -5,5 +5,5 @@
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    virtual_lab::main::<virtual_lab::yield_locus::Arguments>()
+    virtual_lab::main::<virtual_lab::yield_locus::Request>()
 }

@@ -30,13 +30,14 @@ use stress_fields::geometry::Geometry;
 use stress_fields::geometry::conventions::Conventions;
 use stress_fields::materials::config::MaterialConfig;
 use stress_fields::output::{PendingFile, refuse_input_as_output};
+use stress_fields::yaml::Yaml;
 use stress_fields::yaml_writer::Writer;
 
 use self::fitting::Fitting;
-use self::stated::Stated;
+pub use self::stated::Stated;
 use self::trial::{Refusal, Trial};
 use crate::specimen::{Specimen, plane_load};
-use crate::{Caller, Command, Report, Usual, invalid};
+use crate::{Caller, CommandFlags, Input, Report, Task, invalid};
 
 /// About so many rounds of solves are usual.
 const USUAL_ROUNDS: usize = 25;
@@ -52,13 +53,13 @@ const USUAL_ROUNDS: usize = 25;
         strain=COLUMN  stress=COLUMN  time=COLUMN  area=MM2  length=MM\n\n\
         Example:\n  fit-material --materials aluminium --test pull.csv --fit xi_0_sl,xi_inf_sl,h_0_sl-sl --out fitted.yaml --plot fit.png"
 )]
-pub struct Arguments {
+pub struct Request {
     /// The material.yaml or the built-in metal to start from
     #[arg(long, value_name = "START")]
-    materials: PathBuf,
+    pub materials: Input<Yaml>,
     /// A table of strain and stress; several may be given
     #[arg(long, value_name = "CURVE.csv[,KEY=VALUE]...", required = true, value_parser = Stated::parse)]
-    test: Vec<Stated>,
+    pub test: Vec<Stated>,
     /// The constants, with bounds in the file's units. A list is scaled as a whole, KEY.1 is its second entry, and PHASE.KEY names a phase
     #[arg(
         long,
@@ -66,28 +67,42 @@ pub struct Arguments {
         value_delimiter = ',',
         required_unless_present = "preview"
     )]
-    fit: Vec<String>,
+    pub fit: Vec<String>,
     /// The grains [default: the materials' entries, or else a random texture]
     #[arg(long, value_name = "FILE")]
-    geometry: Option<PathBuf>,
+    pub geometry: Option<Input<Geometry>>,
     /// The materials with the new values
     #[arg(long, value_name = "FITTED.yaml", required_unless_present = "preview")]
-    out: Option<PathBuf>,
+    pub out: Option<PathBuf>,
     /// Also draw the tests, the start and the fit
     #[arg(long, value_name = "FILE.png")]
-    plot: Option<PathBuf>,
+    pub plot: Option<PathBuf>,
     /// Only draw how the tests are read, and fit nothing
-    #[arg(long, requires = "plot")]
-    preview: bool,
+    #[arg(long)]
+    pub preview: bool,
     #[command(flatten)]
-    conventions: Conventions,
+    pub conventions: Conventions,
+    /// Replace existing outputs
+    #[arg(long)]
+    pub force: bool,
     #[command(flatten)]
-    usual: Usual,
+    pub flags: CommandFlags,
 }
 
-impl Arguments {
+impl Request {
+    fn check(&self) -> Result<()> {
+        match self.preview {
+            _ if self.test.is_empty() => Err(invalid("`test`", "give at least one")),
+            true if self.plot.is_none() => {
+                Err(invalid("`preview`", "it only draws; give a `plot` too"))
+            }
+            false if self.fit.is_empty() => Err(invalid("`fit`", "name the constants to fit")),
+            _ => Ok(()),
+        }
+    }
+
     fn cells(&self, config: MaterialConfig, caller: &Caller) -> Result<[Specimen; 2]> {
-        let Some(path) = &self.geometry else {
+        let Some(geometry) = &self.geometry else {
             config.doubts().iter().for_each(|doubt| caller.warn(doubt));
             let texture = if config.entries.is_empty() {
                 "a random texture"
@@ -97,9 +112,7 @@ impl Arguments {
             caller.remark(format!("without `geometry` the cell has {texture}"));
             return cells::of_materials(&config);
         };
-        let mut geometry =
-            Geometry::read_within(path, None, &self.conventions, Solver::BYTES_PER_CELL)?;
-        geometry.apply(&self.conventions, None)?;
+        let geometry = geometry.geometry(None, &self.conventions, Solver::BYTES_PER_CELL)?;
         let seed = (geometry.texture.is_none() && config.entries.is_empty()).then_some(0);
         let Cell { grid, microstructure, notes, .. } =
             Cell::with_lattices(geometry, &Materials::Config(config), seed)?;
@@ -144,21 +157,25 @@ fn preview(
     first_error.map_or_else(|| Ok(report::of_readings(&readings)), Err)
 }
 
-impl Command for Arguments {
-    fn usual(&self) -> &Usual {
-        &self.usual
+impl Task for Request {
+    fn flags(&self) -> &CommandFlags {
+        &self.flags
     }
 
     fn run(&self, caller: &Caller) -> Result<Report> {
+        self.check()?;
         for output in self.out.iter().chain(&self.plot) {
-            let tests =
-                self.test.iter().flat_map(|test| [&test.file].into_iter().chain(&test.load));
+            let geometry = self.geometry.iter().flat_map(Input::path);
             refuse_input_as_output(
                 output,
-                tests.chain([&self.materials]).chain(&self.geometry).map(PathBuf::as_path),
+                self.test
+                    .iter()
+                    .flat_map(Stated::files)
+                    .chain(self.materials.path())
+                    .chain(geometry),
             )?;
         }
-        let (config, document) = MaterialConfig::read_with_document(&self.materials)?;
+        let (config, document) = self.materials.materials()?;
         let cells = self.cells(config, caller)?;
         cells[1].check_surface(caller)?;
         let phases: Vec<Phase> = cells[1].cell.present_phases().cloned().collect();
@@ -178,13 +195,13 @@ impl Command for Arguments {
         let read = |stated| {
             Trial::read(stated, |angle| young(&cells[0], angle, caller), fits_elasticity, caller)
         };
-        let plot = self.plot.as_deref().map(|path| PlotOutput::new(path, self.usual.force));
+        let plot = self.plot.as_deref().map(|path| PlotOutput::new(path, self.force));
         let (plot, trials) = (plot.transpose().map_err(plot_failure)?, self.test.iter().map(read));
-        let Some(out) = self.out.as_ref().filter(|_| !self.preview) else {
+        if self.preview {
             return preview(trials, plot);
-        };
+        }
         let trials = trials.collect::<Result<Vec<_>, _>>().map_err(|refusal| refusal.error)?;
-        let out = PendingFile::new(out, self.usual.force)?;
+        let out = self.out.as_ref().map(|path| PendingFile::new(path, self.force)).transpose()?;
 
         let progress =
             (0, caller.progress("fitting", USUAL_ROUNDS * (unknowns.len() + 1) * trials.len()))
@@ -203,14 +220,15 @@ impl Command for Arguments {
             caller.warn("the fit ended before it had settled; run it again from its result");
         }
         fit.warnings.iter().for_each(|doubt| caller.warn(doubt));
-        out.write(|out| {
-            out.write_all(Writer(&[]).entries(&fitting.document_at(&fit.shares), 0).as_bytes())
-        })?;
+        let fitted = Writer(&[]).entries(&fitting.document_at(&fit.shares), 0);
+        if let Some(out) = out {
+            out.write(|out| out.write_all(fitted.as_bytes()))?;
+        }
         if let Some(plot) = plot {
             report::plot(&fitting, &fit)
                 .and_then(|figure| plot.save(&figure))
                 .map_err(plot_failure)?;
         }
-        Ok(report::report(&fitting, &fit))
+        Ok(Report { materials: Some(fitted), ..report::report(&fitting, &fit) })
     }
 }

@@ -86,7 +86,7 @@ pub fn report(Fitting { unknowns, trials, cells, .. }: &Fitting, fit: &Fit) -> R
         "small_cell": {"cells": cells[0].grid.shape(), "misfit": uncorrected}, "large_cell": {"cells": cells[1].grid.shape(), "misfit": misfit},
         "solves": fit.solves, "converged": fit.is_converged,
     });
-    Report { json, text }
+    Report { json, text, materials: None }
 }
 
 pub fn plot(Fitting { trials, .. }: &Fitting, fit: &Fit) -> field_plots::Result<Figure> {
@@ -105,5 +105,6 @@ pub fn of_readings(readings: &[Reading]) -> Report {
     Report {
         json: json!({"tests": readings.iter().map(json).collect::<Vec<_>>()}),
         text: readings.iter().map(line).collect::<Vec<_>>().join("\n"),
+        materials: None,
     }
 }

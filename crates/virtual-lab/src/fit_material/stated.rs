@@ -1,17 +1,21 @@
 //! A test as the user names it: its file, and the keys after that.
 
-use std::path::PathBuf;
+use std::path::Path;
 
 use field_math::units::split_stress_unit;
 use field_math::words::excerpt;
 use stress_fields::test_file::Hints;
+use stress_fields::yaml::Yaml;
 
-use crate::number;
+use crate::{Input, number};
 
 #[derive(Clone)]
 pub struct Stated {
-    pub file: PathBuf,
-    pub load: Option<PathBuf>,
+    /// What messages call it.
+    pub name: String,
+    /// The bytes of its table.
+    pub table: Input<Vec<u8>>,
+    pub load: Option<Input<Yaml>>,
     pub rate: Option<f64>,
     pub angle: Option<f64>,
     /// The slope of the elastic line in Pa, for a test that does not show it.
@@ -26,20 +30,32 @@ impl Stated {
         let ends = text.match_indices(',').map(|(at, _)| at).chain([text.len()]);
         let end = ends
             .clone()
-            .rfind(|&end| std::path::Path::new(&text[..end]).is_file())
+            .rfind(|&end| Path::new(&text[..end]).is_file())
             .or(ends.min())
             .unwrap_or_default();
+        let keys =
+            text[end..].split(',').skip(1).map(|part| part.split_once('=').unwrap_or((part, "")));
+        Self::new(&text[..end], Input::File(text[..end].into()), None, keys)
+    }
+
+    /// `keys` are those that may follow a file's name, each with its value.
+    pub fn new<'a>(
+        name: &str,
+        table: Input<Vec<u8>>,
+        load: Option<Input<Yaml>>,
+        keys: impl IntoIterator<Item = (&'a str, &'a str)>,
+    ) -> Result<Self, String> {
         let mut stated = Self {
-            file: text[..end].into(),
-            load: None,
+            name: name.into(),
+            table,
+            load,
             rate: None,
             angle: None,
             modulus: None,
             hints: Hints::default(),
         };
         let mut seen = Vec::new();
-        for part in text[end..].split(',').skip(1) {
-            let (key, value) = part.split_once('=').unwrap_or((part, ""));
+        for (key, value) in keys {
             let (key, value) = (key.trim().replace('_', "-"), value.trim());
             if seen.iter().any(|(own, earlier)| *own == key && *earlier != value) {
                 return Err(format!("{} is given twice; keep one", excerpt(&key)));
@@ -60,7 +76,7 @@ impl Stated {
                         .ok_or("the rate must be a strain per second, other than 0")?
                 }
                 ("angle", value) => stated.angle = Some(number(value)?),
-                ("load", value) => stated.load = Some(value.into()),
+                ("load", value) => stated.load = Some(Input::File(value.into())),
                 ("compression", "" | "true") => stated.hints.is_compression = true,
                 (key, value) if stated.hints.take(key, value)? => {}
                 (key, _) => {
@@ -83,5 +99,9 @@ impl Stated {
             );
         }
         Ok(stated)
+    }
+
+    pub(super) fn files(&self) -> impl Iterator<Item = &Path> {
+        self.table.path().into_iter().chain(self.load.as_ref().and_then(Input::path))
     }
 }

@@ -8,7 +8,7 @@ use stress_fields::{Error, load_file, test_file};
 use super::reading::Reading;
 use super::stated::Stated;
 use super::{given_load, monotonic};
-use crate::Caller;
+use crate::{Caller, Input, invalid};
 
 /// More rows than this are thinned out.
 const MOST_ROWS: usize = 2000;
@@ -53,16 +53,24 @@ impl Trial {
         fits_elasticity: bool,
         caller: &Caller,
     ) -> Result<Self, Refusal> {
-        let table = test_file::read(&stated.file, &stated.hints)?;
-        let (name, young) =
-            (stated.file.display().to_string(), young(stated.angle.unwrap_or(0.0))?);
+        let name = stated.name.clone();
+        let wrong = |problem: String| Error::content(stated.name.as_ref(), problem);
+        let table = match &stated.table {
+            Input::File(path) => test_file::read(path, &stated.hints)?,
+            Input::Given(bytes) => test_file::parse(bytes, &stated.hints).map_err(wrong)?,
+        };
+        let young = young(stated.angle.unwrap_or(0.0))?;
         let note = |remark: &str| caller.remark(format!("{name}: {remark}"));
         note(&format!("it is read with {}", table.source));
         table.remarks.iter().for_each(|remark| note(remark));
         let mut reading = Reading::default();
         let trial = match &stated.load {
-            Some(path) => {
-                let load = load_file::read(path)?;
+            Some(load) => {
+                let load = match load {
+                    Input::File(path) => load_file::read(path)?,
+                    Input::Given(document) => load_file::parse_job(document)
+                        .map_err(|problem| invalid("`load`", problem))?,
+                };
                 load.doubts.iter().for_each(|doubt| caller.warn(doubt));
                 given_load::trial(&table, load.path, young)
             }
@@ -72,7 +80,7 @@ impl Trial {
         found.remarks.iter().for_each(|remark| note(remark));
         found.doubts.iter().for_each(|doubt| caller.warn(format!("{name}: {doubt}")));
         let mut trial = trial.map_err(|problem| Refusal {
-            error: Error::content(&stated.file, problem).into(),
+            error: wrong(problem).into(),
             reading: (!reading.points.is_empty())
                 .then(|| Reading { name: name.clone(), ..reading }.into()),
         })?;

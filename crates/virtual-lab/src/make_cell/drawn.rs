@@ -12,7 +12,7 @@ use super::measured::Measured;
 use super::stock::Stock;
 use super::summary::Line;
 use super::texture::{Component, scattered};
-use super::{Arguments, laguerre, shares};
+use super::{Request, laguerre, shares};
 use crate::random::Random;
 use crate::{Caller, invalid, mean, root_mean_square};
 
@@ -38,7 +38,7 @@ pub fn triple<T: Copy + From<u8>>(values: &[T], flag: &'static str) -> Result<[T
     }
 }
 
-impl Arguments {
+impl Request {
     fn texture(&self, stock: &Stock, caller: &Caller) -> Result<Texture> {
         let text = self.texture.as_deref().unwrap_or("random");
         if Path::new(text).is_file() {

@@ -10,7 +10,7 @@ use spectral_solver::Result;
 use stress_fields::geometry::conventions::HexagonalX;
 use stress_fields::geometry::orientation_list::OrientationList;
 
-use super::Arguments;
+use super::Request;
 use super::stock::Stock;
 use crate::random::Random;
 use crate::{Caller, invalid};
@@ -51,7 +51,7 @@ impl Measured {
     }
 }
 
-impl Arguments {
+impl Request {
     /// For each phase in stock.
     pub(super) fn measured(
         &self,
@@ -61,7 +61,8 @@ impl Arguments {
     ) -> Result<Vec<Measured>> {
         let mut phases = vec![Measured::default(); stock.phases().len()];
         let Some(list) = OrientationList::read(path, &self.conventions)? else {
-            let (scan, is_indexed) = self.read_scan(path, stock, caller)?;
+            let (scan, is_indexed) =
+                self.read_scan(&crate::Input::File(path.into()), stock, caller)?;
             let counts = |at: &usize| is_indexed.get(*at) != Some(&false);
             for grain in (0..scan.labels.len())
                 .filter(counts)

@@ -9,8 +9,8 @@ mod stock;
 mod summary;
 mod texture;
 
-use std::ops::{Range, RangeInclusive};
-use std::path::{Path, PathBuf};
+use std::ops::Range;
+use std::path::PathBuf;
 
 use clap::Parser;
 use field_math::Grid;
@@ -21,15 +21,16 @@ use stress_fields::damask;
 use stress_fields::geometry::Geometry;
 use stress_fields::geometry::conventions::Conventions;
 use stress_fields::output::{PendingFile, refuse_input_as_output};
+use stress_fields::yaml::Yaml;
 
 use self::block::Block;
 use self::stock::Stock;
 use self::summary::Line;
-use crate::{Caller, Command, Report, Usual, invalid, number};
+use crate::{Caller, CommandFlags, Input, Report, Task, invalid, number, require_within};
 
 const SCAN_BYTES_PER_CELL: f64 = 200.0;
 
-#[derive(Parser)]
+#[derive(Parser, Default)]
 #[command(
     name = "make-cell",
     version,
@@ -37,16 +38,16 @@ const SCAN_BYTES_PER_CELL: f64 = 200.0;
     after_help = "Examples:\n  make-cell --cells 32,32,32 --grains 200 --aspect 4,2,1 --texture cube=0.3,goss=0.2 --materials aluminium --out sheet\n  \
                   make-cell scan.ctf --segment 5 --extrude 8 --free-surface --materials copper --out slab"
 )]
-pub struct Arguments {
+pub struct Request {
     /// A scan, or any other geometry that solve-cell takes
-    #[arg(value_name = "SCAN", conflicts_with_all = ["cells", "grains", "aspect", "size_spread", "phases", "texture", "scatter", "mirror"])]
-    scan: Option<PathBuf>,
+    #[arg(value_name = "SCAN")]
+    pub scan: Option<Input<Geometry>>,
     /// A material.yaml or a built-in metal, of which only the phases are needed; several may be given
     #[arg(long, value_name = "FILE", required = true)]
-    materials: Vec<PathBuf>,
+    pub materials: Vec<Input<Yaml>>,
     /// The folder for grid.vti and material.yaml
     #[arg(long, value_name = "FOLDER")]
-    out: PathBuf,
+    pub out: PathBuf,
 
     /// The cells along each axis
     #[arg(
@@ -55,64 +56,59 @@ pub struct Arguments {
         value_delimiter = ',',
         required_unless_present = "scan"
     )]
-    cells: Vec<usize>,
+    pub cells: Vec<usize>,
     #[arg(long, value_name = "N", required_unless_present = "scan", help = "The number of grains")]
-    grains: Option<usize>,
+    pub grains: Option<usize>,
     /// The ratio of the grains' mean lengths along the axes [default: 1,1,1]
-    #[arg(long, value_name = "A1,A2[,A3]", value_delimiter = ',', value_parser = within(1e-3..=1e3))]
-    aspect: Vec<f64>,
+    #[arg(long, value_name = "A1,A2[,A3]", value_delimiter = ',', value_parser = number)]
+    pub aspect: Vec<f64>,
     /// The standard deviation of the logarithm of the grains' diameters [default: that of Voronoi cells]
-    #[arg(long, value_name = "S", value_parser = within(0.0..=1.0))]
-    size_spread: Option<f64>,
+    #[arg(long, value_name = "S", value_parser = number)]
+    pub size_spread: Option<f64>,
     /// Shares of the volume, of phases of the materials or of built-in metals [default: equal ones, or a scan's]
     #[arg(long, value_name = "NAME=SHARE,...")]
-    phases: Option<String>,
+    pub phases: Option<String>,
     /// Components such as cube, goss, brass, gamma, euler:35:45:0 or fibre:111:x3, and the rest is random; or a scan or a list of orientations to draw from
     #[arg(long, value_name = "NAME=SHARE,...|FILE")]
-    texture: Option<String>,
+    pub texture: Option<String>,
     /// The RMS angle by which grains miss their component [default: 8, and 0 from a file]
-    #[arg(long, value_name = "DEGREES", requires = "texture", value_parser = within(0.0..=60.0))]
-    scatter: Option<f64>,
+    #[arg(long, value_name = "DEGREES", value_parser = number)]
+    pub scatter: Option<f64>,
     /// Add the texture's mirror images, so that it has the symmetry of a rolled sheet
-    #[arg(long, requires = "texture")]
-    mirror: bool,
+    #[arg(long)]
+    pub mirror: bool,
     /// The same seed gives the same cell
     #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u64,
+    pub seed: u64,
     /// Sides of the box that comes out, in m and without the air [default: a micrometre for each cell, or the scan's]
-    #[arg(long, value_name = "L1,L2[,L3]", value_delimiter = ',', value_parser = within(1e-30..=1e30))]
-    size: Vec<f64>,
+    #[arg(long, value_name = "L1,L2[,L3]", value_delimiter = ',', value_parser = number)]
+    pub size: Vec<f64>,
 
     /// Keep these cells of the scan, from 0 and without the end; a bound may be left out
-    #[arg(long, value_name = "A:B,C:D[,E:F]", value_delimiter = ',', requires = "scan", value_parser = parse_range)]
-    crop: Vec<(usize, Option<usize>)>,
+    #[arg(long, value_name = "A:B,C:D[,E:F]", value_delimiter = ',', value_parser = parse_range)]
+    pub crop: Vec<(usize, Option<usize>)>,
     /// Keep one cell of so many along each axis
-    #[arg(long, value_name = "N", requires = "scan", value_parser = clap::value_parser!(u32).range(1..))]
-    coarsen: Option<u32>,
+    #[arg(long, value_name = "N")]
+    pub coarsen: Option<u32>,
     /// Join neighbours that differ by less than this into grains of one orientation
-    #[arg(long, value_name = "DEGREES", requires = "scan", value_parser = within(1e-3..=60.0))]
-    segment: Option<f64>,
+    #[arg(long, value_name = "DEGREES", value_parser = number)]
+    pub segment: Option<f64>,
     /// Give a flat cell so many layers
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    extrude: Option<u32>,
+    #[arg(long, value_name = "N")]
+    pub extrude: Option<u32>,
     /// Add layers of air along x3, or across a flat cell
     #[arg(long)]
-    free_surface: bool,
+    pub free_surface: bool,
     /// The array that holds the grain numbers, or one of the scans in an HDF5 file
     #[arg(long, value_name = "NAME")]
-    array: Option<String>,
+    pub array: Option<String>,
     #[command(flatten)]
-    conventions: Conventions,
+    pub conventions: Conventions,
+    /// Replace existing outputs
+    #[arg(long)]
+    pub force: bool,
     #[command(flatten)]
-    usual: Usual,
-}
-
-pub(crate) fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
-    move |text| {
-        Some(number(text)?)
-            .filter(|value| range.contains(value))
-            .ok_or_else(|| format!("give a number from {:?} to {:?}", range.start(), range.end()))
-    }
+    pub flags: CommandFlags,
 }
 
 fn parse_range(text: &str) -> Result<(usize, Option<usize>), String> {
@@ -126,7 +122,47 @@ fn parse_range(text: &str) -> Result<(usize, Option<usize>), String> {
         .ok_or_else(|| "give the first cell and the end along each axis, as in 0:100,50:150".into())
 }
 
-impl Arguments {
+impl Request {
+    /// Refuses a setting that is out of its range, or that would have no effect.
+    fn check(&self) -> Result<()> {
+        require_within("`aspect`", &self.aspect, 1e-3..=1e3)?;
+        require_within("`size_spread`", &self.size_spread, 0.0..=1.0)?;
+        require_within("`scatter`", &self.scatter, 0.0..=60.0)?;
+        require_within("`size`", &self.size, 1e-30..=1e30)?;
+        require_within("`segment`", &self.segment, 1e-3..=60.0)?;
+        let of_scan = [
+            ("`crop`", !self.crop.is_empty()),
+            ("`coarsen`", self.coarsen.is_some()),
+            ("`segment`", self.segment.is_some()),
+        ];
+        let of_texture = [("`scatter`", self.scatter.is_some()), ("`mirror`", self.mirror)];
+        let of_drawn = [
+            ("`cells`", !self.cells.is_empty()),
+            ("`grains`", self.grains.is_some()),
+            ("`aspect`", !self.aspect.is_empty()),
+            ("`size_spread`", self.size_spread.is_some()),
+            ("`phases`", self.phases.is_some()),
+            ("`texture`", self.texture.is_some()),
+        ];
+        let zeros =
+            [("`coarsen`", self.coarsen == Some(0)), ("`extrude`", self.extrude == Some(0))];
+        for (settings, applies, problem) in [
+            (&of_scan[..], self.scan.is_none(), "it changes a scan; give one, or drop it"),
+            (
+                &of_drawn,
+                self.scan.is_some(),
+                "it cannot be used with a scan, which has its own grains; drop it",
+            ),
+            (&of_texture, self.texture.is_none(), "it changes a `texture`; give one, or drop it"),
+            (&zeros, true, "give a whole number from 1 on"),
+        ] {
+            if let Some((setting, _)) = settings.iter().find(|(_, is_given)| applies && *is_given) {
+                return Err(invalid(setting, problem));
+            }
+        }
+        Ok(())
+    }
+
     /// Those of a cell in a grid of this `shape`: by the flag, or else the `usual` ones.
     fn sides(&self, shape: [usize; 3], usual: [f64; 3]) -> Result<[f64; 3]> {
         match self.size[..] {
@@ -147,14 +183,14 @@ impl Arguments {
     }
 
     /// Also returns whether each point was indexed, if the file tells.
-    fn read_scan(&self, path: &Path, stock: &Stock, caller: &Caller) -> Result<(Block, Vec<bool>)> {
-        let mut geometry = Geometry::read_within(
-            path,
-            self.array.as_deref(),
-            &self.conventions,
-            SCAN_BYTES_PER_CELL,
-        )?;
-        geometry.apply(&self.conventions, None)?;
+    fn read_scan(
+        &self,
+        scan: &Input<Geometry>,
+        stock: &Stock,
+        caller: &Caller,
+    ) -> Result<(Block, Vec<bool>)> {
+        let geometry =
+            scan.geometry(self.array.as_deref(), &self.conventions, SCAN_BYTES_PER_CELL)?;
         let is_indexed = geometry.texture.as_ref().map(|own| own.is_indexed.clone());
         let seed =
             (geometry.texture.is_none() && stock.config.entries.is_empty()).then_some(self.seed);
@@ -170,8 +206,13 @@ impl Arguments {
         Ok((Block::of(grid, &microstructure), is_indexed.unwrap_or_default()))
     }
 
-    fn of_scan(&self, path: &Path, stock: &Stock, caller: &Caller) -> Result<(Block, Vec<Line>)> {
-        let (mut block, _) = self.read_scan(path, stock, caller)?;
+    fn of_scan(
+        &self,
+        scan: &Input<Geometry>,
+        stock: &Stock,
+        caller: &Caller,
+    ) -> Result<(Block, Vec<Line>)> {
+        let (mut block, _) = self.read_scan(scan, stock, caller)?;
         let shape = block.grid.shape();
         let range = |a: usize| {
             self.crop.get(a).map_or(0..shape[a], |&(start, end)| start..end.unwrap_or(shape[a]))
@@ -233,12 +274,13 @@ impl Arguments {
     }
 }
 
-impl Command for Arguments {
-    fn usual(&self) -> &Usual {
-        &self.usual
+impl Task for Request {
+    fn flags(&self) -> &CommandFlags {
+        &self.flags
     }
 
     fn run(&self, caller: &Caller) -> Result<Report> {
+        self.check()?;
         let (mut stock, paths) = (
             Stock::read(&self.materials)?,
             ["grid.vti", "material.yaml"].map(|name| self.out.join(name)),
@@ -246,14 +288,17 @@ impl Command for Arguments {
         for path in &paths {
             refuse_input_as_output(
                 path,
-                self.materials.iter().chain(&self.scan).map(PathBuf::as_path),
+                self.materials
+                    .iter()
+                    .flat_map(Input::path)
+                    .chain(self.scan.iter().flat_map(Input::path)),
             )?;
-            if path.exists() && !self.usual.force {
+            if path.exists() && !self.force {
                 return Err(stress_fields::Error::Exists { path: path.clone() }.into());
             }
         }
         let (block, lines) = match &self.scan {
-            Some(path) => self.of_scan(path, &stock, caller)?,
+            Some(scan) => self.of_scan(scan, &stock, caller)?,
             None => {
                 stock.config.doubts().iter().for_each(|doubt| caller.warn(doubt));
                 if !stock.config.entries.is_empty() {

@@ -1,7 +1,7 @@
 //! The phases that a cell may use, as their files describe them, and the material.yaml that is made of those.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use field_math::phase::Phase;
 use field_math::words::{excerpt, listed};
@@ -14,7 +14,7 @@ use stress_fields::yaml::{Yaml, quoted};
 use stress_fields::yaml_writer::Writer;
 
 use super::block::Block;
-use crate::invalid;
+use crate::{Input, invalid};
 
 pub struct Stock {
     /// Its entries are those of the first file.
@@ -24,20 +24,20 @@ pub struct Stock {
 }
 
 impl Stock {
-    pub fn read(paths: &[PathBuf]) -> Result<Self> {
-        let (first, others) = paths
+    pub fn read(materials: &[Input<Yaml>]) -> Result<Self> {
+        let (first, others) = materials
             .split_first()
             .ok_or_else(|| invalid("`materials`", "give a material.yaml or a built-in metal"))?;
-        let (config, document) = MaterialConfig::read_with_document(first)?;
+        let (config, document) = first.materials()?;
         let descriptions =
             config.phases.iter().map(|phase| document.get("phase").get(&phase.name)).collect();
         let mut stock = Self { config, descriptions };
-        others.iter().try_for_each(|path| stock.add(path))?;
+        others.iter().try_for_each(|other| stock.add(other.clone()))?;
         Ok(stock)
     }
 
-    fn add(&mut self, path: &Path) -> Result<()> {
-        let Self { config, descriptions } = Self::read(&[path.into()])?;
+    fn add(&mut self, materials: Input<Yaml>) -> Result<()> {
+        let Self { config, descriptions } = Self::read(&[materials])?;
         if let Some(twice) = config
             .phases
             .iter()
@@ -75,7 +75,7 @@ impl Stock {
                 ),
             ));
         }
-        self.add(Path::new(name))?;
+        self.add(Input::File(name.into()))?;
         Ok(self.phases().len() - 1)
     }
 
@@ -89,7 +89,7 @@ impl Stock {
         let describe = |out: &mut dyn Write, at: usize| {
             let mechanical = self.descriptions[at].get("mechanical");
             let outputs =
-                (!mechanical.get("output").is_set()).then(|| (mechanical, "output: [F, P, O]"));
+                (!mechanical.get("output").is_set()).then_some((mechanical, "output: [F, P, O]"));
             write!(
                 out,
                 "{}",

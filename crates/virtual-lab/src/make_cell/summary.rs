@@ -43,5 +43,5 @@ pub fn report(lines: &[Line], mut json: Value, closing: &str) -> Report {
             shown(*achieved)
         );
     }
-    Report { json, text: text + closing }
+    Report { json, text: text + closing, materials: None }
 }

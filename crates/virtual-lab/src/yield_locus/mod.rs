@@ -16,19 +16,24 @@ use rayon::prelude::*;
 use spectral_solver::job::sinks::plot_failure;
 use spectral_solver::plastic::doubts;
 use spectral_solver::{Result, Solver};
-use stress_fields::cell::Cell;
-use stress_fields::cell_options::CellOptions;
+use stress_fields::cell::{Cell, Materials};
+use stress_fields::cell_options::{CellOptions, cell_for};
+use stress_fields::geometry::Geometry;
 use stress_fields::output::{PendingFile, refuse_input_as_output};
+use stress_fields::yaml::Yaml;
 
 use self::functions::{Function, Kind};
 use self::probes::{AROUND, Probe, Prober};
 use self::report::Locus;
-use crate::make_cell::within;
 use crate::specimen::{Specimen, plane_load};
-use crate::{Caller, Command, Report, Usual, invalid};
+use crate::{Caller, CommandFlags, Input, Report, Task, invalid, number, require_within};
 
 /// The functions need these directions, whether or not they are asked for.
 const NEEDED: [f64; 3] = [0.0, 45.0, 90.0];
+/// The defaults of `offset`, `rate` and `tolerance`.
+const OFFSET: f64 = 0.002;
+const RATE: f64 = 1e-3;
+const TOLERANCE: f64 = 5e-3;
 
 #[derive(Parser)]
 #[command(
@@ -38,51 +43,85 @@ const NEEDED: [f64; 3] = [0.0, 45.0, 90.0];
     after_help = "The sheet was rolled along x1, and its normal is x3.\n\n\
                   Example:\n  yield-locus sheet/grid.vti --materials sheet/material.yaml --out locus.json --plot locus.png"
 )]
-pub struct Arguments {
+pub struct Request {
     /// The grains or the scan, as for solve-cell
     #[arg(value_name = "GEOMETRY")]
-    geometry: PathBuf,
+    pub geometry: Input<Geometry>,
     /// A material.yaml, or a built-in metal
     #[arg(long, value_name = "FILE")]
-    materials: PathBuf,
+    pub materials: Input<Yaml>,
     /// Yield is at the plastic work of tension along x1 at this plastic strain
-    #[arg(long, value_name = "STRAIN", default_value_t = 0.002, value_parser = within(1e-5..=0.1))]
-    offset: f64,
+    #[arg(long, value_name = "STRAIN", default_value_t = OFFSET, value_parser = number)]
+    pub offset: f64,
     /// The angles of tension to x1
-    #[arg(long, value_name = "DEGREES,...", value_delimiter = ',', default_value = "0,15,30,45,60,75,90", value_parser = within(0.0..=180.0))]
-    directions: Vec<f64>,
+    #[arg(long, value_name = "DEGREES,...", value_delimiter = ',', default_value = "0,15,30,45,60,75,90", value_parser = number)]
+    pub directions: Vec<f64>,
     /// The equivalent strain rate of all loads, in 1/s
-    #[arg(long, value_name = "RATE", default_value_t = 1e-3, value_parser = within(1e-15..=1e10))]
-    rate: f64,
+    #[arg(long, value_name = "RATE", default_value_t = RATE, value_parser = number)]
+    pub rate: f64,
     /// That of Yld2000-2d [default: 8 for face-centred lattices, else 6]
-    #[arg(long, value_name = "A", value_parser = within(2.0..=40.0))]
-    exponent: Option<f64>,
+    #[arg(long, value_name = "A", value_parser = number)]
+    pub exponent: Option<f64>,
     /// The largest residual; the means are far more exact
-    #[arg(long = "tol", value_name = "TOL", default_value_t = 5e-3, value_parser = within(1e-10..=1e-2))]
-    tolerance: f64,
+    #[arg(long = "tol", value_name = "TOL", default_value_t = TOLERANCE, value_parser = number)]
+    pub tolerance: f64,
     #[arg(long, value_enum, default_value_t, help = "The derivative")]
-    derivative: Derivative,
+    pub derivative: Derivative,
     /// The points and the functions, in SI units
-    #[arg(long, value_name = "FILE.json")]
-    out: PathBuf,
+    #[arg(long, value_name = "FILE.json", required = true)]
+    pub out: Option<PathBuf>,
     /// Also draw them
     #[arg(long, value_name = "FILE.png")]
-    plot: Option<PathBuf>,
+    pub plot: Option<PathBuf>,
+    /// Replace existing outputs
+    #[arg(long)]
+    pub force: bool,
     #[command(flatten)]
-    usual: Usual,
+    pub flags: CommandFlags,
     #[command(flatten)]
-    cell: CellOptions,
+    pub cell: CellOptions,
 }
 
-impl Arguments {
+impl Request {
+    /// With the command's defaults, and no files to write.
+    pub fn new(geometry: Input<Geometry>, materials: Input<Yaml>) -> Self {
+        Self {
+            geometry,
+            materials,
+            offset: OFFSET,
+            directions: (0..=6).map(|step| f64::from(15 * step)).collect(),
+            rate: RATE,
+            exponent: None,
+            tolerance: TOLERANCE,
+            derivative: Derivative::default(),
+            out: None,
+            plot: None,
+            force: false,
+            flags: CommandFlags::default(),
+            cell: CellOptions::default(),
+        }
+    }
+
+    fn check(&self) -> Result<()> {
+        require_within("`offset`", [&self.offset], 1e-5..=0.1)?;
+        require_within("`directions`", &self.directions, 0.0..=180.0)?;
+        require_within("`rate`", [&self.rate], 1e-15..=1e10)?;
+        require_within("`exponent`", &self.exponent, 2.0..=40.0)?;
+        require_within("`tolerance`", [&self.tolerance], 1e-10..=1e-2)
+    }
+
     fn specimen(&self, caller: &Caller) -> Result<Specimen> {
         let any_load = plane_load([Some(self.rate), None, None], 0.0, (1.0, 1, 1.0));
-        let Cell { grid, microstructure: cell, notes, .. } = self.cell.read(
-            &self.geometry,
-            &self.materials,
-            Some(&any_load),
-            Solver::BYTES_PER_CELL,
-        )?;
+        let CellOptions { array, young_unit, size, elastic_only, seed, conventions } = &self.cell;
+        let materials = match &self.materials {
+            Input::File(path) => Materials::read(path, *young_unit)?,
+            given => Materials::Config(given.materials()?.0),
+        };
+        let mut geometry =
+            self.geometry.geometry(array.as_deref(), conventions, Solver::BYTES_PER_CELL)?;
+        geometry.apply(conventions, size.as_deref())?;
+        let Cell { grid, microstructure: cell, notes, .. } =
+            cell_for(Some(&any_load), geometry, materials, *elastic_only, *seed)?;
         notes.iter().for_each(caller.note);
         if cell.present_phases().all(|phase| phase.plastic.is_none()) {
             return Err(invalid(
@@ -147,22 +186,26 @@ impl Arguments {
     }
 }
 
-impl Command for Arguments {
-    fn usual(&self) -> &Usual {
-        &self.usual
+impl Task for Request {
+    fn flags(&self) -> &CommandFlags {
+        &self.flags
     }
 
     fn run(&self, caller: &Caller) -> Result<Report> {
-        for output in [&self.out].into_iter().chain(&self.plot) {
-            refuse_input_as_output(output, [self.geometry.as_path(), &self.materials])?;
+        self.check()?;
+        for output in self.out.iter().chain(&self.plot) {
+            refuse_input_as_output(
+                output,
+                self.geometry.path().into_iter().chain(self.materials.path()),
+            )?;
         }
-        let (specimen, out) =
-            (self.specimen(caller)?, PendingFile::new(&self.out, self.usual.force)?);
+        let specimen = self.specimen(caller)?;
+        let out = self.out.as_ref().map(|path| PendingFile::new(path, self.force)).transpose()?;
         specimen.check_surface(caller)?;
         let plot = self
             .plot
             .as_deref()
-            .map(|path| PlotOutput::new(path, self.usual.force))
+            .map(|path| PlotOutput::new(path, self.force))
             .transpose()
             .map_err(plot_failure)?;
         let locus = self.locus(&specimen, caller)?;
@@ -179,7 +222,9 @@ impl Command for Arguments {
             .map(|kind| Function::fit(kind, reference, &locus.evidence()));
         doubts::doubts(&locus, &functions).iter().for_each(|doubt| caller.warn(doubt));
         let report = locus.report(&functions);
-        out.write(|out| writeln!(out, "{:#}", report.json))?;
+        if let Some(out) = out {
+            out.write(|out| writeln!(out, "{:#}", report.json))?;
+        }
         if let Some(plot) = plot {
             locus.plot(&functions).and_then(|figure| plot.save(&figure)).map_err(plot_failure)?;
         }

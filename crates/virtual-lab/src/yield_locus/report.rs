@@ -102,7 +102,7 @@ impl Locus {
             "hill48": fitted("Hill48, F G H N", hill, json!({"F": c[0], "G": c[1], "H": c[2], "N": c[3]})),
             "yld2000": fitted(&format!("Yld2000-2d with exponent {exponent}, alpha"), yld, json!({"alpha": yld.coefficients, "exponent": exponent})),
         });
-        Report { json, text }
+        Report { json, text, materials: None }
     }
 
     /// The stresses 11 and 22 of all points without shear, in their order around the origin.
