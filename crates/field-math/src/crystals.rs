@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::Microstructure;
+use crate::Problem;
 use crate::field::{INPUTS, ORIENTATION, PHASE};
 use crate::phase::Phase;
 use crate::rotation::Orientation;
@@ -76,7 +77,7 @@ impl Microstructure {
     }
 
     /// Each cell's phase, with the constants that the inputs give it there.
-    pub fn materials(&self) -> Result<Materials, String> {
+    pub fn materials(&self) -> Result<Materials, Problem> {
         self.check()?;
         let inputs: Vec<(&str, &[f64])> =
             self.inputs().filter(|(name, _)| !self.is_start(name)).collect();
@@ -87,7 +88,8 @@ impl Microstructure {
             return Err(format!(
                 "the input {} is no constant of any phase, so no law uses it; leave it out",
                 excerpt(name)
-            ));
+            )
+            .into());
         }
         let columns: Vec<&[f64]> = match self.field(&PHASE.name) {
             _ if self.is_isotropic() => vec![&self.young, &self.poisson],
@@ -125,14 +127,15 @@ impl Microstructure {
         Ok(Materials { distinct, of_cell })
     }
 
-    pub(crate) fn check_crystals(&self) -> Result<(), String> {
+    pub(crate) fn check_crystals(&self) -> Result<(), Problem> {
         let count = self.phases.len();
         let is_unknown =
             |phase: &&f64| phase.fract() != 0.0 || !(0.0..count as f64).contains(*phase);
         if let Some(phase) = self.field(&PHASE.name).unwrap_or_default().iter().find(is_unknown) {
             return Err(format!(
                 "a cell has phase {phase}, but the materials list {count}, counted from 0"
-            ));
+            )
+            .into());
         }
         let field = self.field(&ORIENTATION.name).unwrap_or_default();
         let mut lengths = (0..field.len() / 4).map(|cell| Orientation::at(field, cell).length());
@@ -140,7 +143,8 @@ impl Microstructure {
         {
             Some(length) => Err(format!(
                 "an orientation has length {length:.3}; give unit quaternions, as [n, 4, grid]"
-            )),
+            )
+            .into()),
             None => Ok(()),
         }
     }

@@ -39,6 +39,44 @@ pub enum Error {
     Memory { what: String, needed: f64, available: f64, remedy: &'static str },
 }
 
+/// What is wrong with some content, and its remedy. The caller that knows the content's file or setting makes an [`Error`]
+/// of it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Problem(String);
+
+impl From<String> for Problem {
+    fn from(text: String) -> Self {
+        Self(text)
+    }
+}
+
+impl From<&str> for Problem {
+    fn from(text: &str) -> Self {
+        Self(text.into())
+    }
+}
+
+impl From<Problem> for String {
+    fn from(problem: Problem) -> Self {
+        problem.0
+    }
+}
+
+impl AsRef<str> for Problem {
+    fn as_ref(&self) -> &str {
+        &self.0
+    }
+}
+
+impl std::ops::Deref for Problem {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.0
+    }
+}
+
 #[doc(hidden)]
 impl Error {
     pub fn read(path: &Path, source: io::Error) -> Self {

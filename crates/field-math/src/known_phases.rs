@@ -1,5 +1,6 @@
 //! Which of a model's phases a cell's phase is.
 
+use crate::Problem;
 use crate::phase::Phase;
 use crate::words::{Choice, excerpt, listed};
 
@@ -7,7 +8,7 @@ use crate::words::{Choice, excerpt, listed};
 const SAME_CONSTANT: f64 = 1e-3;
 
 /// The place of `phase` among the `known` ones, whatever its `varied` constants are.
-pub fn place_of(phase: &Phase, known: &[Phase], varied: &[String]) -> Result<usize, String> {
+pub fn place_of(phase: &Phase, known: &[Phase], varied: &[String]) -> Result<usize, Problem> {
     let namesake = known.iter().position(|own| own.name == phase.name);
     // Where constants are not stated, only the name tells phases of one lattice apart.
     let is_stated = |phase: &Phase| phase.moduli().is_ok();
@@ -29,7 +30,7 @@ pub fn place_of(phase: &Phase, known: &[Phase], varied: &[String]) -> Result<usi
         listed(known.iter().map(|own| &own.name)),
         excerpt(&phase.name),
         detail.unwrap_or_default()
-    ))
+    ).into())
 }
 
 fn difference(known: &Phase, given: &Phase, varied: &[String]) -> Option<String> {

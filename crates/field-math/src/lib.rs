@@ -67,6 +67,8 @@ pub use cancel::Cancel;
 pub use derivative::Derivative;
 #[doc(hidden)]
 pub use derivative::Symbols;
+#[doc(hidden)]
+pub use error::Problem;
 pub use error::{Error, Result};
 pub use grid::Grid;
 pub use load::{Load, Prescribed};

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::Problem;
 use crate::field::{Field, Nature, POISSON, Quantity, YOUNG};
 use crate::phase::Phase;
 
@@ -98,7 +99,7 @@ impl Microstructure {
     }
 
     /// Says what is wrong with the values, if anything.
-    pub fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), Problem> {
         self.check_crystals()?;
         self.young
             .iter()
@@ -107,13 +108,14 @@ impl Microstructure {
     }
 
     /// Says what is wrong with a pair of elastic constants, if anything.
-    pub fn check_constants(young: f64, poisson: f64) -> Result<(), String> {
+    pub fn check_constants(young: f64, poisson: f64) -> Result<(), Problem> {
         if !(0.0..=1e30).contains(&young) {
-            Err(format!("Young's modulus is {young:e} Pa, but must be finite and not negative"))
+            Err(format!("Young's modulus is {young:e} Pa, but must be finite and not negative")
+                .into())
         } else if poisson > -1.0 && poisson < 0.5 {
             Ok(())
         } else {
-            Err(format!("Poisson's ratio is {poisson}, but must lie above -1 and below 0.5"))
+            Err(format!("Poisson's ratio is {poisson}, but must lie above -1 and below 0.5").into())
         }
     }
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use nalgebra::Matrix6;
 use serde::{Deserialize, Serialize};
 
+use crate::Problem;
 use crate::thermal::Thermal;
 use crate::words::{Choice, excerpt};
 
@@ -173,7 +174,7 @@ impl Phase {
     }
 
     /// DAMASK passes over the keys of its version 2, and so solves another material than was meant.
-    pub fn refuse_old_keys(&self) -> Result<(), String> {
+    pub fn refuse_old_keys(&self) -> Result<(), Problem> {
         let renamed = |key: &str| {
             let (_, new) = RENAMED.iter().find(|(old, _)| old.eq_ignore_ascii_case(key))?;
             self.plastic_keys().all(|key| key != *new).then(|| format!("{new} for {key}"))
@@ -183,7 +184,7 @@ impl Phase {
             changes => Err(format!(
                 "phase {} has plastic constants under their names in DAMASK 2, which would have no effect; write {changes}",
                 excerpt(&self.name)
-            )),
+            ).into()),
         }
     }
 
@@ -198,7 +199,7 @@ impl Phase {
     }
 
     /// The stiffness, if it is whole and positive definite.
-    pub fn moduli(&self) -> Result<Moduli, String> {
+    pub fn moduli(&self) -> Result<Moduli, Problem> {
         let (system, name) = (self.lattice.system(), excerpt(&self.name));
         let mut c = [0.0; 6];
         for (value, key) in c.iter_mut().zip(MODULI).take(system.independent_moduli()) {
@@ -206,7 +207,8 @@ impl Phase {
                 return Err(format!(
                     "phase {name} lacks the number {key}, which a {} lattice needs",
                     self.lattice.name()
-                ));
+                )
+                .into());
             };
             *value = given;
         }
@@ -218,7 +220,8 @@ impl Phase {
             System::Cubic => "C_11 > |C_12|, C_11 + 2 C_12 > 0 and C_44 > 0",
             _ => "C_11 > |C_12|, (C_11 + C_12) C_33 > 2 C_13^2 and positive shear moduli",
         };
-        Err(format!("the stiffness of phase {name} is not positive definite; it needs {rule}"))
+        Err(format!("the stiffness of phase {name} is not positive definite; it needs {rule}")
+            .into())
     }
 
     /// The name of the input that stands for a constant, or for one entry of its list.

@@ -1,5 +1,6 @@
 //! Loads that keep one rate throughout, with any prescribed stress held at zero.
 
+use crate::Problem;
 use crate::load_path::{Drive, LoadPath, LoadStep, size};
 use crate::{IDENTITY, Matrix, Prescribed, moved};
 
@@ -8,7 +9,7 @@ const SAME_RATE: f64 = 1e-3;
 
 impl LoadPath {
     /// Its one rate of F or velocity gradient, with 0 on the free sides; or else what in it is not proportional.
-    pub fn steady_rate(&self) -> Result<Matrix, String> {
+    pub fn steady_rate(&self) -> Result<Matrix, Problem> {
         let (Some(first), false) = (self.steps.first(), self.is_thermal) else {
             return Err("it has a thermal solver".into());
         };
@@ -40,7 +41,7 @@ impl LoadPath {
             } else {
                 continue;
             };
-            return Err(format!("load step {number} {fault}"));
+            return Err(format!("load step {number} {fault}").into());
         }
         Ok(known.unwrap_or_default())
     }

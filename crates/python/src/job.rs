@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use command_kit::{Progress, counted};
 use field_math::Note;
+use field_math::Problem;
 use field_math::derived::add_kinematics;
 use field_math::load_path::LoadPath;
 use field_math::units::{STRESS_UNITS, stress_unit};
@@ -104,7 +105,7 @@ impl Document {
     pub fn read<T>(
         &self,
         keyword: &'static str,
-        interpret: fn(&Yaml) -> std::result::Result<T, String>,
+        interpret: fn(&Yaml) -> std::result::Result<T, Problem>,
     ) -> Result<T> {
         match self {
             Self::Text((text,)) => Yaml::parse(text)
@@ -134,7 +135,7 @@ impl Reading {
                 .as_deref()
                 .map(str::parse)
                 .transpose()
-                .map_err(|problem: String| invalid("`sample_frame`", problem))?,
+                .map_err(|problem: Problem| invalid("`sample_frame`", problem))?,
         })
     }
 

@@ -24,7 +24,7 @@ pub fn slipping_metals(materials: Document) -> PyResult<String> {
     let config = materials.materials()?;
     let described = |phase| match Metal::of(&respelled(phase)) {
         _ if !config.stretches.is_empty() => json!("the grains start with a V_e"),
-        Err(fault) => json!(fault),
+        Err(fault) => json!(*fault),
         Ok(Metal { lattice, moduli, families, weights }) => json!({
             "lattice": lattice.name(),
             "moduli": moduli,

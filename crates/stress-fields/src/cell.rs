@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 
 use field_math::Note;
+use field_math::Problem;
 use field_math::load_path::LoadPath;
 use field_math::phase::{Phase, System};
 use field_math::polynomial::ROOM_TEMPERATURE;
@@ -201,7 +202,7 @@ impl Voids {
         grain: &[i64],
         config: &MaterialConfig,
         notes: &mut Vec<Note>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Problem> {
         let count = grain.iter().filter(|&&own| own == number).count();
         let found = format!("{count} of the geometry's {} voxels are voids", grain.len());
         let is_void = |phase: &Phase| spelled(phase.name.trim(), &Self::NAMES).is_some();
@@ -232,7 +233,7 @@ fn measured(
     config: &MaterialConfig,
     solids: &[usize],
     notes: &mut Vec<Note>,
-) -> Result<Vec<Crystal>, String> {
+) -> Result<Vec<Crystal>, Problem> {
     notes.extend(texture.notes.iter().cloned());
     if !config.entries.is_empty() {
         notes.push(Note::remark(
@@ -277,7 +278,7 @@ fn match_phases(
     theirs: &BTreeMap<i64, NamedPhase>,
     ours: &[Phase],
     solids: &[usize],
-) -> Result<BTreeMap<i64, usize>, String> {
+) -> Result<BTreeMap<i64, usize>, Problem> {
     let find = |(&number, phase): (&i64, &NamedPhase)| {
         let name = phase.name.as_deref().unwrap_or_default().trim();
         let by_name = ours
@@ -293,7 +294,7 @@ fn match_phases(
             "the geometry has the phases {}, and the materials have {}; give each phase there the geometry's name or number",
             labels.join(", "),
             listed(ours.iter().map(|phase| &phase.name))
-        )
+        ).into()
     })
 }
 
@@ -304,7 +305,7 @@ fn listed_crystals(
     void: Option<i64>,
     config: &MaterialConfig,
     notes: &mut Vec<Note>,
-) -> Result<Vec<Crystal>, String> {
+) -> Result<Vec<Crystal>, Problem> {
     notes.extend((first != 0).then(|| {
         Note::Remark(format!(
             "the geometry counts from {first}, so that grain is the first entry under `material`"
@@ -315,7 +316,7 @@ fn listed_crystals(
         let index = number.checked_sub(first).and_then(|index| usize::try_from(index).ok());
         index.and_then(|index| config.entries.get(index)).copied().ok_or_else(|| {
             let (count, last) = (config.entries.len(), first + config.entries.len() as i64 - 1);
-            format!("the geometry has grain {number}, but the {count} entries under `material` stand for {first} to {last}; add entries, or renumber the grains")
+            format!("the geometry has grain {number}, but the {count} entries under `material` stand for {first} to {last}; add entries, or renumber the grains").into()
         })
     };
     grain.iter().map(entry).collect()
@@ -328,12 +329,12 @@ fn drawn(
     solids: &[usize],
     seed: Option<u64>,
     notes: &mut Vec<Note>,
-) -> Result<Vec<Crystal>, String> {
+) -> Result<Vec<Crystal>, Problem> {
     let lack = "neither the geometry nor the materials give the grains' orientations; list them under `material`";
     let seed = match (solids.len(), seed.or(config.is_shipped.then_some(0))) {
         (1, Some(seed)) => seed,
-        (1, None) => return Err(format!("{lack}, or pass `seed` to draw them at random")),
-        _ => return Err(format!("{lack}, each with its phase")),
+        (1, None) => return Err(format!("{lack}, or pass `seed` to draw them at random").into()),
+        _ => return Err(format!("{lack}, each with its phase").into()),
     };
     notes.push(Note::Remark(format!(
         "the geometry has no orientations, so each grain draws one at random (`seed` {seed})"

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use field_math::Problem;
 use field_math::load_path::LoadPath;
 use field_math::phase::Phase;
 use field_math::units::{STRESS_UNITS, stress_unit};
@@ -35,8 +36,8 @@ pub struct CellOptions {
     pub conventions: Conventions,
 }
 
-fn parse_unit(text: &str) -> Result<f64, String> {
-    stress_unit(text).ok_or_else(|| format!("use one of {STRESS_UNITS}"))
+fn parse_unit(text: &str) -> Result<f64, Problem> {
+    stress_unit(text).ok_or_else(|| format!("use one of {STRESS_UNITS}").into())
 }
 
 /// The materials without the plasticity that is not wanted. A built-in metal loses it where it could not act.

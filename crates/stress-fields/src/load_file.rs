@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use field_math::Problem;
 use field_math::load_path::{Drive, LoadPath, LoadStep, MAX_INCREMENTS};
 use field_math::rotation::Orientation;
 use field_math::thermal::Thermostat;
@@ -42,7 +43,7 @@ pub fn read(path: &Path) -> Result<LoadFile> {
     yaml::read(path, parse_job)
 }
 
-pub fn parse_job(document: &Yaml) -> Result<LoadFile, String> {
+pub fn parse_job(document: &Yaml) -> Result<LoadFile, Problem> {
     let load = parse(document)?;
     let impossible = load.path.planned().find(|(_, load)| {
         !load.as_ref().is_ok_and(|load| field_math::determinant(&load.means().0) > 0.0)
@@ -52,12 +53,12 @@ pub fn parse_job(document: &Yaml) -> Result<LoadFile, String> {
             "loadstep[{}] crushes the cell to nothing by increment {}; F is the deformation gradient, which is \
              the identity without load, and dot_F and L are rates",
             increment.step, increment.number
-        )),
+        ).into()),
         None => Ok(load),
     }
 }
 
-pub fn parse(document: &Yaml) -> Result<LoadFile, String> {
+pub fn parse(document: &Yaml) -> Result<LoadFile, Problem> {
     document.expect_only(&["solver", "loadstep", "references"])?;
     let (solvers, list) = (document.get("solver"), document.get("loadstep"));
     solvers.expect_only(&["mechanical", "thermal", "damage", "chemical"])?;
@@ -91,7 +92,7 @@ pub fn parse(document: &Yaml) -> Result<LoadFile, String> {
     }
 }
 
-fn step(entry: &Yaml, is_thermal: bool) -> Result<LoadStep, String> {
+fn step(entry: &Yaml, is_thermal: bool) -> Result<LoadStep, Problem> {
     const CONDITIONS: [&str; 2] = ["boundary_conditions", "boundary_condition"];
     let others = ["discretization", "f_out", "f_restart", "estimate_rate", "references"];
     entry.expect_only(&[&CONDITIONS[..], &others].concat())?;
@@ -134,7 +135,7 @@ fn step(entry: &Yaml, is_thermal: bool) -> Result<LoadStep, String> {
     Err(times.get("r").wrong("makes some increments vanishingly short; bring it nearer to 1"))
 }
 
-fn thermostat(thermal: &Yaml) -> Result<Thermostat, String> {
+fn thermostat(thermal: &Yaml) -> Result<Thermostat, Problem> {
     thermal.expect_only(&["T", "dot_T", "T_dot", "thermostat"])?;
     let (target, rate, way) =
         (thermal.get("T"), thermal.get_any(&["dot_T", "T_dot"]), thermal.get("thermostat"));
@@ -149,7 +150,7 @@ fn thermostat(thermal: &Yaml) -> Result<Thermostat, String> {
     }
 }
 
-fn positive(value: &Yaml) -> Result<f64, String> {
+fn positive(value: &Yaml) -> Result<f64, Problem> {
     let number = value.number()?;
     if (1e-100..1e100).contains(&number) {
         Ok(number)
@@ -159,7 +160,7 @@ fn positive(value: &Yaml) -> Result<f64, String> {
 }
 
 /// So many increments, or `none`.
-fn period(value: &Yaml) -> Result<Option<usize>, String> {
+fn period(value: &Yaml) -> Result<Option<usize>, Problem> {
     match value.as_number() {
         _ if value.as_text().is_some_and(|word| word.eq_ignore_ascii_case("none")) => Ok(None),
         Some(number) if number > MAX_INCREMENTS as f64 => Ok(None),
@@ -167,7 +168,7 @@ fn period(value: &Yaml) -> Result<Option<usize>, String> {
     }
 }
 
-fn count(value: &Yaml) -> Result<usize, String> {
+fn count(value: &Yaml) -> Result<usize, Problem> {
     match value.number()? {
         number if number.fract() == 0.0 && (1.0..=MAX_INCREMENTS as f64).contains(&number) => {
             Ok(number as usize)
@@ -182,7 +183,7 @@ fn count(value: &Yaml) -> Result<usize, String> {
 type Entries = [Option<f64>; 9];
 
 /// Which of the `keys` is given in any of its spellings, and its matrix.
-fn one_of(mechanical: &Yaml, keys: &[&[&str]]) -> Result<Option<(usize, Entries)>, String> {
+fn one_of(mechanical: &Yaml, keys: &[&[&str]]) -> Result<Option<(usize, Entries)>, Problem> {
     let spellings =
         keys.iter().enumerate().flat_map(|(at, own)| own.iter().map(move |key| (at, key)));
     match spellings.filter(|(_, key)| mechanical.get(key).is_set()).collect::<Vec<_>>()[..] {
@@ -194,7 +195,7 @@ fn one_of(mechanical: &Yaml, keys: &[&[&str]]) -> Result<Option<(usize, Entries)
     }
 }
 
-fn matrix(value: &Yaml) -> Result<Entries, String> {
+fn matrix(value: &Yaml) -> Result<Entries, Problem> {
     let misshapen = || {
         value
             .wrong("should be three rows of three entries, each a number with a decimal point or x")
@@ -214,7 +215,7 @@ fn combined(
     mechanical: &Yaml,
     deformation: Entries,
     stress: Entries,
-) -> Result<[[Prescribed; 3]; 3], String> {
+) -> Result<[[Prescribed; 3]; 3], Problem> {
     let mut values = [[Prescribed::Stress(0.0); 3]; 3];
     for (i, j) in (0..9).map(|n| (n / 3, n % 3)) {
         let wrong = |problem: &str| {
@@ -240,7 +241,7 @@ fn combined(
 }
 
 /// From an axis and an angle in degrees.
-fn rotation(value: &Yaml) -> Result<crate::Matrix, String> {
+fn rotation(value: &Yaml) -> Result<crate::Matrix, Problem> {
     if !value.is_set() {
         return Ok(IDENTITY);
     }

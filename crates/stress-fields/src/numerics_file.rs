@@ -1,6 +1,7 @@
 //! DAMASK's numerics.yaml. Only the derivative and the integrator decide its answer; the rest tunes its
 //! iterations.
 
+use field_math::Problem;
 use field_math::words::{excerpt, listed};
 
 use crate::Derivative;
@@ -44,7 +45,7 @@ pub struct Numerics {
 }
 
 impl Numerics {
-    pub fn parse(document: &Yaml) -> Result<Self, String> {
+    pub fn parse(document: &Yaml) -> Result<Self, Problem> {
         document.entries()?;
         let given = document.get("solver").get("grid").get("FFT").get(DERIVATIVE);
         let mut numerics = Self::default();

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use field_math::Problem;
 use field_math::words::excerpt;
 use yaml_rust2::parser::{Event, Parser};
 use yaml_rust2::scanner::TScalarStyle;
@@ -41,7 +42,7 @@ impl Default for Yaml {
 }
 
 impl Yaml {
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(text: &str) -> Result<Self, Problem> {
         let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ");
         let text = text.replace(['\u{feff}', '\u{200b}', '\u{1a}'], "");
         let mut loader = Loader {
@@ -97,7 +98,7 @@ impl Yaml {
     }
 
     /// The keys and values of a mapping; none if this is unset.
-    pub fn entries(&self) -> Result<Vec<(&str, Self)>, String> {
+    pub fn entries(&self) -> Result<Vec<(&str, Self)>, Problem> {
         match &*self.node {
             Node::Null => Ok(Vec::new()),
             Node::Map(entries) => {
@@ -108,7 +109,7 @@ impl Yaml {
     }
 
     /// The items of a list; none if this is unset.
-    pub fn items(&self) -> Result<Vec<Self>, String> {
+    pub fn items(&self) -> Result<Vec<Self>, Problem> {
         let item = |(index, node): (usize, &Arc<Node>)| Self {
             node: node.clone(),
             path: format!("{}[{index}]", self.path),
@@ -131,7 +132,7 @@ impl Yaml {
         text.replace(['d', 'D'], "e").parse().ok().filter(|number: &f64| number.is_finite())
     }
 
-    pub fn number(&self) -> Result<f64, String> {
+    pub fn number(&self) -> Result<f64, Problem> {
         self.as_number().ok_or_else(|| match self.as_text() {
             Some(text) => self.wrong(format!(
                 "is {}, but should be a number with a decimal point and no unit",
@@ -143,21 +144,21 @@ impl Yaml {
     }
 
     /// One number or a list of them, as a list.
-    pub fn numbers(&self) -> Result<Vec<f64>, String> {
+    pub fn numbers(&self) -> Result<Vec<f64>, Problem> {
         match *self.node {
             Node::List(_) => self.items()?.iter().map(Self::number).collect(),
             _ => Ok(vec![self.number()?]),
         }
     }
 
-    pub fn text(&self) -> Result<&str, String> {
+    pub fn text(&self) -> Result<&str, Problem> {
         self.as_text().ok_or_else(|| {
             self.wrong(if self.is_set() { "should be one word" } else { "is missing" })
         })
     }
 
     /// Warns of any key but the `known` ones. DAMASK passes over them, so its users' files have them.
-    pub fn expect_only(&self, known: &[&str]) -> Result<(), String> {
+    pub fn expect_only(&self, known: &[&str]) -> Result<(), Problem> {
         let entries = self.entries()?;
         let count =
             |name| entries.iter().filter(|(key, _)| spelled(key, known) == Some(name)).count();
@@ -203,7 +204,7 @@ impl Yaml {
         let gist = outside_brackets.collect::<String>() + problem.as_ref();
         let mut doubts = self.doubts.lock().unwrap_or_else(PoisonError::into_inner);
         if doubts.len() < MAX_DOUBTS && doubts.iter().all(|(known, _)| *known != gist) {
-            doubts.push((gist, self.wrong(problem)));
+            doubts.push((gist, self.wrong(problem).into()));
         }
     }
 
@@ -235,9 +236,9 @@ impl Yaml {
     }
 
     /// A message about this value.
-    pub fn wrong(&self, problem: impl AsRef<str>) -> String {
+    pub fn wrong(&self, problem: impl AsRef<str>) -> Problem {
         let place = if self.path.is_empty() { "its top level".into() } else { self.shown_path() };
-        format!("{place} {}", problem.as_ref())
+        format!("{place} {}", problem.as_ref()).into()
     }
 
     fn shown_path(&self) -> String {
@@ -333,7 +334,7 @@ pub fn quoted(text: &str) -> String {
 /// Reads a file, however it was saved, and lets `interpret` make sense of it.
 pub fn read<T>(
     path: &Path,
-    interpret: impl FnOnce(&Yaml) -> Result<T, String>,
+    interpret: impl FnOnce(&Yaml) -> Result<T, Problem>,
 ) -> crate::Result<T> {
     let bytes = read_at_most(path, MAX_BYTES, "a YAML file")?;
     Yaml::parse(&decoded(&bytes))
@@ -351,7 +352,7 @@ struct Loader<'a> {
 }
 
 impl Loader<'_> {
-    fn event(&mut self) -> Result<Event, String> {
+    fn event(&mut self) -> Result<Event, Problem> {
         let (event, mark) = self.parser.next_token().map_err(|cause| {
             format!("it is no valid YAML ({cause}); check that line, and indent with spaces")
         })?;
@@ -359,12 +360,12 @@ impl Loader<'_> {
         Ok(event)
     }
 
-    fn wrong<T>(&self, problem: &str) -> Result<T, String> {
-        Err(format!("line {}: {problem}", self.line))
+    fn wrong<T>(&self, problem: &str) -> Result<T, Problem> {
+        Err(format!("line {}: {problem}", self.line).into())
     }
 
     /// The value that starts with `event`.
-    fn node(&mut self, event: Event, depth: usize) -> Result<Arc<Node>, String> {
+    fn node(&mut self, event: Event, depth: usize) -> Result<Arc<Node>, Problem> {
         let before = self.values;
         self.values += 1;
         let (anchor, node) = match event {
@@ -397,7 +398,7 @@ impl Loader<'_> {
         Ok(node)
     }
 
-    fn list(&mut self, depth: usize) -> Result<Node, String> {
+    fn list(&mut self, depth: usize) -> Result<Node, Problem> {
         let mut items = Vec::new();
         loop {
             match self.event()? {
@@ -407,7 +408,7 @@ impl Loader<'_> {
         }
     }
 
-    fn map(&mut self, depth: usize) -> Result<Node, String> {
+    fn map(&mut self, depth: usize) -> Result<Node, Problem> {
         let (mut entries, mut parents, mut keys) = (Vec::new(), Vec::new(), HashSet::new());
         loop {
             let key = match self.event()? {
@@ -446,7 +447,10 @@ mod tests {
         let text = "a: &a {x: 1, y: 2}\nb: &b {y: 3, z: 1e9}\n009: {<<: [*a, *b], x: 4}\n9: {x: 5}";
         let heir = Yaml::parse(text).unwrap().get("009");
         assert_eq!(["x", "y", "z"].map(|key| heir.get(key).number()), [4.0, 2.0, 1e9].map(Ok));
-        assert_eq!(heir.get("w").number().unwrap_err(), "009.w is missing; give it a number");
+        assert_eq!(
+            heir.get("w").number().unwrap_err(),
+            "009.w is missing; give it a number".into()
+        );
     }
 
     #[test]

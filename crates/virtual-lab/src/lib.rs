@@ -19,6 +19,7 @@ use std::process::ExitCode;
 use command_kit::{self as cli, Progress};
 use field_math::Cancel;
 use field_math::Note;
+use field_math::Problem;
 use serde_json::Value;
 use spectral_solver::{Error, Result};
 
@@ -105,13 +106,14 @@ fn require_within<'a>(
 }
 
 /// A finite number in a flag.
-fn number(text: &str) -> Result<f64, String> {
+fn number(text: &str) -> Result<f64, Problem> {
     let parsed = text.trim().parse().ok().filter(|number: &f64| number.is_finite());
     parsed.ok_or_else(|| {
         format!(
             "{} is no number; write it with a decimal point and no unit",
             field_math::words::excerpt(text)
         )
+        .into()
     })
 }
 

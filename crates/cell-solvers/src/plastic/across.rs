@@ -1,6 +1,7 @@
 //! A cell whose slabs lie on several ranks.
 
 use field_math::Microstructure;
+use field_math::Problem;
 use field_math::crystals::Materials;
 use rank_cluster::Cluster;
 
@@ -14,7 +15,7 @@ pub struct Across {
 
 impl Across {
     /// The materials of the whole, numbered as one process would, for the cells of a `part`.
-    pub fn materials_of(&self, part: &Microstructure) -> Result<Materials, String> {
+    pub fn materials_of(&self, part: &Microstructure) -> Result<Materials, Problem> {
         let (distinct, own) = (self.grains.materials()?.distinct, part.materials()?);
         let place =
             |phase| distinct.iter().position(|known| known == phase).map(|place| place as u32);

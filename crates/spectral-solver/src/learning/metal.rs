@@ -2,6 +2,7 @@
 
 use crystal_laws::{Kind, shear_systems};
 use field_math::Microstructure;
+use field_math::Problem;
 use field_math::phase::{Lattice, Phase, System};
 use field_math::words::{Choice, excerpt, listed};
 
@@ -42,9 +43,11 @@ pub struct Weight {
 
 impl Metal {
     /// The one metal of a cell, or else what the cell has besides.
-    pub fn of_cell(cell: &Microstructure) -> Result<Self, String> {
+    pub fn of_cell(cell: &Microstructure) -> Result<Self, Problem> {
         if cell.is_isotropic() {
-            return Err(format!("the grains are isotropic and elastic, and do not slip by {LAW}"));
+            return Err(
+                format!("the grains are isotropic and elastic, and do not slip by {LAW}").into()
+            );
         } else if cell.is_prestretched() {
             return Err("the grains start with a V_e".into());
         }
@@ -54,28 +57,32 @@ impl Metal {
             Some(other) if other.name == phases[0].name => {
                 Err("the constants differ from grain to grain".into())
             }
-            Some(other) => Err(format!("the cell has a second phase, {}", excerpt(&other.name))),
+            Some(other) => {
+                Err(format!("the cell has a second phase, {}", excerpt(&other.name)).into())
+            }
             None => Ok(metal),
         }
     }
 
-    pub fn of(phase: &Phase) -> Result<Self, String> {
-        Self::read(phase).map_err(|fault| format!("the phase {} {fault}", excerpt(&phase.name)))
+    pub fn of(phase: &Phase) -> Result<Self, Problem> {
+        Self::read(phase)
+            .map_err(|fault| format!("the phase {} {fault}", excerpt(&phase.name)).into())
     }
 
-    fn read(phase: &Phase) -> Result<Self, String> {
+    fn read(phase: &Phase) -> Result<Self, Problem> {
         let has =
             |key: &str| phase.rows(key).into_iter().flatten().flatten().any(|value| value != 0.0);
         match phase.plastic.as_deref() {
             None => return Err("is elastic".into()),
             Some(law) if law != LAW => {
-                return Err(format!("flows by {}, not by {LAW}", excerpt(law)));
+                return Err(format!("flows by {}, not by {LAW}", excerpt(law)).into());
             }
             _ if phase.lattice.system() != System::Cubic => {
                 return Err(format!(
                     "has the lattice {}, which is not cubic",
                     phase.lattice.name()
-                ));
+                )
+                .into());
             }
             _ if has("N_tw") => return Err("has twins".into()),
             _ if has("a_non-Schmid") => return Err("has a_non-Schmid".into()),
@@ -90,13 +97,13 @@ impl Metal {
         let mut families = Vec::new();
         for (number, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0.0) {
             if systems.iter().filter(|system| system.family == number).count() as f64 != count {
-                return Err(format!("counts only a part of family {} in N_sl", number + 1));
+                return Err(format!("counts only a part of family {} in N_sl", number + 1).into());
             }
             families.push(SlipFamily::read(phase, number)?);
         }
         if families.iter().any(|own| (own.n / families[0].n - 1.0).abs() > SAME_EXPONENT) {
             let exponents = listed(families.iter().map(|own| own.n.to_string()));
-            return Err(format!("has another n_sl for each family, {exponents}"));
+            return Err(format!("has another n_sl for each family, {exponents}").into());
         }
 
         let values = phase.constants.get("h_sl-sl").map_or(&[][..], Vec::as_slice);
@@ -122,7 +129,7 @@ impl Metal {
 }
 
 impl SlipFamily {
-    fn read(phase: &Phase, number: usize) -> Result<Self, String> {
+    fn read(phase: &Phase, number: usize) -> Result<Self, Problem> {
         let constant = |key: &str| {
             let rows = phase.rows(key).unwrap_or_default();
             match rows.get(if rows.len() == 1 { 0 } else { number }).map(Vec::as_slice) {

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use field_math::Note;
+use field_math::Problem;
 use field_math::field::Field;
 use field_math::limits::require_memory;
 use field_math::phase::{Lattice, Phase};
@@ -59,7 +60,7 @@ pub(super) struct DamaskResult {
 impl DamaskResult {
     pub fn open(path: &Path, supplied: &Supplied) -> Result<Self> {
         let file = open(path)?;
-        let wrong = |problem: String| Error::content(path, problem);
+        let wrong = |problem: Problem| Error::content(path, problem);
         let grid = read_grid(&file).map_err(wrong)?;
         require_memory(
             format!("importing a {grid} grid"),
@@ -92,8 +93,11 @@ impl DamaskResult {
             };
             Ok(PhaseCells { phase, cells, is_one_grain })
         };
-        let mut phases =
-            labelled.into_iter().map(member).collect::<Result<Vec<_>, _>>().map_err(wrong)?;
+        let mut phases = labelled
+            .into_iter()
+            .map(member)
+            .collect::<Result<Vec<_>, _>>()
+            .map_err(|text| wrong(Problem::from(text)))?;
         phases.sort_by_cached_key(|member| {
             (order(member.phase.name.trim()), member.phase.name.clone())
         });
@@ -358,7 +362,7 @@ fn place(increment: usize, phase: &str, name: &str) -> String {
 }
 
 /// DAMASK notes the lattice on the phase or on its orientations.
-fn stored_lattice(file: &hdf5::File, phase: &str) -> Result<Lattice, String> {
+fn stored_lattice(file: &hdf5::File, phase: &str) -> Result<Lattice, Problem> {
     let on_phase = file
         .group(&format!("increment_0/phase/{phase}"))
         .ok()
@@ -367,10 +371,10 @@ fn stored_lattice(file: &hdf5::File, phase: &str) -> Result<Lattice, String> {
         on_phase.or_else(|| read_attribute(&*file.dataset(&place(0, phase, "O")).ok()?, "lattice"));
     stated
         .and_then(|name| Lattice::named(&name.to_string()))
-        .ok_or_else(|| format!("it does not say which lattice the phase {} has; give its material.yaml with `materials`", excerpt(phase)))
+        .ok_or_else(|| format!("it does not say which lattice the phase {} has; give its material.yaml with `materials`", excerpt(phase)).into())
 }
 
-fn read_grid(file: &hdf5::File) -> Result<Grid, String> {
+fn read_grid(file: &hdf5::File) -> Result<Grid, Problem> {
     match read_attribute(file, LAYOUT).map(|version| version.to_string()).as_deref() {
         Some("1") => {}
         // The last versions before 3.0 have the same layout, but store no input files.
@@ -378,7 +382,7 @@ fn read_grid(file: &hdf5::File) -> Result<Grid, String> {
         Some(other) => {
             return Err(format!(
                 "its layout has version {other}, and that of DAMASK 3.0 and later 1; run it again with that"
-            ));
+            ).into());
         }
         None => {
             return Err(
@@ -403,7 +407,7 @@ fn read_grid(file: &hdf5::File) -> Result<Grid, String> {
     let (cells, size) = triple("cells")
         .zip(triple("size"))
         .ok_or("it has no regular grid; only results of DAMASK_grid can be imported")?;
-    Grid::new(cells.map(|side| side as usize), size).map_err(|error| error.to_string())
+    Grid::new(cells.map(|side| side as usize), size).map_err(|error| error.to_string().into())
 }
 
 fn read_phases(file: &hdf5::File, grid: &Grid, path: &Path) -> Result<Vec<(String, Cells)>> {
@@ -450,7 +454,7 @@ fn check_restarts(
     grid: &Grid,
     setup: &Setup,
     materials: &Option<Vec<i64>>,
-) -> Result<(), String> {
+) -> Result<(), Problem> {
     let levels = (1..1000).map(|restarts| format!("{SETUP}{}", "/previous".repeat(restarts)));
     for group in levels.take_while(|group| file.link_exists(group)) {
         let earlier = Setup::parse(|kind| stored_file(file, &group, kind), &Supplied::default())
@@ -461,7 +465,8 @@ fn check_restarts(
             return Err(format!(
                 "it was restarted with other inputs, so no one set describes all its increments. \
                  What changed: {change}. Run it again without that change"
-            ));
+            )
+            .into());
         }
     }
     Ok(())

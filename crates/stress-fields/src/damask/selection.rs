@@ -2,12 +2,14 @@
 
 use std::str::FromStr;
 
+use field_math::Problem;
+
 /// Ranges as `[first, last, step]`, and `None` for the last increment. An empty list selects all.
 #[derive(Clone, Debug, Default)]
 pub struct Selection(Vec<Option<[usize; 3]>>);
 
 impl Selection {
-    pub(super) fn of(&self, stored: &[usize]) -> Result<Vec<usize>, String> {
+    pub(super) fn of(&self, stored: &[usize]) -> Result<Vec<usize>, Problem> {
         let holds = |part: &Option<[usize; 3]>, number: usize| match *part {
             Some([first, last, step]) => {
                 (first..=last).contains(&number) && (number - first).is_multiple_of(step)
@@ -24,7 +26,7 @@ impl Selection {
             let names = field_math::words::listed(stored.iter().map(usize::to_string));
             return Err(format!(
                 "it has none of the increments that `increments` asks for from {first} on, only {names}"
-            ));
+            ).into());
         }
         Ok(stored
             .iter()

@@ -1,5 +1,6 @@
 //! The input files that DAMASK stores in a result, or that the user supplies for it.
 
+use field_math::Problem;
 use field_math::load_path::LoadPath;
 
 use super::Supplied;
@@ -23,9 +24,9 @@ impl Setup {
     pub fn parse(
         stored: impl Fn(&str) -> Option<String>,
         supplied: &Supplied,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Problem> {
         let within =
-            |kind: &'static str| move |problem: String| format!("in its {kind} file, {problem}");
+            |kind: &'static str| move |problem: Problem| format!("in its {kind} file, {problem}");
         let document = |kind: &'static str, supplied: &Option<Yaml>| match (
             stored(kind).map(|text| Yaml::parse(&text)),
             supplied,
@@ -64,7 +65,9 @@ impl Setup {
             "a result is from DAMASK's FEM solver, so its stress is only nearly in equilibrium under a Fourier derivative".into()
         }));
         if let Some((own, _)) = own.zip(supplied.derivative).filter(|(own, given)| own != given) {
-            return Err(format!("by its stored files its derivative is {own}; drop `derivative`"));
+            return Err(
+                format!("by its stored files its derivative is {own}; drop `derivative`").into()
+            );
         }
         let derivative = own.or(supplied.derivative).or(is_by_fem.then_some(Derivative::Willot));
         Ok(Self {

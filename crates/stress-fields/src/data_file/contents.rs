@@ -1,5 +1,6 @@
 //! Finds which fields a file has.
 
+use field_math::Problem;
 use field_math::field::{Nature, ORIENTATION, PHASE, POISSON, Quantity, RESULTS, YOUNG};
 use field_math::phase::Phase;
 use field_math::words::excerpt;
@@ -27,7 +28,7 @@ pub(super) fn has_crystals(file: &hdf5::File) -> bool {
         && !(is_version_1(file) && file.link_exists(&YOUNG.name))
 }
 
-pub(super) fn phases(file: &hdf5::File) -> Result<Vec<Phase>, String> {
+pub(super) fn phases(file: &hdf5::File) -> Result<Vec<Phase>, Problem> {
     if !has_crystals(file) {
         return Ok(Vec::new());
     }
@@ -35,11 +36,11 @@ pub(super) fn phases(file: &hdf5::File) -> Result<Vec<Phase>, String> {
         .ok_or_else(|| format!("it has crystals but no root attribute '{MATERIALS}' to give their lattices; {SEE_LAYOUT}"))?;
     Yaml::parse(&text.to_string())
         .and_then(|document| phases::parse(&document, Stiffness::Optional))
-        .map_err(|problem| format!("in its attribute '{MATERIALS}', {problem}"))
+        .map_err(|problem| format!("in its attribute '{MATERIALS}', {problem}").into())
 }
 
 /// The fields that describe the material. A single phase needs no array.
-pub(super) fn inputs(file: &hdf5::File, phases: usize) -> Result<Vec<Quantity>, String> {
+pub(super) fn inputs(file: &hdf5::File, phases: usize) -> Result<Vec<Quantity>, Problem> {
     let has = |quantity: &Quantity| file.link_exists(&quantity.name);
     let mut found = Vec::new();
     if phases > 0 && has(&ORIENTATION) {
@@ -54,7 +55,7 @@ pub(super) fn inputs(file: &hdf5::File, phases: usize) -> Result<Vec<Quantity>, 
         group.iter().flat_map(|group| group.member_names().unwrap_or_default()).collect::<Vec<_>>();
     names.sort();
     if names.len() > MAX_INPUTS {
-        return Err(format!("it has {} inputs; keep at most {MAX_INPUTS}", names.len()));
+        return Err(format!("it has {} inputs; keep at most {MAX_INPUTS}", names.len()).into());
     }
     for name in names {
         let array = file.dataset(&format!("inputs/{name}"));

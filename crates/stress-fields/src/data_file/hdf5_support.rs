@@ -3,6 +3,7 @@
 use std::io::{self, Read};
 use std::path::Path;
 
+use field_math::Problem;
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Container, Hyperslab, Location, SliceOrIndex};
 
@@ -126,11 +127,11 @@ pub(crate) fn write_attribute(
 }
 
 /// All numbers of an array in another program's file.
-pub(crate) fn read_array<T: hdf5::H5Type>(array: &hdf5::Dataset) -> Result<Vec<T>, String> {
+pub(crate) fn read_array<T: hdf5::H5Type>(array: &hdf5::Dataset) -> Result<Vec<T>, Problem> {
     array.read_raw().map_err(|cause| {
         let name = field_math::words::excerpt(&array.name());
         let Some(filter) = array.filters().into_iter().find(|own| !own.is_available()) else {
-            return format!("its array {name} cannot be read ({cause}); save it again");
+            return format!("its array {name} cannot be read ({cause}); save it again").into();
         };
         let known = [(4, "SZIP"), (307, "bzip2"), (32001, "Blosc"), (32004, "LZ4"), (32008, "Bitshuffle"), (32015, "Zstandard")];
         let kind = known.iter().find(|own| own.0 == filter.id()).map_or("a plugin", |own| own.1);
@@ -138,6 +139,6 @@ pub(crate) fn read_array<T: hdf5::H5Type>(array: &hdf5::Dataset) -> Result<Vec<T
             "its array {name} is compressed by {kind}, HDF5's filter {}, and only gzip and LZF are read; \
              where that filter is installed, repack it: h5repack -f GZIP=4 OLD NEW",
             filter.id()
-        )
+        ).into()
     })
 }

@@ -3,9 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use field_math::Problem;
 use field_math::field::{INPUTS, Nature, PHASE, Quantity};
+use field_math::limits::{MAX_SAMPLES, require_memory};
 use field_math::phase::Phase;
+use field_math::units::stress_unit;
 use field_math::words::Choice;
+use field_math::words::excerpt;
 use hdf5::H5Type;
 use ndarray::IxDyn;
 
@@ -13,11 +17,7 @@ use super::contents::{self, MATERIALS};
 use super::hdf5_support::{damaged, open, read_attribute, slab};
 use super::recovery::CHECKSUMS;
 use super::{Attribute, FORMAT_VERSION, Header, Precision};
-
 use crate::{Convergence, Error, Grid, Law, Matrix, Microstructure, Result, Sample, TensorField};
-use field_math::limits::{MAX_SAMPLES, require_memory};
-use field_math::units::stress_unit;
-use field_math::words::excerpt;
 
 pub(super) const SEE_LAYOUT: &str = "docs/formats.md describes the layout";
 
@@ -50,7 +50,7 @@ impl DataReader {
     /// Opens a file and checks its layout.
     pub fn open(path: &Path) -> Result<Self> {
         let file = open(path)?;
-        let content = |problem: String| Error::content(path, problem);
+        let content = |problem: Problem| Error::content(path, problem);
         let mut header = read_header(&file).map_err(content)?;
         let one_sample = 8.0 * 22.0 * header.grid.cells() as f64;
         require_memory(
@@ -66,7 +66,7 @@ impl DataReader {
             |name: &str, shape: &[usize]| find_array(&file, name, shape).map_err(content);
         let required = |name: &str, shape: &[usize]| {
             optional(name, shape)?
-                .ok_or_else(|| content(format!("it has no array '{name}'; {SEE_LAYOUT}")))
+                .ok_or_else(|| content(format!("it has no array '{name}'; {SEE_LAYOUT}").into()))
         };
         let first_piola = required("P", &tensor)?;
         let grain = optional("grain", &scalar)?;
@@ -235,25 +235,26 @@ impl DataReader {
     }
 }
 
-fn find_array(file: &hdf5::File, name: &str, shape: &[usize]) -> Result<Option<Array>, String> {
+fn find_array(file: &hdf5::File, name: &str, shape: &[usize]) -> Result<Option<Array>, Problem> {
     let Ok(data) = file.dataset(name) else { return Ok(None) };
     if data.shape() != shape {
         return Err(format!(
             "'{name}' has shape {:?} instead of {shape:?}; {SEE_LAYOUT}",
             data.shape()
-        ));
+        )
+        .into());
     }
     if let Some(Attribute::Text(unit)) = read_attribute(&data, "unit")
         && !name.starts_with(INPUTS)
         && stress_unit(&unit).is_some_and(|pascal| pascal != 1.0)
     {
-        return Err(format!("'{name}' is in {unit}; convert it to Pa"));
+        return Err(format!("'{name}' is in {unit}; convert it to Pa").into());
     }
     let is_f32 = data.dtype().is_ok_and(|kind| kind.is::<f32>());
     Ok(Some(Array { name: name.into(), data, rank: shape.len(), is_f32 }))
 }
 
-fn read_header(file: &hdf5::File) -> Result<Header, String> {
+fn read_header(file: &hdf5::File) -> Result<Header, Problem> {
     if file.link_exists("cell_to") {
         return Err("this is a DAMASK result; convert it with import-damask".into());
     }
@@ -269,7 +270,7 @@ fn read_header(file: &hdf5::File) -> Result<Header, String> {
     if !(1..=FORMAT_VERSION).any(|known| version == [known as f64]) {
         return Err(format!(
             "its format_version is {version:?} and this program reads up to {FORMAT_VERSION}; use a newer release"
-        ));
+        ).into());
     }
     let stress = file.dataset("P").map_err(|_| format!("it has no array 'P'; {SEE_LAYOUT}"))?;
     let (samples, shape) = match stress.shape()[..] {
@@ -278,11 +279,12 @@ fn read_header(file: &hdf5::File) -> Result<Header, String> {
         ref other => {
             return Err(format!(
                 "'P' has shape {other:?} instead of [n, 3, 3, n1, n2(, n3)]; {SEE_LAYOUT}"
-            ));
+            )
+            .into());
         }
     };
     if !(1..=MAX_SAMPLES).contains(&samples) {
-        return Err(format!("it has {samples} samples; a file holds 1 to {MAX_SAMPLES}"));
+        return Err(format!("it has {samples} samples; a file holds 1 to {MAX_SAMPLES}").into());
     }
     let size = match number_list("size")?[..] {
         [l1, l2, l3] => [l1, l2, l3],
@@ -304,11 +306,11 @@ fn read_header(file: &hdf5::File) -> Result<Header, String> {
     Ok(header)
 }
 
-fn choice<T: Choice>(file: &hdf5::File, name: &str) -> Result<Option<T>, String> {
+fn choice<T: Choice>(file: &hdf5::File, name: &str) -> Result<Option<T>, Problem> {
     let Some(value) = read_attribute(file, name).map(|value| value.to_string()) else {
         return Ok(None);
     };
     let unknown =
         || format!("its attribute '{name}' is {}; use {}", excerpt(&value), T::alternatives());
-    T::named(&value).map(Some).ok_or_else(unknown)
+    T::named(&value).map(Some).ok_or_else(unknown).map_err(Problem::from)
 }

@@ -1,5 +1,6 @@
 //! Which of a VTK file's arrays holds the grain numbers.
 
+use field_math::Problem;
 use field_math::words::{excerpt, listed};
 
 /// VTK's filters add arrays of their own, whose names start like this. They are never the grains.
@@ -13,7 +14,7 @@ const MASKS: [(&str, i64, bool); 2] =
 pub(super) fn choose<'a>(
     names: [Vec<&'a str>; 2],
     wanted: Option<&'a str>,
-) -> Result<(&'a str, bool), String> {
+) -> Result<(&'a str, bool), Problem> {
     let [cells, points] = names.map(|names| {
         names.into_iter().filter(|name| !name.starts_with(BOOKKEEPING)).collect::<Vec<_>>()
     });
@@ -24,26 +25,26 @@ pub(super) fn choose<'a>(
             "it has no cell array {}; `array` can be {}",
             excerpt(name),
             listed([cells, points].concat())
-        )),
+        ).into()),
         (None, _) if cells.contains(&"material") => Ok(("material", false)),
         (None, [only]) if points.is_empty() => Ok((only, false)),
         (None, []) if points.is_empty() => Err("it has no array of grain numbers; add one".into()),
         (None, _) if points.is_empty() => Err(format!(
             "its cell arrays are {}; name the grain numbers with `array`",
             listed(cells)
-        )),
+        ).into()),
         (None, _) => Err(format!(
             "it has no cell array 'material', and {} is point data, as Resample To Image leaves it; \
              name the grain numbers with `array`, which takes each point of such an array as a cell",
             listed(points)
-        )),
+        ).into()),
     }
 }
 
 /// Refuses grain numbers beside which a mask says that some mean nothing. `values` reads an array by name.
 pub(super) fn check_masks(
-    values: impl Fn(&str) -> Option<Result<Vec<i64>, String>>,
-) -> Result<(), String> {
+    values: impl Fn(&str) -> Option<Result<Vec<i64>, Problem>>,
+) -> Result<(), Problem> {
     for (mask, bits, marks_data) in MASKS {
         let blank = values(mask)
             .transpose()?
@@ -54,7 +55,7 @@ pub(super) fn check_masks(
         if blank > 0 {
             return Err(format!(
                 "by its array {mask}, {blank} cells lie outside the data and have no grain; resample within the data's bounds"
-            ));
+            ).into());
         }
     }
     Ok(())

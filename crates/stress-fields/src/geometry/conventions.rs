@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use field_math::Matrix;
 use field_math::Note;
+use field_math::Problem;
 use field_math::rotation::Orientation;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,9 +51,9 @@ const FRAMES: [(&str, [f64; 4]); 6] = [
 ];
 
 impl FromStr for SampleFrame {
-    type Err = String;
+    type Err = Problem;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Problem> {
         let named = FRAMES
             .iter()
             .find(|(name, _)| name.eq_ignore_ascii_case(text))
@@ -128,15 +129,17 @@ impl AngleUnit {
     }
 
     /// Refuses angles that cannot be in this unit, and doubts those that hardly are.
-    pub(super) fn check(self, angles: impl Iterator<Item = f64>) -> Result<Option<Note>, String> {
+    pub(super) fn check(self, angles: impl Iterator<Item = f64>) -> Result<Option<Note>, Problem> {
         let largest = angles.map(f64::abs).fold(0.0, f64::max);
         match self {
             Self::Radians if largest > 6.4 => Err(format!(
                 "an Euler angle is {largest}, which looks like degrees; pass `angles` degrees"
-            )),
+            )
+            .into()),
             _ if largest > 720.0 => Err(format!(
                 "an Euler angle is {largest:e}; the file is damaged, so export it again"
-            )),
+            )
+            .into()),
             Self::Degrees if largest > 0.0 && largest < 6.4 => Ok(Some(Note::Warning(format!(
                 "no Euler angle exceeds {largest}, which looks like radians; see `angles`"
             )))),

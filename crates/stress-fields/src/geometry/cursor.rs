@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use field_math::Problem;
 use field_math::words::excerpt;
 
 pub(super) const TRUNCATED: &str = "it ends before its data does; save or copy the file again";
@@ -36,22 +37,23 @@ impl<'a> Cursor<'a> {
         str::from_utf8(line).unwrap_or("?").trim()
     }
 
-    pub fn number<T: FromStr>(&mut self) -> Result<T, String> {
+    pub fn number<T: FromStr>(&mut self) -> Result<T, Problem> {
         match self.word() {
             "" => Err(TRUNCATED.into()),
             word => word.parse().map_err(|_| {
                 format!("{} stands where a number should; save the file again", excerpt(word))
+                    .into()
             }),
         }
     }
 
     /// Grows with what is there, so a false count allocates nothing.
-    pub fn numbers<T: FromStr>(&mut self, count: usize) -> Result<Vec<T>, String> {
+    pub fn numbers<T: FromStr>(&mut self, count: usize) -> Result<Vec<T>, Problem> {
         std::iter::repeat_with(|| self.number()).take(count).collect()
     }
 
     /// `count` values of `width` bytes each.
-    pub fn bytes(&mut self, count: usize, width: usize) -> Result<&'a [u8], String> {
+    pub fn bytes(&mut self, count: usize, width: usize) -> Result<&'a [u8], Problem> {
         let taken;
         (taken, self.0) = self.0.split_at_checked(count.saturating_mul(width)).ok_or(TRUNCATED)?;
         Ok(taken)

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use field_math::Note;
+use field_math::Problem;
 use field_math::phase::System;
 use field_math::rotation::Orientation;
 use field_math::words::{excerpt, listed};
@@ -39,7 +40,7 @@ pub(super) fn read(
     array: Option<&str>,
     conventions: &Conventions,
     admit: Admit,
-) -> Result<Geometry, String> {
+) -> Result<Geometry, Problem> {
     let image = find_image(file, array)?;
     let triple = |name: &str| {
         vector(&image, name).ok_or_else(|| format!("its geometry has no {name}; save it again"))
@@ -53,7 +54,8 @@ pub(super) fn read(
         return Err(format!(
             "it has no cell array {}; name the grain numbers with `array`",
             excerpt(name)
-        ));
+        )
+        .into());
     }
     let phases = matrices.phase_numbers(features.as_deref())?;
     let rotations = matrices.rotations(features.as_deref())?;
@@ -131,7 +133,7 @@ fn vector(image: &Group, name: &str) -> Option<[f64; 3]> {
 }
 
 /// The one image geometry; among several, the one with the array asked for.
-fn find_image(file: &hdf5::File, array: Option<&str>) -> Result<Group, String> {
+fn find_image(file: &hdf5::File, array: Option<&str>) -> Result<Group, Problem> {
     let roots = ROOTS.into_iter().filter_map(|name| file.group(name).ok());
     let children = |group: &Group| group.groups().unwrap_or_default();
     let near: Vec<Group> = roots.flat_map(|root| children(&root)).collect();
@@ -151,7 +153,7 @@ fn find_image(file: &hdf5::File, array: Option<&str>) -> Result<Group, String> {
     match &images[..] {
         [only] => Ok(only.clone()),
         [] => Err("this HDF5 file holds no image geometry of DREAM.3D; check that it is the file you meant".into()),
-        _ => Err(format!("it holds the geometries {}; save only one", listed(images.iter().map(|image| image.name())))),
+        _ => Err(format!("it holds the geometries {}; save only one", listed(images.iter().map(|image| image.name()))).into()),
     }
 }
 
@@ -164,7 +166,7 @@ impl Matrices {
         &self,
         name: &str,
         components: usize,
-    ) -> Result<Option<Vec<T>>, String> {
+    ) -> Result<Option<Vec<T>>, Problem> {
         let cells: usize = self.cells.iter().product();
         let fits = |array: &Dataset| {
             array.shape().starts_with(&self.cells) && array.size() == cells * components
@@ -173,7 +175,11 @@ impl Matrices {
     }
 
     /// The one array that has none of the usual names, but one of these words in its own.
-    fn unusual(&self, words: &[&str], widths: &[usize]) -> Result<Option<(String, usize)>, String> {
+    fn unusual(
+        &self,
+        words: &[&str],
+        widths: &[usize],
+    ) -> Result<Option<(String, usize)>, Problem> {
         let arrays = self.groups.iter().flat_map(|group| group.datasets().unwrap_or_default());
         let candidate = |array: Dataset| {
             let (name, width) =
@@ -193,12 +199,12 @@ impl Matrices {
                 "the arrays {} could each hold its {}s; rename the right one to EulerAngles or Phases, or save only that",
                 listed(found.keys()),
                 words[0]
-            ));
+            ).into());
         }
         Ok(found.pop_first())
     }
 
-    fn rotations(&self, features: Option<&[i64]>) -> Result<Option<Rotations>, String> {
+    fn rotations(&self, features: Option<&[i64]>) -> Result<Option<Rotations>, Problem> {
         let usual = ROTATIONS.iter().find(|(name, _)| self.arrays(name).next().is_some());
         let found = match usual {
             Some(&(name, width)) => Some((name.to_owned(), width)),
@@ -209,12 +215,12 @@ impl Matrices {
             return Err(format!(
                 "its array {} may hold orientations, but its name does not say how; convert it to Euler angles named EulerAngles",
                 excerpt(&name)
-            ));
+            ).into());
         }
         Ok(self.anywhere(&name, width, features)?.map(|values| Rotations { name, values, width }))
     }
 
-    fn phase_numbers(&self, features: Option<&[i64]>) -> Result<Option<Vec<i64>>, String> {
+    fn phase_numbers(&self, features: Option<&[i64]>) -> Result<Option<Vec<i64>>, Problem> {
         let usual = ["Phases", "Phase"].into_iter().find(|name| self.arrays(name).next().is_some());
         let name = match usual {
             Some(name) => Some(name.to_owned()),
@@ -229,7 +235,7 @@ impl Matrices {
         name: &str,
         components: usize,
         features: Option<&[i64]>,
-    ) -> Result<Option<Vec<T>>, String> {
+    ) -> Result<Option<Vec<T>>, Problem> {
         if let Some(values) = self.of_cells(name, components)? {
             return Ok(Some(values));
         }

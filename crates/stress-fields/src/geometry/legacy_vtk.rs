@@ -1,5 +1,6 @@
 //! VTK's legacy format, as Neper, DREAM.3D and DAMASK 2 write it.
 
+use field_math::Problem;
 use field_math::words::excerpt;
 
 use super::arrays::{check_masks, choose};
@@ -33,7 +34,7 @@ struct Parser<'a> {
     tuples: usize,
 }
 
-pub(super) fn parse(bytes: &[u8], wanted: Option<&str>, admit: Admit) -> Result<Geometry, String> {
+pub(super) fn parse(bytes: &[u8], wanted: Option<&str>, admit: Admit) -> Result<Geometry, Problem> {
     let mut cursor = Cursor::new(bytes);
     let (_version, _title) = (cursor.line(), cursor.line());
     let is_binary = cursor.word().eq_ignore_ascii_case("binary");
@@ -72,12 +73,12 @@ impl<'a> Parser<'a> {
         self.points.map(|points| if on_points || points < 2 { points } else { points - 1 })
     }
 
-    fn triple<T: std::str::FromStr>(&mut self) -> Result<[T; 3], String> {
+    fn triple<T: std::str::FromStr>(&mut self) -> Result<[T; 3], Problem> {
         Ok([self.cursor.number()?, self.cursor.number()?, self.cursor.number()?])
     }
 
     /// Takes one keyword and what belongs to it.
-    fn entry(&mut self, admit: Admit) -> Result<(), String> {
+    fn entry(&mut self, admit: Admit) -> Result<(), Problem> {
         let keyword = self.cursor.word().to_uppercase();
         match &keyword[..] {
             "DATASET" => {
@@ -86,7 +87,7 @@ impl<'a> Parser<'a> {
                     return Err(format!(
                         "it holds {}, not an image; in ParaView, use Resample To Image and save as .vti",
                         excerpt(&kind)
-                    ));
+                    ).into());
                 }
             }
             "DIMENSIONS" => {
@@ -132,7 +133,8 @@ impl<'a> Parser<'a> {
                 return Err(format!(
                     "it has {}, which is not understood; open it in ParaView and save it as .vti",
                     excerpt(&keyword)
-                ));
+                )
+                .into());
             }
         }
         Ok(())
@@ -144,7 +146,7 @@ impl<'a> Parser<'a> {
         kind: &str,
         components: usize,
         tuples: usize,
-    ) -> Result<(), String> {
+    ) -> Result<(), Problem> {
         let array = self.array(name, kind, components, tuples)?;
         self.arrays[self.section].push(array);
         Ok(())
@@ -156,7 +158,7 @@ impl<'a> Parser<'a> {
         kind: &str,
         components: usize,
         tuples: usize,
-    ) -> Result<Array<'a>, String> {
+    ) -> Result<Array<'a>, Problem> {
         let unknown = || {
             format!("the array {} has the type {}; remove that array", excerpt(name), excerpt(kind))
         };
@@ -180,7 +182,7 @@ impl<'a> Parser<'a> {
         Ok(array)
     }
 
-    fn coordinates(&mut self, axis: usize) -> Result<(), String> {
+    fn coordinates(&mut self, axis: usize) -> Result<(), Problem> {
         let (count, kind) = (self.cursor.number()?, self.cursor.line());
         let Array { binary, mut start, .. } = self.array("", kind, 1, count)?;
         let places: Vec<f64> = match binary {
@@ -209,16 +211,16 @@ impl<'a> Parser<'a> {
 }
 
 impl Array<'_> {
-    fn whole_numbers(&self, cells: usize) -> Result<Vec<i64>, String> {
+    fn whole_numbers(&self, cells: usize) -> Result<Vec<i64>, Problem> {
         let (name, mut cursor) = (excerpt(self.name), self.start);
         match self.binary {
             _ if self.components != 1 => Err(format!(
                 "the array {name} has several components; name the grain numbers with `array`"
-            )),
+            ).into()),
             _ if self.count != cells => Err(format!(
                 "its dimensions promise {cells} cells but the array {name} holds {}; save the file again",
                 self.count
-            )),
+            ).into()),
             Some(number_type) => number_type.decode(cursor.bytes(cells, number_type.width)?),
             None => (0..cells).map(|_| parse_word(cursor.word())).collect(),
         }

@@ -27,6 +27,7 @@ use std::io::Read;
 use std::path::Path;
 
 use field_math::Note;
+use field_math::Problem;
 use field_math::limits::require_memory;
 
 use self::conventions::Conventions;
@@ -52,14 +53,14 @@ pub struct Geometry {
     /// The grain number that marks a void, if the format has such a mark and the file uses it.
     pub(crate) void: Option<i64>,
     /// The first temperature of each cell, or why there is none, if the format can hold one.
-    pub(crate) temperature: Option<Result<Vec<f64>, String>>,
+    pub(crate) temperature: Option<Result<Vec<f64>, Problem>>,
     /// What was found and assumed about the grid, and warnings.
     #[doc(hidden)]
     pub notes: Vec<Note>,
 }
 
 /// A check of the grid, made as soon as the header has given it.
-type Admit<'a> = &'a dyn Fn(&Grid) -> Result<(), String>;
+type Admit<'a> = &'a dyn Fn(&Grid) -> Result<(), Problem>;
 
 impl Geometry {
     #[doc(hidden)]
@@ -135,7 +136,7 @@ impl Geometry {
         bytes_per_cell: f64,
     ) -> Result<Self> {
         let (unreadable, wrong) =
-            (|source| Error::read(path, source), |problem| Error::content(path, problem));
+            (|source| Error::read(path, source), |problem: Problem| Error::content(path, problem));
         let admit = |grid: &Grid| {
             let needed = bytes_per_cell * grid.cells() as f64;
             require_memory(
@@ -143,7 +144,7 @@ impl Geometry {
                 needed,
                 "use a coarser grid or a larger machine",
             )
-            .map_err(|error| error.to_string())
+            .map_err(|error| error.to_string().into())
         };
         let (mut file, mut bytes) = (fs::File::open(path).map_err(unreadable)?, Vec::new());
         file.by_ref().take(4).read_to_end(&mut bytes).map_err(unreadable)?;
@@ -156,7 +157,7 @@ impl Geometry {
             return scan::cpr::read(path, conventions, &admit);
         }
         if let Some(problem) = foreign::by_name(path).filter(|_| !could_be_ours(&bytes)) {
-            return Err(wrong(problem));
+            return Err(wrong(problem.into()));
         }
         let length = file.metadata().map_err(unreadable)?.len() as f64;
         require_memory(format!("reading {}", path.display()), 2.0 * length, "use a coarser grid")?;
@@ -187,9 +188,9 @@ impl Geometry {
     }
 }
 
-fn in_kelvin(temperatures: Vec<f64>) -> Result<Vec<f64>, String> {
+fn in_kelvin(temperatures: Vec<f64>) -> Result<Vec<f64>, Problem> {
     match temperatures.iter().find(|value| !(1e-3..1e5).contains(*value)) {
-        Some(value) => Err(format!("its array T holds {value}; give temperatures in K")),
+        Some(value) => Err(format!("its array T holds {value}; give temperatures in K").into()),
         None => Ok(temperatures),
     }
 }
@@ -211,7 +212,7 @@ fn read_hdf5(
     let geometry = if dream3d::ROOTS.iter().any(|root| file.link_exists(root)) {
         dream3d::read(&file, array, conventions, admit)
     } else if scans.is_empty() {
-        Err(foreign::by_name(path).unwrap_or_else(|| foreign::hdf5(&file)))
+        Err(foreign::by_name(path).unwrap_or_else(|| foreign::hdf5(&file)).into())
     } else {
         scan::h5::read(&scans, array, conventions, admit)
     };
@@ -220,12 +221,14 @@ fn read_hdf5(
 
 /// A `.vti` that is stored inside another file, if it has this shape.
 pub(crate) fn embedded(vti: &str, shape: [usize; 3]) -> Option<Geometry> {
-    let admit = |grid: &Grid| if grid.shape() == shape { Ok(()) } else { Err(String::new()) };
+    let admit = |grid: &Grid| {
+        if grid.shape() == shape { Ok(()) } else { Err(String::new()) }.map_err(Problem::from)
+    };
     vti::parse(vti.as_bytes(), None, &admit).ok()
 }
 
 /// A grid from a file's header, if it is one that the caller can take.
-fn admitted(shape: [usize; 3], spacing: [f64; 3], admit: Admit) -> Result<Grid, String> {
+fn admitted(shape: [usize; 3], spacing: [f64; 3], admit: Admit) -> Result<Grid, Problem> {
     let mut size = [0, 1, 2].map(|axis| spacing[axis] * shape[axis] as f64);
     // Flat images are often given no thickness.
     let longest = size.into_iter().fold(0.0, f64::max);

@@ -1,5 +1,6 @@
 //! A NumPy array of grain numbers, with axes x1, x2(, x3).
 
+use field_math::Problem;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use super::numbers::{Kind, NumberType};
@@ -8,7 +9,7 @@ use crate::Grid;
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 
-pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, String> {
+pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, Problem> {
     const DAMAGED: &str = "its header is truncated or damaged; save it again with numpy.save";
     if !header_is_plain(bytes) {
         return Err(DAMAGED.into());
@@ -20,7 +21,9 @@ pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, String> {
     let shape = match *header.shape() {
         [n1, n2] => [n1, n2, 1],
         [n1, n2, n3] => [n1, n2, n3],
-        ref other => return Err(format!("its shape is {other:?}; save an array with 2 or 3 axes")),
+        ref other => {
+            return Err(format!("its shape is {other:?}; save an array with 2 or 3 axes").into());
+        }
     };
     let grid = Grid::unit(shape.map(|side| side as usize)).map_err(|error| error.to_string())?;
     let promised = grid.cells() * number_type.width;
@@ -28,7 +31,8 @@ pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, String> {
         let held = data.len();
         return Err(format!(
             "its header promises {promised} bytes of data but it holds {held}; save it again"
-        ));
+        )
+        .into());
     }
     admit(&grid)?;
     let mut grain = number_type.decode(&data[..promised])?;

@@ -1,5 +1,6 @@
 //! Grain numbers from the bytes or words of any numeric type.
 
+use field_math::Problem;
 use field_math::words::excerpt;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,7 +37,7 @@ impl NumberType {
         if self.width == 4 { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits) }
     }
 
-    pub fn decode_reals(&self, bytes: &[u8]) -> Result<Vec<f64>, String> {
+    pub fn decode_reals(&self, bytes: &[u8]) -> Result<Vec<f64>, Problem> {
         match self.kind {
             Kind::Real => {
                 Ok(bytes.chunks_exact(self.width).map(|bytes| self.real(bytes)).collect())
@@ -45,13 +46,15 @@ impl NumberType {
         }
     }
 
-    pub fn decode(&self, bytes: &[u8]) -> Result<Vec<i64>, String> {
+    pub fn decode(&self, bytes: &[u8]) -> Result<Vec<i64>, Problem> {
         let unused = 64 - 8 * self.width;
         let value = |bytes| {
             let bits = self.bits(bytes);
             match self.kind {
                 Kind::Signed => Ok((bits << unused) as i64 >> unused),
-                Kind::Unsigned => i64::try_from(bits).map_err(|_| not_a_grain(&bits.to_string())),
+                Kind::Unsigned => {
+                    i64::try_from(bits).map_err(|_| not_a_grain(&bits.to_string()).into())
+                }
                 Kind::Real => whole(self.real(bytes)),
             }
         };
@@ -59,14 +62,14 @@ impl NumberType {
     }
 }
 
-pub(super) fn parse_word(word: &str) -> Result<i64, String> {
+pub(super) fn parse_word(word: &str) -> Result<i64, Problem> {
     word.parse().or_else(|_| whole(word.parse().map_err(|_| not_a_grain(word))?))
 }
 
 /// ParaView's filters turn integers into reals, so whole reals count as grain numbers.
-fn whole(value: f64) -> Result<i64, String> {
+fn whole(value: f64) -> Result<i64, Problem> {
     let exact = value.fract() == 0.0 && value.abs() < 9e15;
-    if exact { Ok(value as i64) } else { Err(not_a_grain(&value.to_string())) }
+    if exact { Ok(value as i64) } else { Err(not_a_grain(&value.to_string()).into()) }
 }
 
 fn not_a_grain(text: &str) -> String {

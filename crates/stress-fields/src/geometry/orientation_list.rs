@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use field_math::Note;
+use field_math::Problem;
 use field_math::rotation::Orientation;
 use field_math::words::excerpt;
 
@@ -97,7 +98,7 @@ fn vpsc_start(line: &str) -> Option<(Form, usize)> {
 }
 
 /// Every line that is neither empty nor a comment must be a row.
-fn rows<'a>(lines: impl Iterator<Item = &'a (usize, &'a str)>) -> Result<Vec<Row>, String> {
+fn rows<'a>(lines: impl Iterator<Item = &'a (usize, &'a str)>) -> Result<Vec<Row>, Problem> {
     let row = |&(number, line): &(usize, &str)| {
         let wrong = || {
             format!("line {number}, {}, is no row of numbers; mend it, or delete it", excerpt(line))
@@ -107,7 +108,7 @@ fn rows<'a>(lines: impl Iterator<Item = &'a (usize, &'a str)>) -> Result<Vec<Row
     lines.filter(|(_, line)| !line.starts_with(['#', '%'])).map(row).collect()
 }
 
-fn by_headings(line: &str, count: usize) -> Option<Result<Layout, String>> {
+fn by_headings(line: &str, count: usize) -> Option<Result<Layout, Problem>> {
     let bare = line.trim_start_matches(['#', '%', '*']).to_lowercase().replace(['_', '°'], "");
     let names: Vec<&str> = words(&bare)
         .filter_map(|word| word.split(['(', '[']).next())
@@ -131,7 +132,8 @@ fn by_headings(line: &str, count: usize) -> Option<Result<Layout, String>> {
     };
     Some(match (0..count).find(is_unknown).filter(|_| weight.is_none()) {
         Some(at) => {
-            Err(format!("its column {} may be a weight; name it 'weight', or delete it", at + 1))
+            Err(format!("its column {} may be a weight; name it 'weight', or delete it", at + 1)
+                .into())
         }
         None => Ok(Layout {
             form,
@@ -148,7 +150,7 @@ fn table(
     lines: &[(usize, &str)],
     header: &str,
     notes: &mut Vec<Note>,
-) -> Option<Result<(Layout, Vec<Row>), String>> {
+) -> Option<Result<(Layout, Vec<Row>), Problem>> {
     let starts: Vec<_> =
         (0..lines.len()).filter_map(|at| Some((at, vpsc_start(lines[at].1)?))).collect();
     if let Some(&(at, (form, count))) = starts.last() {
@@ -160,7 +162,8 @@ fn table(
             return Some(Err(format!(
                 "line {} promises {count} orientations, and {held} follow; copy the file again",
                 lines[at].0
-            )));
+            )
+            .into()));
         }
         notes.extend((starts.len() > 1).then(|| {
             Note::Warning(format!(
@@ -254,7 +257,7 @@ impl OrientationList {
             .map_err(|problem| Error::content(path, problem))
     }
 
-    fn parse(text: &str, conventions: &Conventions) -> Option<Result<Self, String>> {
+    fn parse(text: &str, conventions: &Conventions) -> Option<Result<Self, Problem>> {
         let lines: Vec<(usize, &str)> =
             (1..).zip(text.lines().map(str::trim)).filter(|line| !line.1.is_empty()).collect();
         let above = lines.iter().take_while(|line| numbers(line.1).is_none()).take(100);
@@ -271,7 +274,7 @@ impl OrientationList {
         header: &str,
         conventions: &Conventions,
         mut notes: Vec<Note>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Problem> {
         let needed = layout
             .rotation
             .iter()
@@ -279,14 +282,16 @@ impl OrientationList {
             .chain(&layout.phase)
             .fold(0, |most, &at| at.max(most));
         if let Some((line, _)) = rows.iter().find(|row| row.1.len() <= needed) {
-            return Err(format!("line {line} has fewer than {} numbers; mend it", needed + 1));
+            return Err(
+                format!("line {line} has fewer than {} numbers; mend it", needed + 1).into()
+            );
         }
         let is_numbered =
             rows.len() > 2 && rows.windows(2).all(|pair| pair[1].1[0] == pair[0].1[0] + 1.0);
         if layout.has_densities.is_none() && layout.weight.is_some() && is_numbered {
             return Err(format!(
                 "its first column may count the grains; {HEADER}, 'id phi1 Phi phi2', or 'Grain ID, Rodrigues vector'"
-            ));
+            ).into());
         }
         let mut triples: Vec<[f64; 3]> =
             rows.iter().map(|row| layout.rotation.map(|at| row.1[at])).collect();
@@ -308,7 +313,7 @@ impl OrientationList {
         if grid.is_some() && layout.has_densities.is_none() {
             return Err(format!(
                 "its angles form a grid, so its last column may hold densities or weights; {HEADER}, or with 'density' last"
-            ));
+            ).into());
         }
 
         let is_orthotropic = header.lines().any(|line| {
@@ -329,7 +334,8 @@ impl OrientationList {
             if weight < 0.0 && grid.is_none() {
                 return Err(format!(
                     "line {line} has the weight {weight}; give weights of 0 or more"
-                ));
+                )
+                .into());
             }
             let given = match layout.form {
                 Form::Bunge => Orientation::from_euler([a, b, c].map(f64::to_radians)),
@@ -340,7 +346,7 @@ impl OrientationList {
                 Form::Rodrigues => Orientation::normalised([1.0, a, b, c]),
             };
             if !given.length().is_normal() {
-                return Err(format!("line {line} is no rotation; mend it"));
+                return Err(format!("line {line} is no rotation; mend it").into());
             }
             let (weight, phase) = (
                 weight * grid.as_ref().map_or(1.0, |marks| volume(marks, [a, b, c])),

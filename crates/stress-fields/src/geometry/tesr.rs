@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::FRAC_PI_2;
 
+use field_math::Problem;
 use field_math::phase::System;
 use field_math::rotation::Orientation;
 use field_math::words::{Choice, excerpt};
@@ -43,7 +44,7 @@ pub(super) fn parse(
     bytes: &[u8],
     conventions: &Conventions,
     admit: Admit,
-) -> Result<Geometry, String> {
+) -> Result<Geometry, Problem> {
     let (mut cursor, mut raster) = (Cursor::new(bytes), Raster::default());
     loop {
         match cursor.word() {
@@ -61,7 +62,7 @@ impl<'a> Raster<'a> {
         cursor: &mut Cursor<'a>,
         conventions: &Conventions,
         admit: Admit,
-    ) -> Result<(), String> {
+    ) -> Result<(), Problem> {
         let cells = self.grid.map_or(0, |grid| grid.cells());
         match keyword {
             "**format" => {
@@ -101,7 +102,7 @@ impl<'a> Raster<'a> {
         self.version < 2.15
     }
 
-    fn data_format(&self, cursor: &mut Cursor<'a>) -> Result<&'a str, String> {
+    fn data_format(&self, cursor: &mut Cursor<'a>) -> Result<&'a str, Problem> {
         let format = self.format.unwrap_or_else(|| cursor.word());
         if cursor.peek() == "*file" {
             return Err("its data is in another file; let Neper write it as one .tesr".into());
@@ -110,12 +111,13 @@ impl<'a> Raster<'a> {
             return Err(format!(
                 "its data has the format {}; write it with -tesrformat ascii",
                 excerpt(format)
-            ));
+            )
+            .into());
         }
         Ok(format)
     }
 
-    fn whole_numbers(&self, cursor: &mut Cursor<'a>, count: usize) -> Result<Vec<i64>, String> {
+    fn whole_numbers(&self, cursor: &mut Cursor<'a>, count: usize) -> Result<Vec<i64>, Problem> {
         match self.data_format(cursor)? {
             "ascii" => cursor.numbers(count),
             format => {
@@ -131,7 +133,7 @@ impl<'a> Raster<'a> {
         count: usize,
         has_format: bool,
         conventions: &Conventions,
-    ) -> Result<Rotations, String> {
+    ) -> Result<Rotations, Problem> {
         let word = cursor.word();
         let (descriptor, label) = word.split_once(':').unwrap_or((word, ""));
         let is_inverse = label == if self.is_old() { "passive" } else { "active" };
@@ -164,7 +166,8 @@ impl<'a> Raster<'a> {
                 return Err(format!(
                     "its orientations are given as {}; write them with -oridescriptor rodrigues",
                     excerpt(word)
-                ));
+                )
+                .into());
             }
         };
         let values: Vec<f64> = match if has_format { self.data_format(cursor)? } else { "ascii" } {
@@ -182,7 +185,7 @@ impl<'a> Raster<'a> {
         })
     }
 
-    fn geometry(self, conventions: &Conventions) -> Result<Geometry, String> {
+    fn geometry(self, conventions: &Conventions) -> Result<Geometry, Problem> {
         let grid = self.grid.ok_or("it has no section **general; save it again")?;
         let cells = grid.cells();
         if self.data.len() != cells && (self.of_cells.is_none() || !self.data.is_empty()) {
@@ -222,7 +225,7 @@ impl<'a> Raster<'a> {
                 None => Ok(None),
             };
         let crystals =
-            reordered(&grid, &(0..cells).map(crystal).collect::<Result<Vec<_>, String>>()?);
+            reordered(&grid, &(0..cells).map(crystal).collect::<Result<Vec<_>, Problem>>()?);
         let phase = NamedPhase { name: None, system: self.system.map(Some) };
         let numbers = if self.groups.is_empty() { &[1][..] } else { &self.groups };
         let phases: BTreeMap<_, _> =
@@ -247,7 +250,7 @@ fn raw<'a>(
     format: &str,
     count: usize,
     kind: Kind,
-) -> Result<(NumberType, &'a [u8]), String> {
+) -> Result<(NumberType, &'a [u8]), Problem> {
     cursor.line();
     let stated = format
         .trim_start_matches("binary")

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use field_math::Note;
+use field_math::Problem;
 use field_math::phase::System;
 use field_math::rotation::Orientation;
 use field_math::words::excerpt;
@@ -65,7 +66,7 @@ impl Texture {
         mut known: BTreeMap<i64, NamedPhase>,
         habits: &Habits,
         conventions: &Conventions,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Problem> {
         let sense = conventions.rotation.unwrap_or(habits.sense);
         let ours = |orientation| conventions.passive_in_map(orientation, habits.sense);
         let is_indexed = cells.iter().map(Option::is_some).collect();
@@ -176,7 +177,7 @@ fn neighbours(grid: &Grid, cell: usize) -> impl Iterator<Item = usize> {
 }
 
 /// Lets the indexed cells grow into the others, a layer at a time.
-fn filled(grid: &Grid, mut cells: Vec<Indexed>) -> Result<Vec<(i64, Orientation)>, String> {
+fn filled(grid: &Grid, mut cells: Vec<Indexed>) -> Result<Vec<(i64, Orientation)>, Problem> {
     let has_gaps = cells.contains(&None);
     let mut front: VecDeque<usize> =
         (0..cells.len()).filter(|&cell| has_gaps && cells[cell].is_some()).collect();

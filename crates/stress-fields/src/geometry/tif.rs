@@ -2,6 +2,7 @@
 
 use std::io::Cursor;
 
+use field_math::Problem;
 use tiff::ColorType;
 use tiff::decoder::{Decoder, DecodingResult};
 use tiff::tags::Tag;
@@ -22,14 +23,15 @@ fn damaged(cause: tiff::TiffError) -> String {
     )
 }
 
-pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, String> {
+pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, Problem> {
     let open = || Stack::new(Cursor::new(bytes)).map_err(damaged);
     let grid = measure(open()?)?;
     admit(&grid)?;
     if grid.cells() / BEST_RATIO > bytes.len() {
         return Err(format!(
             "its header promises {grid} pixels, which the file is too short to hold; save it again"
-        ));
+        )
+        .into());
     }
     let (mut stack, mut values) = (open()?, Vec::new());
     for page in 0..grid.shape()[2] {
@@ -50,7 +52,7 @@ pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, String> {
 }
 
 /// The grid, from the pages' headers alone.
-fn measure(mut stack: Stack) -> Result<Grid, String> {
+fn measure(mut stack: Stack) -> Result<Grid, Problem> {
     let (first, mut pages) = (stack.dimensions().map_err(damaged)?, 1);
     let description = stack.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
     let stated = |key: &str| {
@@ -66,7 +68,8 @@ fn measure(mut stack: Stack) -> Result<Grid, String> {
         if stack.dimensions().map_err(damaged)? != first {
             return Err(format!(
                 "its page {pages} has another size than the first; save only the stack"
-            ));
+            )
+            .into());
         }
     }
     // ImageJ interleaves channels and times with the slices, and lists only the first page of a huge stack.
@@ -79,10 +82,10 @@ fn measure(mut stack: Stack) -> Result<Grid, String> {
                 .into(),
         );
     }
-    grid(pages)
+    grid(pages).map_err(Problem::from)
 }
 
-fn pixels(stack: &mut Stack, width: usize) -> Result<Vec<i64>, String> {
+fn pixels(stack: &mut Stack, width: usize) -> Result<Vec<i64>, Problem> {
     let ColorType::Gray(bits @ (1 | 8 | 16 | 32 | 64)) = stack.colortype().map_err(damaged)? else {
         return Err(
             "it has colours or an unusual depth; save it with one grey value for each grain".into(),

@@ -3,13 +3,14 @@
 use std::collections::HashMap;
 use std::str::FromStr;
 
+use field_math::Problem;
+use field_math::words::excerpt;
 use quick_xml::events::{BytesStart, Event};
 
 use super::arrays::{check_masks, choose};
 use super::numbers::{Kind, NumberType, parse_word};
 use super::vti_payload::{Compressor, Framing, decode_base64};
 use super::{Admit, Geometry, admitted, place_block};
-use field_math::words::excerpt;
 
 /// An element's attributes, and its own text.
 #[derive(Default)]
@@ -51,7 +52,7 @@ struct Document<'a> {
     appended: Option<(Element, &'a [u8])>,
 }
 
-pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<Geometry, String> {
+pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<Geometry, Problem> {
     let document = Document::parse(bytes)?;
     let first = document.pieces.first().ok_or("it has no Piece; save the file again")?;
     let (name, on_points) = choose(
@@ -109,7 +110,7 @@ pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<G
 }
 
 impl<'a> Document<'a> {
-    fn parse(bytes: &'a [u8]) -> Result<Self, String> {
+    fn parse(bytes: &'a [u8]) -> Result<Self, Problem> {
         let damaged = |cause: &dyn std::fmt::Display| {
             format!(
                 "its XML is truncated or damaged ({}); save the file again",
@@ -123,7 +124,7 @@ impl<'a> Document<'a> {
         let underscore = find(0, b"<AppendedData").and_then(|tag| find(find(tag, b">")?, b"_"));
         let (markup, _, _) = encoding_rs::UTF_8.decode(&bytes[..underscore.unwrap_or(bytes.len())]);
         if !markup.contains("<VTKFile") {
-            return Err(super::foreign::unknown());
+            return Err(super::foreign::unknown().into());
         }
         let mut reader = quick_xml::Reader::from_str(&markup);
         let mut document = Self::default();
@@ -175,34 +176,36 @@ impl<'a> Document<'a> {
                 "it holds {}, which is no image; {}",
                 excerpt(document.root.get("type")),
                 super::foreign::RESAMPLE
-            ));
+            )
+            .into());
         }
         if !open.is_empty() && document.appended.is_none() {
-            return Err(damaged(&"it ends before its last closing tag"));
+            return Err(damaged(&"it ends before its last closing tag").into());
         }
         Ok(document)
     }
 
     /// The array `name`, unless a mask beside it says that some of its values mean nothing.
-    fn grains(&self, arrays: &[Element], name: &str, cells: usize) -> Result<Vec<i64>, String> {
+    fn grains(&self, arrays: &[Element], name: &str, cells: usize) -> Result<Vec<i64>, Problem> {
         let named = |name: &str| arrays.iter().find(|array| array.get("Name") == name);
         check_masks(|mask| named(mask).map(|array| self.values(array, cells)))?;
         let array = named(name).ok_or("its pieces have different arrays; save it as one piece")?;
         self.values(array, cells)
     }
 
-    fn temperatures(&self, arrays: &[Element], cells: usize) -> Result<Vec<f64>, String> {
+    fn temperatures(&self, arrays: &[Element], cells: usize) -> Result<Vec<f64>, Problem> {
         let array = arrays.iter().find(|array| array.get("Name") == "T");
         let array = array.ok_or(
             "it has no cell array T; add one with the first temperature of each cell, in K",
         )?;
         let parse = |word: &str| {
-            word.parse().map_err(|_| format!("{} in its array T is no number", excerpt(word)))
+            word.parse()
+                .map_err(|_| format!("{} in its array T is no number", excerpt(word)).into())
         };
         super::in_kelvin(self.read(array, cells, parse, NumberType::decode_reals)?)
     }
 
-    fn values(&self, array: &Element, cells: usize) -> Result<Vec<i64>, String> {
+    fn values(&self, array: &Element, cells: usize) -> Result<Vec<i64>, Problem> {
         self.read(array, cells, parse_word, NumberType::decode)
     }
 
@@ -210,21 +213,22 @@ impl<'a> Document<'a> {
         &self,
         array: &Element,
         cells: usize,
-        parse: impl Fn(&str) -> Result<T, String>,
-        decode: impl Fn(&NumberType, &[u8]) -> Result<Vec<T>, String>,
-    ) -> Result<Vec<T>, String> {
+        parse: impl Fn(&str) -> Result<T, Problem>,
+        decode: impl Fn(&NumberType, &[u8]) -> Result<Vec<T>, Problem>,
+    ) -> Result<Vec<T>, Problem> {
         let name = excerpt(array.get("Name"));
         if !matches!(array.get("NumberOfComponents"), "" | "1") {
             return Err(format!(
                 "the array {name} has several components; name the grain numbers with `array`"
-            ));
+            )
+            .into());
         }
         if array.get("format") == "ascii" {
             let held = array.text.split_whitespace().count();
             if held != cells {
                 return Err(format!(
                     "the extent promises {cells} cells but the array {name} holds {held}; save the file again"
-                ));
+                ).into());
             }
             return array.text.split_whitespace().map(parse).collect();
         }
@@ -242,12 +246,13 @@ impl<'a> Document<'a> {
                     framing.unpack(&decode_base64(text)?, expected)
                 }
             }
-            _ => Err(format!("the data of the array {name} is missing; save the file again")),
+            _ => Err(format!("the data of the array {name} is missing; save the file again"))
+                .map_err(Problem::from),
         };
         decode(&number_type, &bytes?)
     }
 
-    fn number_type(&self, name: &str) -> Result<NumberType, String> {
+    fn number_type(&self, name: &str) -> Result<NumberType, Problem> {
         let name = if name == "Char" { "Int8" } else { name };
         let kinds = [("Int", Kind::Signed), ("UInt", Kind::Unsigned), ("Float", Kind::Real)];
         let big_endian = self.root.get("byte_order") == "BigEndian";
@@ -256,10 +261,11 @@ impl<'a> Document<'a> {
         });
         known.ok_or_else(|| {
             format!("the type {} cannot hold grain numbers; use an integer array", excerpt(name))
+                .into()
         })
     }
 
-    fn framing(&self) -> Result<Framing, String> {
+    fn framing(&self) -> Result<Framing, Problem> {
         let compressor = match self.root.get("compressor") {
             "" => None,
             "vtkZLibDataCompressor" => Some(Compressor::Zlib),
@@ -268,7 +274,8 @@ impl<'a> Document<'a> {
                 return Err(format!(
                     "it is compressed by {}; save it with zlib, LZ4 or none",
                     excerpt(other)
-                ));
+                )
+                .into());
             }
         };
         let count_type = self.number_type(match self.root.get("header_type") {
@@ -295,22 +302,22 @@ impl Element {
         self.attributes.get(name).map_or("", String::as_str)
     }
 
-    fn numbers<T: FromStr, const N: usize>(&self, name: &str) -> Result<Option<[T; N]>, String> {
+    fn numbers<T: FromStr, const N: usize>(&self, name: &str) -> Result<Option<[T; N]>, Problem> {
         let Some(text) = self.attributes.get(name) else { return Ok(None) };
         let numbers: Option<Vec<T>> =
             text.split_whitespace().map(|word| word.parse().ok()).collect();
         let numbers = numbers.and_then(|numbers| numbers.try_into().ok());
         numbers
             .map(Some)
-            .ok_or_else(|| format!("{name} is {} but must be {N} numbers", excerpt(text)))
+            .ok_or_else(|| format!("{name} is {} but must be {N} numbers", excerpt(text)).into())
     }
 
     /// The first point, and the number of cells or points along each axis.
-    fn extent(&self, name: &str, of_points: bool) -> Result<([i32; 3], [usize; 3]), String> {
+    fn extent(&self, name: &str, of_points: bool) -> Result<([i32; 3], [usize; 3]), Problem> {
         let bounds: [i32; 6] =
             self.numbers(name)?.ok_or_else(|| format!("it has no {name}; save the file again"))?;
         if bounds.chunks(2).any(|pair| pair[1] < pair[0]) {
-            return Err(format!("its {name} {bounds:?} is empty; save the file again"));
+            return Err(format!("its {name} {bounds:?} is empty; save the file again").into());
         }
         // A single layer of points counts as one layer of cells.
         let cells = |axis: usize| {

@@ -4,6 +4,7 @@ use std::io::Read;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use field_math::Problem;
 
 use super::numbers::NumberType;
 
@@ -26,7 +27,7 @@ pub(super) struct Framing {
 }
 
 /// VTK encodes an array's header and its data separately, so padding may come in the middle.
-pub(super) fn decode_base64(text: &[u8]) -> Result<Vec<u8>, String> {
+pub(super) fn decode_base64(text: &[u8]) -> Result<Vec<u8>, Problem> {
     let letters: Vec<u8> =
         text.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
     let (mut bytes, mut start) = (Vec::new(), 0);
@@ -41,7 +42,7 @@ pub(super) fn decode_base64(text: &[u8]) -> Result<Vec<u8>, String> {
 
 impl Framing {
     /// The `expected` bytes of the array that `framed` starts with.
-    pub fn unpack(&self, mut framed: &[u8], expected: usize) -> Result<Vec<u8>, String> {
+    pub fn unpack(&self, mut framed: &[u8], expected: usize) -> Result<Vec<u8>, Problem> {
         let mismatch = |held: usize| {
             format!(
                 "the extent promises {expected} bytes of grain numbers but the array holds {held}; save the file again"
@@ -51,7 +52,7 @@ impl Framing {
             let length = self.take_count(&mut framed)?;
             return match length == expected {
                 true => Ok(take(&mut framed, length)?.to_vec()),
-                false => Err(mismatch(length)),
+                false => Err(mismatch(length).into()),
             };
         };
         let blocks = self.take_count(&mut framed)?;
@@ -64,7 +65,7 @@ impl Framing {
             .checked_sub(1)
             .map_or(0, |full| full.saturating_mul(block_size).saturating_add(last_size));
         if length != expected {
-            return Err(mismatch(length));
+            return Err(mismatch(length).into());
         }
         let mut sizes = take(&mut framed, blocks.saturating_mul(self.count_type.width))?;
         if expected / BEST_RATIO > framed.len() {
@@ -81,7 +82,7 @@ impl Framing {
         Ok(bytes)
     }
 
-    fn take_count(&self, bytes: &mut &[u8]) -> Result<usize, String> {
+    fn take_count(&self, bytes: &mut &[u8]) -> Result<usize, Problem> {
         let count = self.count_type.bits(take(bytes, self.count_type.width)?);
         Ok(usize::try_from(count).unwrap_or(usize::MAX))
     }
@@ -105,7 +106,7 @@ impl Compressor {
     }
 }
 
-fn take<'a>(bytes: &mut &'a [u8], count: usize) -> Result<&'a [u8], String> {
+fn take<'a>(bytes: &mut &'a [u8], count: usize) -> Result<&'a [u8], Problem> {
     let (taken, rest) = bytes.split_at_checked(count).ok_or(TRUNCATED)?;
     *bytes = rest;
     Ok(taken)

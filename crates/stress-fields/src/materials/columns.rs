@@ -1,5 +1,6 @@
 //! Finds a table's separator, its header row, and the three columns in it.
 
+use field_math::Problem;
 use field_math::units::{STRESS_UNITS, stress_unit};
 use field_math::words::excerpt;
 
@@ -136,7 +137,7 @@ pub(super) struct Columns {
 }
 
 /// The columns, and the rows below the header.
-pub(super) fn find_table(bytes: &[u8]) -> Result<(Columns, Vec<Row>), String> {
+pub(super) fn find_table(bytes: &[u8]) -> Result<(Columns, Vec<Row>), Problem> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err("this is a workbook; save the sheet as CSV".into());
     }
@@ -162,7 +163,8 @@ pub(super) fn find_table(bytes: &[u8]) -> Result<(Columns, Vec<Row>), String> {
     };
     Err(format!(
         "{lack}; the table should start like 'grain,E [GPa],nu', or have K and G, or lambda and mu"
-    ))
+    )
+    .into())
 }
 
 fn table_below(
@@ -170,13 +172,14 @@ fn table_below(
     pair: Pair,
     found: [Vec<usize>; 3],
     rows: impl Iterator<Item = Row>,
-) -> Result<(Columns, Vec<Row>), String> {
+) -> Result<(Columns, Vec<Row>), Problem> {
     if let Some(twice) = found.iter().find(|columns| columns.len() > 1) {
         let [first, second] = [0, 1].map(|n| excerpt(header.cell(twice[n])));
         return Err(format!(
             "row {}: the columns {first} and {second} mean the same; keep one",
             header.number
-        ));
+        )
+        .into());
     }
     let [grain, first, second] = found.map(|columns| columns[0]);
     let is_remark = |row: &Row| row.cell(0).starts_with('#') && !row.cell(0).starts_with("#N/A");
@@ -201,7 +204,8 @@ fn table_below(
             return Err(format!(
                 "row {}: it gives {name} another unit than the header; keep one",
                 row.number
-            ));
+            )
+            .into());
         }
         has_unit_row &= own.is_some() || !text.contains(char::is_numeric);
         *unit = above.or(own);
@@ -280,7 +284,7 @@ fn candidates(row: &Row) -> (Pair, [Vec<usize>; 3]) {
 }
 
 /// A heading's bare name, and its unit: the value in Pa, or the text of one that is unknown.
-fn split_heading(heading: &str) -> (String, Option<Result<f64, String>>) {
+fn split_heading(heading: &str) -> (String, Option<Result<f64, Problem>>) {
     let bare = |name: &str| {
         let mend = |name: String, (letter, forms): &(&str, &[&str])| {
             forms.iter().fold(name, |name, form| name.replace(form, letter))

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
+use field_math::Problem;
 use field_math::crystals::ROUNDED_LENGTH;
 use field_math::phase::Phase;
 use field_math::rotation::Orientation;
@@ -47,9 +48,9 @@ pub struct MaterialConfig {
 /// What a thermal solver would take of the file, or why it cannot.
 #[derive(Clone, Debug)]
 struct Idle {
-    of_phases: Vec<Result<Option<Thermal>, String>>,
+    of_phases: Vec<Result<Option<Thermal>, Problem>>,
     /// The entries whose homogenization conducts no heat, each with the message.
-    insulated: Vec<(usize, String)>,
+    insulated: Vec<(usize, Problem)>,
     warnings: Vec<String>,
     /// Whether a thermal solver was started.
     is_in_use: bool,
@@ -79,16 +80,16 @@ impl MaterialConfig {
         Ok((Self { is_shipped: true, ..config }, document))
     }
 
-    pub fn parse(document: &Yaml) -> Result<Self, String> {
+    pub fn parse(document: &Yaml) -> Result<Self, Problem> {
         Self::parse_with(document, Stiffness::Required)
     }
 
     /// The same for a job of DAMASK, which may have toy constants.
-    pub fn parse_of_damask(document: &Yaml) -> Result<Self, String> {
+    pub fn parse_of_damask(document: &Yaml) -> Result<Self, Problem> {
         Self::parse_with(document, Stiffness::MayBeToy)
     }
 
-    fn parse_with(document: &Yaml, stiffness: Stiffness) -> Result<Self, String> {
+    fn parse_with(document: &Yaml, stiffness: Stiffness) -> Result<Self, Problem> {
         document.expect_only(&["homogenization", "phase", "material", "references"])?;
         let materials = document.get("material").items()?;
         let constituents = materials.iter().flat_map(|entry| entry.get("constituents").items());
@@ -150,7 +151,7 @@ impl MaterialConfig {
         let of_phases = (of_phases.iter().enumerate())
             .filter_map(|(phase, thermal)| thermal.as_ref().err().filter(|_| has_phase(phase)));
         match is_in_use.then(|| of_entries.chain(of_phases).next()).flatten() {
-            Some(problem) => Err(Error::invalid("materials", problem)),
+            Some(problem) => Err(Error::invalid("materials", problem.clone())),
             None => Ok(()),
         }
     }
@@ -195,7 +196,7 @@ impl MaterialConfig {
     }
 }
 
-fn check_homogenization(document: &Yaml, name: &Yaml) -> Result<(), String> {
+fn check_homogenization(document: &Yaml, name: &Yaml) -> Result<(), Problem> {
     let Some(name) = name.as_text() else { return Ok(()) };
     let entry = document.get("homogenization").get(name);
     entry.expect_only(&[
@@ -221,7 +222,7 @@ fn check_homogenization(document: &Yaml, name: &Yaml) -> Result<(), String> {
 }
 
 /// DAMASK conducts no heat in a homogenization that does not ask for it.
-fn check_conduction(document: &Yaml, material: &Yaml) -> Result<(), String> {
+fn check_conduction(document: &Yaml, material: &Yaml) -> Result<(), Problem> {
     let name = material.get("homogenization");
     let Some(entry) = name.as_text().map(|name| document.get("homogenization").get(name)) else {
         return Ok(());
@@ -235,7 +236,7 @@ fn check_conduction(document: &Yaml, material: &Yaml) -> Result<(), String> {
     }
 }
 
-fn stretch(given: &Yaml) -> Result<Matrix, String> {
+fn stretch(given: &Yaml) -> Result<Matrix, Problem> {
     let rows = given.items()?.iter().map(Yaml::numbers).collect::<Result<Vec<_>, _>>()?;
     let entries = <[f64; 9]>::try_from(rows.concat())
         .ok()
@@ -262,7 +263,7 @@ fn crystal(
     numbers: &HashMap<&str, usize>,
     phases: &[Phase],
     stretches: &mut Vec<Matrix>,
-) -> Result<Crystal, String> {
+) -> Result<Crystal, Problem> {
     let [only] = &constituents.items()?[..] else {
         return Err(constituents
             .wrong("must have one entry: several constituents in a cell are not implemented"));

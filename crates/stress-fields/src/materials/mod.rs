@@ -14,15 +14,16 @@ pub mod requests;
 mod thermal;
 
 use std::collections::{BTreeSet, HashMap};
-
 use std::path::{Path, PathBuf};
+
+use field_math::Problem;
+use field_math::units::{STRESS_UNITS, split_stress_unit};
+use field_math::words::excerpt;
 
 use self::columns::{Columns, Pair, Row};
 use self::number::NumberStyle;
 use crate::text::read_at_most;
 use crate::{Error, Microstructure, Result};
-use field_math::units::{STRESS_UNITS, split_stress_unit};
-use field_math::words::excerpt;
 
 const MAX_BYTES: u64 = 64_000_000;
 
@@ -82,26 +83,27 @@ impl MaterialTable {
     }
 }
 
-fn parse(bytes: &[u8], flag_unit: Option<f64>) -> Result<HashMap<i64, Material>, String> {
+fn parse(bytes: &[u8], flag_unit: Option<f64>) -> Result<HashMap<i64, Material>, Problem> {
     let (columns, rows) = columns::find_table(bytes)?;
     let stated = columns.units.into_iter().flatten();
     if flag_unit.is_some_and(|flag| stated.clone().any(|stated| stated != flag)) {
         let name = columns.pair.names()[0];
         return Err(format!(
             "its header gives {name} another unit than `young_unit`; drop the flag or mend the header"
-        ));
+        ).into());
     }
     let units = columns.units.map(|unit| unit.or(flag_unit));
     let numbers = rows.iter().flat_map(|row| columns.constants.map(|at| row.cell(at)));
     let style = NumberStyle::detect(numbers.map(|text| split_stress_unit(text).0));
     let mut materials = HashMap::new();
     for row in &rows {
-        let in_row = |problem: String| format!("row {}: {problem}", row.number);
+        let in_row = |problem: Problem| format!("row {}: {problem}", row.number);
         let (grain, material) = parse_row(row, &columns, style, units).map_err(in_row)?;
         if let Some(Material { row: first, .. }) = materials.insert(grain, material) {
-            return Err(in_row(format!(
-                "grain {grain} is already in row {first}; keep one of the two"
-            )));
+            return Err(in_row(
+                format!("grain {grain} is already in row {first}; keep one of the two").into(),
+            )
+            .into());
         }
     }
     if materials.is_empty() {
@@ -115,14 +117,15 @@ fn parse_row(
     columns: &Columns,
     style: NumberStyle,
     units: [Option<f64>; 2],
-) -> Result<(i64, Material), String> {
+) -> Result<(i64, Material), Problem> {
     if row.cells.len() > columns.count {
         return Err(format!(
             "it has {} values but the header has {} columns; with decimal commas, separate the \
              columns by semicolons",
             row.cells.len(),
             columns.count
-        ));
+        )
+        .into());
     }
     let number =
         |name: &str, text: &str| style.parse(text).map_err(|problem| format!("{name} {problem}"));
@@ -131,7 +134,11 @@ fn parse_row(
         Ok(grain) => grain,
         Err(_) => match number("the grain", grain_text)? {
             value if value.fract() == 0.0 && value.abs() < 9e15 => value as i64,
-            _ => return Err(format!("the grain {} is not a whole number", excerpt(grain_text))),
+            _ => {
+                return Err(
+                    format!("the grain {} is not a whole number", excerpt(grain_text)).into()
+                );
+            }
         },
     };
     let modulus = |at: usize| {
@@ -140,7 +147,7 @@ fn parse_row(
         let unit = own_unit.or(units[at]).ok_or_else(|| {
         format!("{name} has no unit; write it in the header, as in '{name} [GPa]', or pass `young_unit` ({STRESS_UNITS})")
     })?;
-        Ok::<_, String>(number(name, text)? * unit)
+        Ok::<_, Problem>(number(name, text)? * unit)
     };
     let from_moduli = |bulk: f64, shear: f64| match (bulk, shear) {
         (0.0, 0.0) => Ok((0.0, 0.0)),

@@ -1,5 +1,6 @@
 //! The `phase` part of DAMASK's material.yaml, read and written.
 
+use field_math::Problem;
 use field_math::phase::{AXIAL_RATIO, Lattice, MODULI, Phase};
 use field_math::polynomial::ROOM_TEMPERATURE;
 use field_math::words::{Choice, excerpt};
@@ -24,7 +25,7 @@ pub enum Stiffness {
     Optional,
 }
 
-pub fn parse(document: &Yaml, stiffness: Stiffness) -> Result<Vec<Phase>, String> {
+pub fn parse(document: &Yaml, stiffness: Stiffness) -> Result<Vec<Phase>, Problem> {
     let mut phases = parse_needed(document, stiffness, |_| true)?;
     if document.get("homogenization").get(CONDUCTING).is_set() {
         for phase in &mut phases {
@@ -41,7 +42,7 @@ pub(super) fn parse_needed(
     document: &Yaml,
     stiffness: Stiffness,
     is_needed: impl Fn(&str) -> bool,
-) -> Result<Vec<Phase>, String> {
+) -> Result<Vec<Phase>, Problem> {
     let section = document.get("phase");
     let entries = section.entries()?;
     if entries.is_empty() {
@@ -73,7 +74,7 @@ fn check_unit(
     phase: &Phase,
     stiffest: f64,
     may_be_toy: bool,
-) -> Result<(), String> {
+) -> Result<(), Problem> {
     let Ok(c) = phase.moduli() else { return Ok(()) };
     let problem =
         |value: f64| format!("is {value}, which looks like GPa; give Pa, as in {value}e9");
@@ -104,7 +105,7 @@ fn check_unit(
     }
 }
 
-fn phase(name: &str, entry: &Yaml, stiffness: Stiffness) -> Result<Phase, String> {
+fn phase(name: &str, entry: &Yaml, stiffness: Stiffness) -> Result<Phase, Problem> {
     // Thermal constants and eigenstrains matter only to solvers that the load would have to start.
     let fields = ["mechanical", "thermal", "damage", "chemical"];
     entry.expect_only(&[&["lattice", AXIAL_RATIO, "rho", "references"], &fields[..]].concat())?;
@@ -138,7 +139,7 @@ fn phase(name: &str, entry: &Yaml, stiffness: Stiffness) -> Result<Phase, String
     Ok(phase)
 }
 
-fn elasticity(elastic: &Yaml, phase: &mut Phase) -> Result<(), String> {
+fn elasticity(elastic: &Yaml, phase: &mut Phase) -> Result<(), Problem> {
     let reference = elastic.get("T_ref");
     let warming = if reference.is_set() { ROOM_TEMPERATURE - reference.number()? } else { 0.0 };
     let mut given: [Option<f64>; 6] = [None; 6];
@@ -220,7 +221,7 @@ fn term(key: &str) -> Option<(usize, i32)> {
 }
 
 /// Takes the constants of any law. Whoever solves with them checks them.
-fn plasticity(plastic: &Yaml, phase: &mut Phase) -> Result<(), String> {
+fn plasticity(plastic: &Yaml, phase: &mut Phase) -> Result<(), Problem> {
     let (entries, kind) = (plastic.entries()?, plastic.get("type"));
     if entries.is_empty() || kind.text()?.eq_ignore_ascii_case("none") {
         return Ok(());

@@ -1,5 +1,6 @@
 //! Which columns hold the strain, the stress and the time. Each key of the user has an effect, or is an error.
 
+use field_math::Problem;
 use field_math::words::excerpt;
 
 use super::headings::{Heading, Named};
@@ -87,7 +88,7 @@ impl Chooser<'_> {
         self.sheet.labels(0..self.sheet.headings.len())
     }
 
-    fn by_name(&self, name: &str) -> Result<usize, String> {
+    fn by_name(&self, name: &str) -> Result<usize, Problem> {
         let headings = &self.sheet.headings;
         let sole = |fits: &dyn Fn(&str) -> bool| {
             let found: Vec<usize> =
@@ -100,6 +101,7 @@ impl Chooser<'_> {
             .or_else(|| sole(&|text| text.to_lowercase().starts_with(&name.to_lowercase())))
             .ok_or_else(|| {
                 format!("it has no one column {}; its columns are {}", excerpt(name), self.all())
+                    .into()
             })
     }
 
@@ -108,7 +110,7 @@ impl Chooser<'_> {
         role: Role,
         hint: &ColumnHint,
         is_sized: bool,
-    ) -> Result<Option<usize>, String> {
+    ) -> Result<Option<usize>, Problem> {
         let (headings, wants_true) = (&self.sheet.headings, self.hints.is_true.unwrap_or(false));
         let rank = |at: usize| {
             let own = &headings[at];
@@ -130,7 +132,8 @@ impl Chooser<'_> {
                     "any of its columns {} could be the {key}; say which, as in FILE,{key}={}",
                     self.sheet.labels(best.iter().copied()),
                     first + 1
-                ));
+                )
+                .into());
             }
             _ => {}
         }
@@ -147,20 +150,20 @@ impl Chooser<'_> {
     }
 
     /// That of the heading, which a key may repeat or supply.
-    fn unit(&self, role: Role, at: usize, hint: &ColumnHint) -> Result<Option<Unit>, String> {
+    fn unit(&self, role: Role, at: usize, hint: &ColumnHint) -> Result<Option<Unit>, Problem> {
         let (heading, label, key) = (&self.sheet.headings[at], self.sheet.label(at), role.key());
         match (heading.unit, hint.unit, &heading.strange_unit) {
             (Some(own), ..) if !role.dimensions().contains(&own.dimension) => Err(format!(
                 "by its unit, its column {label} cannot be the {key}; name another, of {}",
                 self.all()
-            )),
+            ).into()),
             (Some(own), Some(stated), _) if own != stated => Err(format!(
                 "its heading {label} has another unit than {key}-unit says; drop the key, or mend the heading"
-            )),
+            ).into()),
             (None, None, Some(strange)) => Err(format!(
                 "the unit {} of its column {label} is unknown; give it with FILE,{key}-unit=...",
                 excerpt(strange)
-            )),
+            ).into()),
             (own, stated, _) => Ok(own.or(stated)),
         }
     }
@@ -171,7 +174,7 @@ impl Chooser<'_> {
         role: Role,
         hint: &ColumnHint,
         size: Option<f64>,
-    ) -> Result<Option<Column>, String> {
+    ) -> Result<Option<Column>, Problem> {
         let found = match &hint.name {
             Some(name) => Some(self.by_name(name)?),
             None => self.best(role, hint, size.is_some())?,
@@ -213,7 +216,7 @@ impl Chooser<'_> {
 }
 
 impl Columns {
-    pub fn find(sheet: &Sheet, hints: &Hints) -> Result<Self, String> {
+    pub fn find(sheet: &Sheet, hints: &Hints) -> Result<Self, Problem> {
         let mut chooser = Chooser { sheet, hints, taken: Vec::new(), remarks: Vec::new() };
         for name in [&hints.strain, &hints.stress, &hints.time].iter().flat_map(|hint| &hint.name) {
             let at = chooser.by_name(name)?;
@@ -221,7 +224,8 @@ impl Columns {
                 return Err(format!(
                     "two keys name its column {}; give each its own",
                     sheet.label(at)
-                ));
+                )
+                .into());
             }
             chooser.taken.push(at);
         }
@@ -236,7 +240,7 @@ impl Columns {
             stress.ok_or_else(|| lacking("stress", "strain=1,stress=2,stress-unit=MPa"))?;
         let strain = chooser.column(Role::Strain, &hints.strain, hints.length)?;
         if strain.is_none() && (hints.strain.is_given() || hints.length.is_some()) {
-            return Err(lacking("strain", "strain=1"));
+            return Err(lacking("strain", "strain=1").into());
         }
         let time = chooser.column(Role::Time, &hints.time, None).or_else(|problem| match hints
             .has_rate
@@ -245,7 +249,7 @@ impl Columns {
             false => Err(problem),
         })?;
         if time.is_none() && hints.time.is_given() {
-            return Err(lacking("time", "time=1"));
+            return Err(lacking("time", "time=1").into());
         }
         let mut remarks = chooser.remarks;
         remarks.extend(time.filter(|own| !own.has_unit && !hints.has_rate).map(|own| {

@@ -1,5 +1,6 @@
 //! What the user says of a test's file, by the keys after its name.
 
+use field_math::Problem;
 use field_math::units::STRESS_UNITS;
 use field_math::words::excerpt;
 
@@ -39,7 +40,7 @@ impl Hints {
         "strain, stress, time, strain-unit, stress-unit, time-unit, measure, area, length, sheet";
 
     /// Takes `key=value`, and returns whether the key is one of its own.
-    pub fn take(&mut self, key: &str, value: &str) -> Result<bool, String> {
+    pub fn take(&mut self, key: &str, value: &str) -> Result<bool, Problem> {
         let wrong = |expected: &str| format!("{key} is {}; use {expected}", excerpt(value));
         let size = |unit: &str| {
             let size = value.parse().ok().filter(|size: &f64| size.is_normal() && *size > 0.0);
@@ -51,7 +52,7 @@ impl Hints {
         };
         match (key, value.to_lowercase().as_str()) {
             ("strain" | "stress" | "time" | "sheet", "") => {
-                return Err(wrong("a name or a number"));
+                return Err(wrong("a name or a number").into());
             }
             ("strain", _) => self.strain.name = Some(value.into()),
             ("stress", _) => self.stress.name = Some(value.into()),
@@ -68,7 +69,7 @@ impl Hints {
             ("time-unit", _) => self.time.unit = unit(&[Dimension::Time], "s, ms, min or h")?,
             ("true", "" | "true" | "yes" | "1") | ("measure", "true") => self.is_true = Some(true),
             ("engineering", "") | ("measure", "engineering") => self.is_true = Some(false),
-            ("measure", _) => return Err(wrong("true or engineering")),
+            ("measure", _) => return Err(wrong("true or engineering").into()),
             ("area", _) => self.area = Some(1e-6 * size("a number of mm^2")?),
             ("length", _) => self.length = Some(1e-3 * size("a number of mm")?),
             _ => return Ok(false),

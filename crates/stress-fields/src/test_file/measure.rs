@@ -1,5 +1,7 @@
 //! Whether a strain and a stress are true or engineering values: by the headings, the key, and the other columns' numbers.
 
+use field_math::Problem;
+
 use super::columns::{Column, Columns, Role};
 use super::hints::Hints;
 use super::sheet::Sheet;
@@ -78,7 +80,7 @@ pub fn find(
     rows: &[&Row],
     columns: &Columns,
     hints: &Hints,
-) -> Result<[Option<bool>; 2], String> {
+) -> Result<[Option<bool>; 2], Problem> {
     let numbers = Numbers {
         sheet,
         rows: rows.iter().copied().step_by(rows.len().div_ceil(SAMPLE)).collect(),
@@ -103,12 +105,12 @@ pub fn find(
                 return Err(format!(
                     "its column {label} holds {} values, and the key says otherwise; drop the key, or name other columns",
                     if own { "true" } else { "engineering" }
-                ));
+                ).into());
             }
             (None, None) if heading.may_be_true() => {
                 return Err(format!(
                     "its column {label} may hold true or engineering values; add FILE,measure=true or measure=engineering"
-                ));
+                ).into());
             }
             (known, stated) => known.or(stated),
         };

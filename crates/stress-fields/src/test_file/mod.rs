@@ -10,6 +10,7 @@ mod workbook;
 
 use std::path::Path;
 
+use field_math::Problem;
 use field_math::words::excerpt;
 
 use self::columns::{Column, Columns};
@@ -50,7 +51,7 @@ pub fn read(path: &Path, hints: &Hints) -> Result<TestTable> {
         .map_err(|problem| Error::content(path, problem))
 }
 
-pub fn parse(bytes: &[u8], hints: &Hints) -> Result<TestTable, String> {
+pub fn parse(bytes: &[u8], hints: &Hints) -> Result<TestTable, Problem> {
     let sheet = Sheet::read(bytes, hints.sheet.as_deref())?;
     let columns = Columns::find(&sheet, hints)?;
     let needed = [columns.strain, Some(columns.stress), columns.time.filter(|_| !hints.has_rate)];
@@ -62,10 +63,10 @@ pub fn parse(bytes: &[u8], hints: &Hints) -> Result<TestTable, String> {
                 .into(),
         );
     }
-    let values = |column: Column| -> Result<Vec<f64>, String> {
+    let values = |column: Column| -> Result<Vec<f64>, Problem> {
         rows.iter().map(|row| Ok(column.factor * sheet.number(row, column.at)?)).collect()
     };
-    let times = |column: Column| -> Result<Vec<f64>, String> {
+    let times = |column: Column| -> Result<Vec<f64>, Problem> {
         rows.iter().map(|row| sheet.time(row, column.at, column.factor)).collect()
     };
     let time = match columns.time.map(times).transpose() {

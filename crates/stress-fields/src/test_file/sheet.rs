@@ -1,5 +1,6 @@
 //! Finds the table in a file: its headings, and its rows of numbers.
 
+use field_math::Problem;
 use field_math::words::{excerpt, listed};
 
 use super::headings::Heading;
@@ -85,7 +86,7 @@ fn regrouped(line: &str, row: Row, count: usize) -> Row {
 
 impl Sheet {
     /// `wanted` is the name or the number of a workbook's sheet.
-    pub fn read(bytes: &[u8], wanted: Option<&str>) -> Result<Self, String> {
+    pub fn read(bytes: &[u8], wanted: Option<&str>) -> Result<Self, Problem> {
         match wanted {
             _ if is_workbook(bytes) => Self::of_workbook(Workbook::open(bytes)?, wanted),
             Some(_) => Err("it is no workbook, so sheet= has no effect; drop it".into()),
@@ -100,7 +101,7 @@ impl Sheet {
         Self { headings, style: NumberStyle::detect(numbers), rows, name: None }
     }
 
-    fn of_text(text: &str) -> Result<Self, String> {
+    fn of_text(text: &str) -> Result<Self, Problem> {
         let split = |separator: u8| {
             let mut start: Vec<Row> = rows(text, separator).take(FIRST_ROWS).collect();
             let first = first_numbers(&start)?;
@@ -122,12 +123,12 @@ impl Sheet {
             Some(row) => Err(format!(
                 "row {} has more values than the header has columns; with decimal commas, separate the columns by semicolons",
                 row.number
-            )),
+            ).into()),
             None => Ok(sheet),
         }
     }
 
-    fn of_workbook(mut book: Workbook, wanted: Option<&str>) -> Result<Self, String> {
+    fn of_workbook(mut book: Workbook, wanted: Option<&str>) -> Result<Self, Problem> {
         let mut names = book.names();
         if let Some(wanted) = wanted {
             let by_name = names.iter().position(|name| name.eq_ignore_ascii_case(wanted));
@@ -159,18 +160,19 @@ impl Sheet {
                 "any of its sheets {} could be the test; say which, as in FILE,sheet={}",
                 listed(found.iter().flat_map(|sheet| &sheet.name)),
                 first.name.as_deref().unwrap_or_default()
-            )),
+            )
+            .into()),
             _ => found.pop().ok_or(NO_TABLE.into()),
         }
     }
 
-    pub fn number(&self, row: &Row, column: usize) -> Result<f64, String> {
+    pub fn number(&self, row: &Row, column: usize) -> Result<f64, Problem> {
         let at_row = |problem| format!("row {}: {problem}", row.number);
-        self.style.parse(row.cell(column)).map_err(at_row)
+        self.style.parse(row.cell(column)).map_err(at_row).map_err(Problem::from)
     }
 
     /// In seconds if it is written as hours, minutes and seconds, and else in its `unit`.
-    pub fn time(&self, row: &Row, column: usize, unit: f64) -> Result<f64, String> {
+    pub fn time(&self, row: &Row, column: usize, unit: f64) -> Result<f64, Problem> {
         let clock = row.cell(column).replace(',', ".");
         let parts = clock.split(':').map(|part| part.parse::<f64>().ok());
         match parts.collect::<Option<Vec<_>>>().as_deref() {

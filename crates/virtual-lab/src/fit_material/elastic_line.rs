@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use field_math::Problem;
 use field_math::units::format_stress;
 
 use crate::mean;
@@ -86,7 +87,7 @@ pub fn check_slope(
     young: f64,
     has_unit: bool,
     is_crosshead: bool,
-) -> Result<Option<String>, String> {
+) -> Result<Option<String>, Problem> {
     let (ratio, usual) = (slope / young, if is_crosshead { USUAL_OF_CROSSHEAD } else { USUAL });
     let found = format!(
         "its elastic slope is {}, and the cell's {}",
@@ -100,7 +101,8 @@ pub fn check_slope(
         Err(format!(
             "{found}; {check}, and the metal. If all are right, add FILE,modulus={:.4}GPa",
             slope / 1e9
-        ))
+        )
+        .into())
     } else if ratio < usual.start {
         Ok(Some(format!(
             "{found}. The difference is taken off as the machine's compliance; if an extensometer gave this strain, {check}"

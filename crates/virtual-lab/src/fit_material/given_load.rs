@@ -1,5 +1,6 @@
 //! A test that follows a load of the user's, as a cycle does.
 
+use field_math::Problem;
 use field_math::load_path::LoadPath;
 use field_math::{IDENTITY, Prescribed};
 use stress_fields::test_file::TestTable;
@@ -8,7 +9,7 @@ use super::reading::Reading;
 use super::trial::{Trial, interpolated};
 
 /// `young` is the cell's modulus.
-pub fn trial(table: &TestTable, load: LoadPath, young: f64) -> Result<Trial, String> {
+pub fn trial(table: &TestTable, load: LoadPath, young: f64) -> Result<Trial, Problem> {
     let planned: Vec<_> = load
         .planned()
         .filter_map(|(increment, aim)| Some((increment.time, aim.ok()?.components())))
@@ -54,7 +55,7 @@ pub fn trial(table: &TestTable, load: LoadPath, young: f64) -> Result<Trial, Str
     if 2 * rows.len() < times.len() {
         return Err(format!(
             "most of its times lie beyond the load, which runs from 0 to {end} s; count them from its start, in s"
-        ));
+        ).into());
     }
     let miss = |&row: &usize| {
         strain.get(row).map_or(0.0, |own| (own - interpolated(&course, times[row])).abs())
@@ -63,7 +64,7 @@ pub fn trial(table: &TestTable, load: LoadPath, young: f64) -> Result<Trial, Str
         return Err(format!(
             "in row {} its strain is not that of the load; give the load that the test followed, or add FILE,strain-unit=percent",
             table.lines[row]
-        ));
+        ).into());
     }
     if table.stress.iter().fold(0.0, |most, own| own.abs().max(most))
         > 0.9 * young * reach(&component)
@@ -83,7 +84,7 @@ pub fn trial(table: &TestTable, load: LoadPath, young: f64) -> Result<Trial, Str
 }
 
 /// Rows without times follow the load from one reversal to the next.
-fn times_by_strain(course: &[(f64, f64)], strain: &[f64]) -> Result<Vec<f64>, String> {
+fn times_by_strain(course: &[(f64, f64)], strain: &[f64]) -> Result<Vec<f64>, Problem> {
     let sense = |pair: &[(f64, f64)]| (pair[1].1 - pair[0].1).signum();
     if strain.is_empty() || course.windows(2).any(|pair| !(pair[1].1 - pair[0].1).is_normal()) {
         return Err("it needs a column of times, since its strains cannot tell where in the load a row lies; add one, or give one row for each increment".into());

@@ -1,5 +1,6 @@
 //! A test in tension or in compression, whose load comes from its own rows.
 
+use field_math::Problem;
 use field_math::units::format_stress;
 use stress_fields::test_file::TestTable;
 
@@ -24,7 +25,7 @@ fn engineering(
     table: &TestTable,
     stated: &Stated,
     young: f64,
-) -> Result<(f64, Vec<f64>, Vec<f64>), String> {
+) -> Result<(f64, Vec<f64>, Vec<f64>), Problem> {
     if table.strain.is_empty() {
         return Err("none of its columns has the unit or the name of a strain; say which, as in FILE,strain=1".into());
     }
@@ -69,7 +70,7 @@ fn elastic_line(
     [strain, stress]: [&[f64]; 2],
     young: f64,
     reading: &mut Reading,
-) -> Result<Line, String> {
+) -> Result<Line, Problem> {
     let found = Line::find(strain, stress);
     match (stated.modulus, found) {
         (Some(_), _) if table.is_plastic => {
@@ -113,7 +114,7 @@ fn elastic_line(
                     format_stress(young),
                     slope / 1e9,
                     young / 1e9
-                ));
+                ).into());
             } else if !starts_unloaded && !table.is_plastic {
                 reading.doubts.push(
                     "it starts under load and shows no elastic line, so its strain is taken as the specimen's own; if it is the plastic \
@@ -136,7 +137,7 @@ pub fn trial(
     young: f64,
     keeps_elastic: bool,
     reading: &mut Reading,
-) -> Result<Trial, String> {
+) -> Result<Trial, Problem> {
     let (sense, strain, stress) = engineering(table, stated, young)?;
     reading.points = strain.iter().zip(&stress).map(|(e, s)| (sense * e, sense * s)).collect();
     let line = elastic_line(table, stated, [&strain, &stress], young, reading)?;
@@ -156,7 +157,8 @@ pub fn trial(
             return Err(format!(
                 "its time does not rise at row {}; mend it, or give FILE,rate=...",
                 table.lines[row]
-            ));
+            )
+            .into());
         }
         spread => spread.unwrap_or_default(),
     };
@@ -178,7 +180,7 @@ pub fn trial(
         return Err(format!(
             "its strain reaches {:.0} %, which is beyond any uniform test; check its unit and length=, or add FILE,strain-unit=percent",
             100.0 * end
-        ));
+        ).into());
     }
 
     // The history starts well below yield, and after any slack.

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use field_math::Problem;
 use field_math::units::split_stress_unit;
 use field_math::words::excerpt;
 use stress_fields::test_file::Hints;
@@ -25,7 +26,7 @@ pub struct Stated {
 
 impl Stated {
     /// From `FILE[,KEY=VALUE]...`.
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(text: &str) -> Result<Self, Problem> {
         // The file's own name may have commas.
         let ends = text.match_indices(',').map(|(at, _)| at).chain([text.len()]);
         let end = ends
@@ -44,7 +45,7 @@ impl Stated {
         table: Input<Vec<u8>>,
         load: Option<Input<Yaml>>,
         keys: impl IntoIterator<Item = (&'a str, &'a str)>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Problem> {
         let mut stated = Self {
             name: name.into(),
             table,
@@ -58,7 +59,7 @@ impl Stated {
         for (key, value) in keys {
             let (key, value) = (key.trim().replace('_', "-"), value.trim());
             if seen.iter().any(|(own, earlier)| *own == key && *earlier != value) {
-                return Err(format!("{} is given twice; keep one", excerpt(&key)));
+                return Err(format!("{} is given twice; keep one", excerpt(&key)).into());
             }
             seen.push((key.clone(), value));
             match (key.as_str(), value) {
@@ -84,7 +85,7 @@ impl Stated {
                         "{} is no key of a test; they are rate, angle, load, compression, modulus, {}",
                         excerpt(key),
                         Hints::KEYS
-                    ));
+                    ).into());
                 }
             }
         }

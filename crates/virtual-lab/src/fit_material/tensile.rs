@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use field_math::Problem;
+
 use super::elastic_line::Line;
 use super::extensometer::Signals;
 use super::reading::Reading;
@@ -100,7 +102,7 @@ impl Test<'_> {
     }
 
     /// The rows that are used. `reading` hears why the others are not.
-    pub fn rows(&self, reading: &mut Reading) -> Result<Vec<usize>, String> {
+    pub fn rows(&self, reading: &mut Reading) -> Result<Vec<usize>, Problem> {
         let (strain, stress) = (self.strain, self.stress);
         let signals = Signals::new(strain, stress, self.time, self.line.modulus);
         let (end, loss) = self.end_of_strain(&signals);
@@ -131,11 +133,11 @@ impl Test<'_> {
             return Err(match loss {
                 Some(loss) => format!(
                     "{loss}, and that is before it has yielded; take the crosshead's travel, as in FILE,strain=2,length=50"
-                ),
+                ).into(),
                 None => format!(
                     "it has no plastic part: at its greatest stress the plastic strain is {:.3} %; give a test that goes on beyond yield",
                     100.0 * self.plastic(last).max(0.0)
-                ),
+                ).into(),
             });
         }
         // A slack start lies to the right of the elastic line too, so the search runs backwards from the first clear flow.

@@ -54,7 +54,7 @@ impl Trial {
         caller: &Caller,
     ) -> Result<Self, Refusal> {
         let name = stated.name.clone();
-        let wrong = |problem: String| Error::content(stated.name.as_ref(), problem);
+        let wrong = |problem: field_math::Problem| Error::content(stated.name.as_ref(), problem);
         let table = match &stated.table {
             Input::File(path) => test_file::read(path, &stated.hints)?,
             Input::Given(bytes) => test_file::parse(bytes, &stated.hints).map_err(wrong)?,

@@ -1,6 +1,7 @@
 //! The constants that are fitted: where they stand in the document, and between which bounds.
 
 use crystal_laws::range_of;
+use field_math::Problem;
 use field_math::phase::Phase;
 use field_math::words::{excerpt, listed};
 use stress_fields::yaml::Yaml;
@@ -47,7 +48,7 @@ fn constants_of(phase: &Yaml) -> Vec<(String, Yaml, bool)> {
 }
 
 /// From words such as `xi_0_sl`, `ferrite.h_0_sl-sl=1e8:2e9` or `xi_0_sl.1`.
-pub fn parse(words: &[String], document: &Yaml, phases: &[Phase]) -> Result<Vec<Unknown>, String> {
+pub fn parse(words: &[String], document: &Yaml, phases: &[Phase]) -> Result<Vec<Unknown>, Problem> {
     let mut joined: Vec<String> = Vec::new();
     for word in words {
         // The comma in a key such as Gamma_sf,T is no separator.
@@ -71,7 +72,8 @@ pub fn parse(words: &[String], document: &Yaml, phases: &[Phase]) -> Result<Vec<
                 "{} and {} are the same constant; keep one",
                 excerpt(&earlier.name),
                 excerpt(&unknown.name)
-            ));
+            )
+            .into());
         }
         unknowns.push(unknown);
     }
@@ -79,7 +81,7 @@ pub fn parse(words: &[String], document: &Yaml, phases: &[Phase]) -> Result<Vec<
 }
 
 impl Unknown {
-    fn parse(word: &str, document: &Yaml, phases: &[Phase]) -> Result<Self, String> {
+    fn parse(word: &str, document: &Yaml, phases: &[Phase]) -> Result<Self, Problem> {
         let (name, bounds) =
             word.split_once('=').map_or((word, None), |(name, bounds)| (name.trim(), Some(bounds)));
         let within = |phase: &Phase| name.strip_prefix(&phase.name)?.strip_prefix(['.', ':', '/']);
@@ -117,7 +119,8 @@ impl Unknown {
                     "{} stands in {names}; say where, as in {}.{name}",
                     excerpt(key),
                     first.0.name
-                ));
+                )
+                .into());
             }
             _ => {
                 let keys: std::collections::BTreeSet<&str> =
@@ -126,7 +129,7 @@ impl Unknown {
                 return Err(format!(
                     "{} is no constant of the materials, which have {keys}; one that has a default needs a value there to start from",
                     excerpt(name)
-                ));
+                ).into());
             }
         };
         let mut places = numbers_in(value);
@@ -151,7 +154,8 @@ impl Unknown {
                 return Err(format!(
                     "{} starts at 0, which suggests no bounds; give them, as in {name}=0:1",
                     excerpt(name)
-                ));
+                )
+                .into());
             }
             None => {
                 let (reach, greatest) = (
@@ -220,18 +224,20 @@ impl Unknown {
     }
 }
 
-fn stated_bounds(text: &str, name: &str, [least, most]: [f64; 2]) -> Result<[f64; 2], String> {
+fn stated_bounds(text: &str, name: &str, [least, most]: [f64; 2]) -> Result<[f64; 2], Problem> {
     let (low, high) = text.split_once(':').ok_or_else(|| {
         format!("the bounds of {} should be LOW:HIGH, in the file's units", excerpt(name))
     })?;
     match [number(low)?, number(high)?] {
         [low, high] if low >= high => {
-            Err(format!("the bounds of {} must rise; give the lower one first", excerpt(name)))
+            Err(format!("the bounds of {} must rise; give the lower one first", excerpt(name))
+                .into())
         }
         [low, high] if low < least || high > most => Err(format!(
             "the law takes {} only from {least} to {most}; narrow its bounds",
             excerpt(name)
-        )),
+        )
+        .into()),
         bounds => Ok(bounds),
     }
 }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use field_math::Problem;
 use field_math::rotation::Orientation;
 use field_math::words::excerpt;
 use spectral_solver::{Error, Result};
@@ -47,7 +48,7 @@ impl Request {
         let component =
             |(name, share): (String, f64)| Ok((name.clone(), share, Component::parse(&name)?));
         let parsed = shares::parse(text).and_then(|stated| {
-            stated.into_iter().map(component).collect::<Result<Vec<_>, String>>()
+            stated.into_iter().map(component).collect::<Result<Vec<_>, Problem>>()
         });
         let mut components = parsed.map_err(|problem| invalid("`texture`", problem))?;
         let rest = 1.0 - components.iter().map(|own| own.1).sum::<f64>();
@@ -93,7 +94,8 @@ impl Request {
         for (at, phase) in stock.phases().iter().enumerate().filter(|(at, _)| shares[*at] > 0.0) {
             match texture {
                 Texture::Measured(phases) if phases[at].orientations.is_empty() => {
-                    Err(format!("the scan has no point of the phase {}", excerpt(&phase.name)))
+                    Err(format!("the scan has no point of the phase {}", excerpt(&phase.name))
+                        .into())
                 }
                 Texture::Measured(_) => Ok(()),
                 Texture::Components(all) => {

@@ -14,6 +14,7 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use field_math::Grid;
+use field_math::Problem;
 use serde_json::json;
 use spectral_solver::Result;
 use stress_fields::cell::{Cell, IMPLAUSIBLE_SIDE, Materials};
@@ -111,7 +112,7 @@ pub struct Request {
     pub flags: CommandFlags,
 }
 
-fn parse_range(text: &str) -> Result<(usize, Option<usize>), String> {
+fn parse_range(text: &str) -> Result<(usize, Option<usize>), Problem> {
     let bound = |word: &str| {
         Some(word.trim()).filter(|word| !word.is_empty()).map(str::parse).transpose().ok()
     };

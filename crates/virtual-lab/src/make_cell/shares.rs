@@ -1,12 +1,13 @@
 //! Shares of the volume: as a flag states them, and dealt out to grains.
 
+use field_math::Problem;
 use field_math::words::excerpt;
 
 use crate::number;
 use crate::random::Random;
 
 /// From `NAME=SHARE,...`. Names without a share split what the others leave.
-pub fn parse(text: &str) -> Result<Vec<(String, f64)>, String> {
+pub fn parse(text: &str) -> Result<Vec<(String, f64)>, Problem> {
     let mut stated: Vec<(&str, Option<f64>)> = Vec::new();
     for part in text.split(',') {
         let (name, share) =
@@ -23,9 +24,10 @@ pub fn parse(text: &str) -> Result<Vec<(String, f64)>, String> {
             return Err(format!(
                 "the share of {} is negative; give one from 0 to 1",
                 excerpt(name)
-            ));
+            )
+            .into());
         } else if stated.iter().any(|(earlier, _)| *earlier == name.trim()) {
-            return Err(format!("{} is given twice; keep one", excerpt(name)));
+            return Err(format!("{} is given twice; keep one", excerpt(name)).into());
         }
         stated.push((name.trim(), share));
     }
@@ -36,7 +38,7 @@ pub fn parse(text: &str) -> Result<Vec<(String, f64)>, String> {
     if sum > 1.0 + 1e-9 {
         return Err(format!(
             "the shares add up to {sum:.4}, which is above 1; give fractions of the volume, such as 0.3"
-        ));
+        ).into());
     }
     Ok(stated
         .into_iter()

@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use field_math::Problem;
 use field_math::phase::{Phase, System};
 use field_math::rotation::Orientation;
 use field_math::words::{Choice, excerpt};
@@ -50,7 +51,7 @@ fn unit(axis: usize) -> [f64; 3] {
 }
 
 impl Component {
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(text: &str) -> Result<Self, Problem> {
         let name = text.trim().to_lowercase().replace(['_', ' '], "-").replace("fiber", "fibre");
         let bare = name.trim_end_matches("-fibre");
         let by_angles = |angles: [f64; 3], is_named| Self::Single {
@@ -91,12 +92,12 @@ impl Component {
         };
         found.ok_or_else(|| {
             let names: Vec<&str> = NAMED.iter().map(|own| own.0).chain(FIBRES.iter().map(|own| own.0)).collect();
-            format!("{} is no component and no file; use {}, angles such as euler:35:45:0, or a fibre such as fibre:111:x3", excerpt(text), names.join(", "))
+            format!("{} is no component and no file; use {}, angles such as euler:35:45:0, or a fibre such as fibre:111:x3", excerpt(text), names.join(", ")).into()
         })
     }
 
     /// Refuses a name that has no meaning in this phase.
-    pub fn check(&self, name: &str, phase: &Phase) -> Result<(), String> {
+    pub fn check(&self, name: &str, phase: &Phase) -> Result<(), Problem> {
         let needed = match *self {
             Self::Single { is_named: true, .. } => System::Cubic,
             Self::Fibre { system: Some(system), .. } => system,
@@ -111,7 +112,8 @@ impl Component {
             needed.name(),
             excerpt(&phase.name),
             phase.lattice.system().name()
-        ))
+        )
+        .into())
     }
 
     pub fn draw(&self, random: &mut Random) -> Orientation {

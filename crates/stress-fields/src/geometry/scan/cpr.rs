@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use field_math::Problem;
 use field_math::words::excerpt;
 
 use super::sites::Raster;
@@ -48,15 +49,18 @@ impl Project {
         number(self.text(section, key)?)
     }
 
-    fn needed(&self, section: &str, key: &str) -> Result<f64, String> {
-        self.number(section, key)
-            .ok_or_else(|| format!("it has no number {key} under [{section}]; save the map again"))
+    fn needed(&self, section: &str, key: &str) -> Result<f64, Problem> {
+        self.number(section, key).ok_or_else(|| {
+            format!("it has no number {key} under [{section}]; save the map again").into()
+        })
     }
 
-    fn raster(&self, admit: Admit) -> Result<Raster, String> {
+    fn raster(&self, admit: Admit) -> Result<Raster, Problem> {
         let mode = self.text("General", "JobMode").unwrap_or("RegularGrid");
         if !mode.to_lowercase().contains("grid") {
-            return Err(format!("its JobMode is {}, so it is no map; give a map", excerpt(mode)));
+            return Err(
+                format!("its JobMode is {}, so it is no map; give a map", excerpt(mode)).into()
+            );
         }
         let shape = [self.needed("Job", "xCells")?, self.needed("Job", "yCells")?, 1.0];
         let along_x = self.needed("Job", "GridDistX")?;
@@ -67,7 +71,7 @@ impl Project {
     }
 
     /// Where each field starts in a record, and the record's length.
-    fn record(&self) -> Result<(BTreeMap<usize, usize>, usize), String> {
+    fn record(&self) -> Result<(BTreeMap<usize, usize>, usize), Problem> {
         let (mut starts, mut length) = (BTreeMap::new(), 1);
         for place in 1..=(self.needed("Fields", "Count")? as usize).min(MAX_FIELDS) {
             let field = self.needed("Fields", &format!("Field{place}"))? as usize;

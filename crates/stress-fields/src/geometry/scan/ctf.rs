@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use field_math::Problem;
+
 use super::text::{Columns, Header, lines, number, points, words};
 use super::{Point, Scan, oxford};
 use crate::geometry::conventions::{AngleUnit, Conventions};
@@ -9,7 +11,7 @@ use crate::geometry::texture::NamedPhase;
 use crate::geometry::{Admit, Geometry};
 use crate::text::trim;
 
-pub fn parse(text: &str, conventions: &Conventions, admit: Admit) -> Result<Geometry, String> {
+pub fn parse(text: &str, conventions: &Conventions, admit: Admit) -> Result<Geometry, Problem> {
     let (mut lines, mut header, mut phases) = (lines(text), Header::default(), BTreeMap::new());
     let headings: Vec<String> = loop {
         let (_, line) = lines.next().ok_or(

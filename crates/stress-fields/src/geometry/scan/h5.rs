@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use field_math::Problem;
 use field_math::phase::System;
 use field_math::words::{excerpt, listed};
 use hdf5::Group;
@@ -33,7 +34,7 @@ pub fn read(
     chosen: Option<&str>,
     conventions: &Conventions,
     admit: Admit,
-) -> Result<Geometry, String> {
+) -> Result<Geometry, Problem> {
     let name = |scan: &Group| scan.name().trim_start_matches('/').to_owned();
     let wants_processed = chosen == Some(PROCESSED);
     let scan = match (scans, chosen.filter(|_| !wants_processed)) {
@@ -57,7 +58,7 @@ pub fn read(
     let (mut found, mut conventions) = (found?, conventions.clone());
     match scan.stated_frame().filter(|_| conventions.sample_frame.is_none()) {
         Some(Ok(frame)) => conventions.sample_frame = Some(frame),
-        Some(Err(doubt)) => found.warnings.push(doubt),
+        Some(Err(doubt)) => found.warnings.push(doubt.into()),
         None => {}
     }
     found.geometry(&conventions, admit)
@@ -71,17 +72,17 @@ impl Reader<'_> {
     }
 
     /// An array of exactly this length, which the caller has admitted.
-    fn numbers(&self, name: &str, length: usize) -> Result<Vec<f64>, String> {
-        let wrong = |problem: String| format!("its {} {problem}; export it again", excerpt(name));
+    fn numbers(&self, name: &str, length: usize) -> Result<Vec<f64>, Problem> {
+        let wrong = |problem: Problem| format!("its {} {problem}; export it again", excerpt(name));
         let array = self.0.dataset(name).map_err(|_| wrong("is missing".into()))?;
         if array.size() != length {
-            return Err(wrong(format!("has {} numbers, not {length}", array.size())));
+            return Err(wrong(format!("has {} numbers, not {length}", array.size()).into()).into());
         }
         read_array(&array)
     }
 
     /// The frame that the header states, or a doubt about one that we do not know.
-    fn stated_frame(&self) -> Option<Result<SampleFrame, String>> {
+    fn stated_frame(&self) -> Option<Result<SampleFrame, Problem>> {
         let id = |group: &str| self.number(&format!("EBSD/Header/{group}/ID")).ok();
         let (id, name) = match (id("Coordinate System"), id("Coordinate Systems")) {
             (Some(edax), _) => (edax, format!("edax-{edax}")),
@@ -94,11 +95,11 @@ impl Reader<'_> {
             ..frame
         };
         Some(name.parse().map(stated).map_err(|_| {
-            format!("its coordinate system {id} is unknown, and is not applied; say what it is with `sample_frame`")
+            format!("its coordinate system {id} is unknown, and is not applied; say what it is with `sample_frame`").into()
         }))
     }
 
-    fn number(&self, name: &str) -> Result<f64, String> {
+    fn number(&self, name: &str) -> Result<f64, Problem> {
         Ok(self.numbers(name, 1)?[0])
     }
 
@@ -108,7 +109,7 @@ impl Reader<'_> {
     }
 
     /// From the header's names for the columns, the rows and the two steps.
-    fn raster(&self, keys: [&str; 4], admit: Admit) -> Result<Raster, String> {
+    fn raster(&self, keys: [&str; 4], admit: Admit) -> Result<Raster, Problem> {
         let [n1, n2, x, y] = keys.map(|key| self.number(&format!("EBSD/Header/{key}")));
         let step = [x?.abs(), y?.abs(), 0.0];
         let shape = admitted([n1? as usize, n2? as usize, 1], step, admit)?.shape();
@@ -135,7 +136,7 @@ impl Reader<'_> {
         (0..count).map(|at| measures.iter().flatten().any(|values| values[at] > 0.0)).collect()
     }
 
-    fn angles(&self, names: [&str; 3], count: usize) -> Result<Vec<[f64; 3]>, String> {
+    fn angles(&self, names: [&str; 3], count: usize) -> Result<Vec<[f64; 3]>, Problem> {
         let [a, b, c] = names.map(|name| self.numbers(&format!("EBSD/Data/{name}"), count));
         Ok(a?.into_iter().zip(b?).zip(c?).map(|((a, b), c)| [a, b, c]).collect())
     }
@@ -145,7 +146,7 @@ impl Reader<'_> {
         wants_processed: bool,
         conventions: &Conventions,
         admit: Admit,
-    ) -> Result<Scan, String> {
+    ) -> Result<Scan, Problem> {
         let raster = self.raster(["X Cells", "Y Cells", "X Step", "Y Step"], admit)?;
         let (count, key) = (raster.points(), "Specimen Orientation Euler");
         if let Ok(&[a, b, c]) = self.numbers(&format!("EBSD/Header/{key}"), 3).as_deref() {
@@ -185,7 +186,7 @@ impl Reader<'_> {
         Ok(Scan { points, phases, raster: Some(raster), habits, warnings })
     }
 
-    fn edax(&self, admit: Admit) -> Result<Scan, String> {
+    fn edax(&self, admit: Admit) -> Result<Scan, Problem> {
         let count = self.0.dataset("EBSD/Data/Phi1").map_or(0, |array| array.size());
         admit_points(count, admit)?;
         let (euler, signal) =
@@ -210,7 +211,7 @@ impl Reader<'_> {
         Ok(edax::scan((0..count).filter(is_scanned).map(point).collect(), phases, raster))
     }
 
-    fn bruker(&self, admit: Admit) -> Result<Scan, String> {
+    fn bruker(&self, admit: Admit) -> Result<Scan, Problem> {
         let count = self.0.dataset("EBSD/Data/PHI").map_or(0, |array| array.size());
         admit_points(count, admit)?;
         let raster = self.raster(["NCOLS", "NROWS", "XSTEP", "YSTEP"], admit)?;
@@ -224,7 +225,8 @@ impl Reader<'_> {
             return Err(format!(
                 "its header promises {} points but it holds {count}; export it again",
                 raster.points()
-            ));
+            )
+            .into());
         }
         let (euler, phase) =
             (self.angles(["phi1", "PHI", "phi2"], count)?, self.numbers("EBSD/Data/Phase", count)?);

@@ -15,6 +15,7 @@ mod text;
 use std::collections::BTreeMap;
 
 use field_math::Note;
+use field_math::Problem;
 use field_math::rotation::Orientation;
 
 use self::sites::{Raster, Sites};
@@ -56,9 +57,11 @@ struct Scan {
 }
 
 /// Refuses a number of points before any room is made for them.
-fn admit_points(count: usize, admit: Admit) -> Result<(), String> {
+fn admit_points(count: usize, admit: Admit) -> Result<(), Problem> {
     if count > MAX_POINTS {
-        return Err(format!("it has too many points, {count}; crop it to at most {MAX_POINTS}"));
+        return Err(
+            format!("it has too many points, {count}; crop it to at most {MAX_POINTS}").into()
+        );
     }
     let side = count.isqrt().max(2);
     admitted([side, side, 1], [1.0; 3], admit).map(drop)
@@ -88,7 +91,7 @@ fn drop_placeholders(points: &mut [Point], phases: &BTreeMap<i64, NamedPhase>) -
 }
 
 impl Scan {
-    fn geometry(self, conventions: &Conventions, admit: Admit) -> Result<Geometry, String> {
+    fn geometry(self, conventions: &Conventions, admit: Admit) -> Result<Geometry, Problem> {
         let Self { mut points, phases, raster, habits, mut warnings } = self;
         if points.len() < 2 {
             return Err("it has no points below its header; export the whole map again".into());

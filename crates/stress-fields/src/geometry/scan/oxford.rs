@@ -1,5 +1,6 @@
 //! What Oxford's formats share. Phases count from 1, and 0 is unindexed.
 
+use field_math::Problem;
 use field_math::phase::System;
 
 use crate::geometry::conventions::{AngleUnit, Conventions, HexagonalX, Sense};
@@ -29,7 +30,7 @@ pub fn check_surface(
     key: &str,
     degrees: [f64; 3],
     conventions: &Conventions,
-) -> Result<(), String> {
+) -> Result<(), Problem> {
     if degrees.iter().all(|angle| angle.abs() < 1e-4) || conventions.sample_frame.is_some() {
         return Ok(());
     }
@@ -37,5 +38,5 @@ pub fn check_surface(
     Err(format!(
         "its acquisition surface is turned by {key} {angles}, so the frame of its angles is ambiguous; pass \
          `sample_frame` {angles} if they refer to the sample, or `sample_frame` same if to the map"
-    ))
+    ).into())
 }

@@ -1,5 +1,7 @@
 //! The grid that a scan's points lie on, and which of its sites they leave empty.
 
+use field_math::Problem;
+
 use super::Point;
 use crate::Grid;
 use crate::geometry::{Admit, admitted};
@@ -123,7 +125,7 @@ struct Gaps {
 }
 
 impl Sites {
-    pub fn of(points: &[Point], raster: Option<&Raster>, admit: Admit) -> Result<Self, String> {
+    pub fn of(points: &[Point], raster: Option<&Raster>, admit: Admit) -> Result<Self, Problem> {
         let places = raster
             .and_then(|raster| raster.restored(points))
             .unwrap_or_else(|| points.iter().map(|point| point.place).collect());
@@ -153,13 +155,13 @@ impl Sites {
         };
         let is_like_other_gaps = gaps.longest > 0 && gaps.at_end <= 2 * gaps.longest + 1;
         if gaps.at_end > 0 && !(is_like_other_gaps && gaps.at_end < lines[0].max(gaps.longest)) {
-            return Err(cut_off());
+            return Err(cut_off().into());
         }
         sites.warning = match raster.filter(|raster| raster.shape != lines) {
             Some(Raster { shape, may_be_stale: false, .. })
                 if shape[0] == lines[0] && shape[1] * shape[2] > lines[1] * lines[2] =>
             {
-                return Err(cut_off());
+                return Err(cut_off().into());
             }
             Some(Raster { shape, .. }) => Some(format!(
                 "its header promises {} x {} points, but the coordinates span {} x {}, and they count; \
@@ -176,7 +178,7 @@ impl Sites {
         Ok(sites)
     }
 
-    fn on(places: &[[f64; 3]], rulers: [Ruler; 3], admit: Admit) -> Result<(Self, Gaps), String> {
+    fn on(places: &[[f64; 3]], rulers: [Ruler; 3], admit: Admit) -> Result<(Self, Gaps), Problem> {
         let index = |place: &[f64; 3]| {
             let [i, j, k] = [0, 1, 2].map(|axis| rulers[axis].index(place[axis]));
             Some([i?, j?, k?])
@@ -199,7 +201,8 @@ impl Sites {
                 return Err(format!(
                     "two of its points lie at {:?}; export the map again",
                     &place[..2]
-                ));
+                )
+                .into());
             }
         }
         let (mut gaps, [n1, n2, n3]) = (Gaps::default(), counts);
