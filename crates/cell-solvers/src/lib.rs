@@ -7,11 +7,11 @@
 
 pub mod elastic;
 mod error;
-mod parts;
 pub mod plastic;
 pub mod pores;
 mod settings;
 pub mod simulation;
+mod substeps;
 pub mod surroundings;
 
 pub use self::elastic::Solver;

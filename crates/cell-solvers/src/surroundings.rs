@@ -42,7 +42,7 @@ impl Surroundings {
                 _ => 0.0,
             };
             let of_phases: Vec<f64> = found.distinct.iter().map(of_phase).collect();
-            found.of_cell.iter().map(|&phase| of_phases[phase as usize]).collect()
+            found.of_voxel.iter().map(|&phase| of_phases[phase as usize]).collect()
         };
         let greatest = stiffness.iter().copied().fold(0.0, f64::max);
         let beyond = |least: f64| {

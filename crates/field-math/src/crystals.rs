@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
+use crate::Diagnosis;
 use crate::Microstructure;
-use crate::Problem;
 use crate::field::{INPUTS, ORIENTATION, PHASE};
 use crate::phase::Phase;
 use crate::rotation::Orientation;
@@ -17,7 +17,7 @@ const EXACTLY_ISOTROPIC: f64 = 1e-12;
 /// The different materials that occur, and which of them each cell has.
 pub struct Materials {
     pub distinct: Vec<Phase>,
-    pub of_cell: Vec<u32>,
+    pub of_voxel: Vec<u32>,
 }
 
 #[doc(hidden)]
@@ -77,7 +77,7 @@ impl Microstructure {
     }
 
     /// Each cell's phase, with the constants that the inputs give it there.
-    pub fn materials(&self) -> Result<Materials, Problem> {
+    pub fn materials(&self) -> Result<Materials, Diagnosis> {
         self.check()?;
         let inputs: Vec<(&str, &[f64])> =
             self.inputs().filter(|(name, _)| !self.is_start(name)).collect();
@@ -110,24 +110,24 @@ impl Microstructure {
             phase
         };
         let (mut distinct, mut numbers, mut values) = (Vec::new(), HashMap::new(), Vec::new());
-        let mut of_cell: Vec<u32> = Vec::with_capacity(columns[0].len());
+        let mut of_voxel: Vec<u32> = Vec::with_capacity(columns[0].len());
         for cell in 0..columns[0].len() {
             let here = columns.iter().map(|column| column[cell.min(column.len() - 1)]);
             if cell > 0 && here.clone().eq(values.iter().copied()) {
-                of_cell.push(of_cell[cell - 1]);
+                of_voxel.push(of_voxel[cell - 1]);
                 continue;
             }
             values = here.collect();
             let bits: Vec<u64> = values.iter().map(|value| value.to_bits()).collect();
-            of_cell.push(*numbers.entry(bits).or_insert_with(|| {
+            of_voxel.push(*numbers.entry(bits).or_insert_with(|| {
                 distinct.push(material(&values));
                 distinct.len() as u32 - 1
             }));
         }
-        Ok(Materials { distinct, of_cell })
+        Ok(Materials { distinct, of_voxel })
     }
 
-    pub(crate) fn check_crystals(&self) -> Result<(), Problem> {
+    pub(crate) fn check_crystals(&self) -> Result<(), Diagnosis> {
         let count = self.phases.len();
         let is_unknown =
             |phase: &&f64| phase.fract() != 0.0 || !(0.0..count as f64).contains(*phase);

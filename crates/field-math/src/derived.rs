@@ -120,7 +120,7 @@ pub fn true_strain(f: &Matrix) -> Matrix {
 /// The relative L2 error of the deviator of `P mean(F)^T`, which no uniform pressure changes.
 pub fn deviator_error(predicted: &TensorField, solved: &TensorField, f_mean: &Matrix) -> f64 {
     let square = |field: &TensorField| {
-        let of_cell = |cell: usize| {
+        let of_voxel = |cell: usize| {
             let stress = product(&field.at(cell), &transpose(f_mean));
             let pressure = (stress[0][0] + stress[1][1] + stress[2][2]) / 3.0;
             moved(&stress, -pressure, &IDENTITY)
@@ -129,7 +129,7 @@ pub fn deviator_error(predicted: &TensorField, solved: &TensorField, f_mean: &Ma
                 .map(|entry| entry * entry)
                 .sum::<f64>()
         };
-        (0..field.cells()).map(of_cell).sum::<f64>()
+        (0..field.cells()).map(of_voxel).sum::<f64>()
     };
     (square(&predicted.minus(solved)) / square(solved).max(1e-100)).sqrt()
 }

@@ -43,33 +43,33 @@ pub enum Error {
 /// of it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
-pub struct Problem(String);
+pub struct Diagnosis(String);
 
-impl From<String> for Problem {
+impl From<String> for Diagnosis {
     fn from(text: String) -> Self {
         Self(text)
     }
 }
 
-impl From<&str> for Problem {
+impl From<&str> for Diagnosis {
     fn from(text: &str) -> Self {
         Self(text.into())
     }
 }
 
-impl From<Problem> for String {
-    fn from(problem: Problem) -> Self {
+impl From<Diagnosis> for String {
+    fn from(problem: Diagnosis) -> Self {
         problem.0
     }
 }
 
-impl AsRef<str> for Problem {
+impl AsRef<str> for Diagnosis {
     fn as_ref(&self) -> &str {
         &self.0
     }
 }
 
-impl std::ops::Deref for Problem {
+impl std::ops::Deref for Diagnosis {
     type Target = str;
 
     fn deref(&self) -> &str {

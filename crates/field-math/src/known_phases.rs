@@ -1,6 +1,6 @@
 //! Which of a model's phases a cell's phase is.
 
-use crate::Problem;
+use crate::Diagnosis;
 use crate::phase::Phase;
 use crate::words::{Choice, excerpt, listed};
 
@@ -8,7 +8,7 @@ use crate::words::{Choice, excerpt, listed};
 const SAME_CONSTANT: f64 = 1e-3;
 
 /// The place of `phase` among the `known` ones, whatever its `varied` constants are.
-pub fn place_of(phase: &Phase, known: &[Phase], varied: &[String]) -> Result<usize, Problem> {
+pub fn place_of(phase: &Phase, known: &[Phase], varied: &[String]) -> Result<usize, Diagnosis> {
     let namesake = known.iter().position(|own| own.name == phase.name);
     // Where constants are not stated, only the name tells phases of one lattice apart.
     let is_stated = |phase: &Phase| phase.moduli().is_ok();

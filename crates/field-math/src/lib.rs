@@ -68,7 +68,7 @@ pub use derivative::Derivative;
 #[doc(hidden)]
 pub use derivative::Symbols;
 #[doc(hidden)]
-pub use error::Problem;
+pub use error::Diagnosis;
 pub use error::{Error, Result};
 pub use grid::Grid;
 pub use load::{Load, Prescribed};

@@ -46,7 +46,7 @@ pub struct LoadPath {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Increment {
+pub struct LoadIncrement {
     /// Counted from 0.
     pub step: usize,
     /// Counted from 1 over all steps.
@@ -70,7 +70,7 @@ pub struct Means {
 /// How an increment ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Record {
-    pub increment: Increment,
+    pub increment: LoadIncrement,
     /// In the grid's frame.
     pub means: Means,
     pub convergence: Convergence,
@@ -143,8 +143,8 @@ impl LoadStep {
     }
 
     /// What holds at the end of an increment that starts from the means `last`, both in the load's frame.
-    pub fn aim(&self, increment: &Increment, last: &Means) -> Result<Load> {
-        let Increment { duration, remaining, .. } = *increment;
+    pub fn aim(&self, increment: &LoadIncrement, last: &Means) -> Result<Load> {
+        let LoadIncrement { duration, remaining, .. } = *increment;
         let towards = |from: f64, target: f64| {
             if duration == remaining {
                 target
@@ -173,7 +173,7 @@ impl LoadStep {
 }
 
 impl LoadPath {
-    pub fn increments(&self) -> impl Iterator<Item = Increment> + '_ {
+    pub fn increments(&self) -> impl Iterator<Item = LoadIncrement> + '_ {
         let starts = self.steps.iter().scan((0, 0.0), |next, step| {
             Some(std::mem::replace(next, (next.0 + step.increments, next.1 + step.duration)))
         });
@@ -181,7 +181,7 @@ impl LoadPath {
             (1..=step.increments).map(move |count| {
                 let [from, to] =
                     [count - 1, count].map(|count| step.duration * step.share_after(count));
-                Increment {
+                LoadIncrement {
                     step: index,
                     number: before + count,
                     time: start + to,
@@ -203,7 +203,7 @@ impl LoadPath {
     }
 
     /// Each increment with what it prescribes, as far as that is known without solving.
-    pub fn planned(&self) -> impl Iterator<Item = (Increment, Result<Load>)> + '_ {
+    pub fn planned(&self) -> impl Iterator<Item = (LoadIncrement, Result<Load>)> + '_ {
         self.increments().scan(Means::UNLOADED, |last, increment| {
             let load = self.steps[increment.step].aim(&increment, last);
             for (i, j) in (0..9).map(|n| (n / 3, n % 3)) {
@@ -256,26 +256,26 @@ impl LoadPath {
     }
 
     /// Warnings about what is probably not meant.
-    pub fn doubts(&self) -> Vec<String> {
-        let mut doubts = Vec::new();
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
         for (number, step) in (1..).zip(&self.steps) {
             if number > 1 && step.rotation != self.steps[number - 2].rotation {
-                doubts.push(format!("R changes at load step {number}, which turns the deformation so far all at once"));
+                warnings.push(format!("R changes at load step {number}, which turns the deformation so far all at once"));
             }
             let is_tiny = |value: &Prescribed| matches!(value, Prescribed::Stress(stress) if *stress != 0.0 && stress.abs() < 5e3);
             if !step.stress_is_rate && step.values.as_flattened().iter().any(is_tiny) {
-                doubts.push(format!("P of load step {number} looks like MPa, but is read as Pa"));
+                warnings.push(format!("P of load step {number} looks like MPa, but is read as Pa"));
             }
             if let Some(left) =
                 step.output_every.map(|every| step.increments % every).filter(|&left| left > 0)
             {
-                doubts.push(format!(
+                warnings.push(format!(
                     "f_out leaves out the last {} of load step {number}",
                     counted(left, "increment")
                 ));
             }
         }
-        doubts
+        warnings
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::Problem;
+use crate::Diagnosis;
 use crate::field::{Field, Nature, POISSON, Quantity, YOUNG};
 use crate::phase::Phase;
 
@@ -99,7 +99,7 @@ impl Microstructure {
     }
 
     /// Says what is wrong with the values, if anything.
-    pub fn check(&self) -> Result<(), Problem> {
+    pub fn check(&self) -> Result<(), Diagnosis> {
         self.check_crystals()?;
         self.young
             .iter()
@@ -108,7 +108,7 @@ impl Microstructure {
     }
 
     /// Says what is wrong with a pair of elastic constants, if anything.
-    pub fn check_constants(young: f64, poisson: f64) -> Result<(), Problem> {
+    pub fn check_constants(young: f64, poisson: f64) -> Result<(), Diagnosis> {
         if !(0.0..=1e30).contains(&young) {
             Err(format!("Young's modulus is {young:e} Pa, but must be finite and not negative")
                 .into())

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use nalgebra::Matrix6;
 use serde::{Deserialize, Serialize};
 
-use crate::Problem;
+use crate::Diagnosis;
 use crate::thermal::Thermal;
 use crate::words::{Choice, excerpt};
 
@@ -174,7 +174,7 @@ impl Phase {
     }
 
     /// DAMASK passes over the keys of its version 2, and so solves another material than was meant.
-    pub fn refuse_old_keys(&self) -> Result<(), Problem> {
+    pub fn refuse_old_keys(&self) -> Result<(), Diagnosis> {
         let renamed = |key: &str| {
             let (_, new) = RENAMED.iter().find(|(old, _)| old.eq_ignore_ascii_case(key))?;
             self.plastic_keys().all(|key| key != *new).then(|| format!("{new} for {key}"))
@@ -199,7 +199,7 @@ impl Phase {
     }
 
     /// The stiffness, if it is whole and positive definite.
-    pub fn moduli(&self) -> Result<Moduli, Problem> {
+    pub fn moduli(&self) -> Result<Moduli, Diagnosis> {
         let (system, name) = (self.lattice.system(), excerpt(&self.name));
         let mut c = [0.0; 6];
         for (value, key) in c.iter_mut().zip(MODULI).take(system.independent_moduli()) {

@@ -21,11 +21,11 @@ const SOFTEST_METAL: f64 = 5e9;
 
 /// Warnings about a load on a material whose largest modulus is `stiffness`; an error if the load
 /// is beyond any solid.
-pub fn doubts(load: &Load, law: Law, stiffness: f64) -> Result<Vec<String>> {
-    let mut doubts = Vec::new();
+pub fn warnings(load: &Load, law: Law, stiffness: f64) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
     if stiffness > STIFFEST_SOLID {
         let modulus = format_stress(stiffness);
-        doubts.push(format!("a modulus of {modulus} is beyond any solid; check its unit"));
+        warnings.push(format!("a modulus of {modulus} is beyond any solid; check its unit"));
     }
     let (f_mean, p_mean) = load.means();
     let stress =
@@ -41,13 +41,13 @@ pub fn doubts(load: &Load, law: Law, stiffness: f64) -> Result<Vec<String>> {
         if stress > STRESS_LIMITS[1] * stiffness {
             return Err(Error::invalid("load", problem));
         }
-        doubts.push(problem);
+        warnings.push(problem);
     }
     // The length of a column is the stretch of that axis, whatever the rotation.
     let stretch = |j: usize| f_mean.iter().map(|row| row[j] * row[j]).sum::<f64>().sqrt();
     let departure = |n: usize| (f_mean[n / 3][n % 3] - IDENTITY[n / 3][n % 3]).abs();
     if let Some(j) = (0..3).find(|&j| stretch(j) < 0.5) {
-        doubts.push(format!(
+        warnings.push(format!(
             "F{0}{0} = {1} looks like a strain, but is a stretch: the cell is crushed to that share of \
              its length. For a strain of {1}, give {2}",
             j + 1,
@@ -55,10 +55,10 @@ pub fn doubts(load: &Load, law: Law, stiffness: f64) -> Result<Vec<String>> {
             1.0 + f_mean[j][j]
         ));
     } else if !law.is_finite_strain() && (0..9).any(|n| departure(n) > SMALL_STRAIN) {
-        doubts
+        warnings
             .push("the mean F is far from the identity, where the linear law does not hold".into());
     }
-    Ok(doubts)
+    Ok(warnings)
 }
 
 /// A warning if the box or the voxels of `grid` are far more elongated than those that a model was

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Problem;
+use crate::Diagnosis;
 
 /// The temperature of a job without a thermal solver, in K.
 pub const ROOM_TEMPERATURE: f64 = 293.15;
@@ -37,7 +37,7 @@ impl Polynomial {
         key: &str,
         constant: f64,
         entry: impl Fn(&str) -> Option<f64>,
-    ) -> Result<Self, Problem> {
+    ) -> Result<Self, Diagnosis> {
         let terms = (1..=HIGHEST_POWER).map(|power| entry(&Self::term(key, power)).unwrap_or(0.0));
         let mut coefficients: Vec<f64> = [constant].into_iter().chain(terms).collect();
         coefficients.truncate(1 + coefficients.iter().rposition(|&term| term != 0.0).unwrap_or(0));

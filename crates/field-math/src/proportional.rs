@@ -1,6 +1,6 @@
 //! Loads that keep one rate throughout, with any prescribed stress held at zero.
 
-use crate::Problem;
+use crate::Diagnosis;
 use crate::load_path::{Drive, LoadPath, LoadStep, size};
 use crate::{IDENTITY, Matrix, Prescribed, moved};
 
@@ -9,7 +9,7 @@ const SAME_RATE: f64 = 1e-3;
 
 impl LoadPath {
     /// Its one rate of F or velocity gradient, with 0 on the free sides; or else what in it is not proportional.
-    pub fn steady_rate(&self) -> Result<Matrix, Problem> {
+    pub fn steady_rate(&self) -> Result<Matrix, Diagnosis> {
         let (Some(first), false) = (self.steps.first(), self.is_thermal) else {
             return Err("it has a thermal solver".into());
         };

@@ -30,10 +30,10 @@ impl Orientation {
     }
 
     /// The field, `[part, cell]`, with this orientation in each cell.
-    pub fn field(cells: usize, mut of_cell: impl FnMut(usize) -> Self) -> Vec<f64> {
+    pub fn field(cells: usize, mut of_voxel: impl FnMut(usize) -> Self) -> Vec<f64> {
         let mut field = vec![0.0; 4 * cells];
         for cell in 0..cells {
-            for (part, value) in of_cell(cell).0.into_iter().enumerate() {
+            for (part, value) in of_voxel(cell).0.into_iter().enumerate() {
                 field[part * cells + cell] = value;
             }
         }

@@ -90,17 +90,17 @@ fn density(
 
 /// For each phase a row of the cell as it was at `first`, and one of the `last` sample.
 pub fn draw_pole_figures(first: &Microstructure, last: &Sample) -> Result<Figure> {
-    let cells_of = |cell: &Microstructure, phase: usize| -> Vec<usize> {
+    let voxels_of = |cell: &Microstructure, phase: usize| -> Vec<usize> {
         let field = cell.field(&PHASE.name).unwrap_or_default();
         (0..field.len()).filter(|&at| field[at] == phase as f64).collect()
     };
     let mut phases: Vec<(usize, Vec<usize>)> =
-        (0..first.phases.len()).map(|phase| (phase, cells_of(first, phase))).collect();
+        (0..first.phases.len()).map(|phase| (phase, voxels_of(first, phase))).collect();
     phases.retain(|(phase, cells)| !cells.is_empty() && first.phases[*phase].name != "air");
     phases.sort_by_key(|(_, cells)| usize::MAX - cells.len());
     let (disc, mut maps) = (Grid::unit([PIXELS, PIXELS, 1])?, Vec::new());
     for (phase, before) in phases.into_iter().take(MOST_PHASES) {
-        let (after, start) = (cells_of(&last.microstructure, phase), maps.len());
+        let (after, start) = (voxels_of(&last.microstructure, phase), maps.len());
         let (name, system) = (&first.phases[phase].name, first.phases[phase].lattice.system());
         for when in ["before", "after"] {
             for (plane, normal) in planes(system) {

@@ -3,7 +3,7 @@
 use field_math::derived::deviator_error;
 use field_math::load_path::{Drive, LoadPath, LoadStep};
 use field_math::{Load, Matrix, Microstructure, Prescribed, Sample};
-use spectral_solver::simulation::{Detail, PLASTIC_TOLERANCE, Simulation, Ways};
+use spectral_solver::simulation::{Detail, PLASTIC_TOLERANCE, Simulation, SimulationOptions};
 use spectral_solver::{Settings, Solver};
 use stress_fields::data_file::Header;
 use stress_fields::load_family::LoadFamily;
@@ -75,8 +75,11 @@ impl Check {
         let (cell, mut simulation) = match self.simulation.take() {
             Some((own, simulation)) if own == *cell && is_before(&simulation) => (own, simulation),
             _ => {
-                let ways = Ways { workers: rayon::current_num_threads(), ..Ways::default() };
-                (cell.clone(), Simulation::new(grid, cell, path, settings, ways)?)
+                let options = SimulationOptions {
+                    workers: rayon::current_num_threads(),
+                    ..SimulationOptions::default()
+                };
+                (cell.clone(), Simulation::new(grid, cell, path, settings, options)?)
             }
         };
         while is_before(&simulation) {
@@ -109,7 +112,7 @@ fn leading_to(problem: &Problem, time: f64, pattern: &LoadPath, index: usize) ->
     pattern.steady_rate().map_err(|_| unknown_load())?;
     let mut results = pattern.increments().filter(|increment| increment.is_output);
     let last = results.nth(index % pattern.output_count().max(1)).ok_or_else(unknown_load)?;
-    let step = |increment: field_math::load_path::Increment| LoadStep {
+    let step = |increment: field_math::load_path::LoadIncrement| LoadStep {
         drive: Drive::Target,
         values: conditions(
             problem,

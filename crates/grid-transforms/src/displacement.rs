@@ -94,7 +94,7 @@ impl Displacer {
     /// From F to w, at each cell's centre and then at its first corner. The first rank gets the mean F.
     pub fn displace(&mut self, f: &[[f64; 9]], periodic: &mut [[f64; 6]]) -> Matrix {
         let Self { forward, inverse, groups } = self;
-        forward.forward_into(|cell| f[cell], groups, Group::integrate);
+        forward.forward_into(|voxel| f[voxel], groups, Group::integrate);
         inverse.inverse(|group| groups[group].at_centres_and_nodes(), periodic);
         let mean = groups.first().map(|group| group.first).unwrap_or_default();
         [0, 1, 2].map(|i| [0, 1, 2].map(|j| mean[3 * i + j]))

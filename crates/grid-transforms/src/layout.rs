@@ -127,7 +127,7 @@ impl Layout {
     }
 
     /// The grid's cells in a strip: whole lines, and fewer than eight at the edge of a plane.
-    pub fn cells_of(&self, strip: usize) -> Range<usize> {
+    pub fn voxels_of(&self, strip: usize) -> Range<usize> {
         let per_plane = self.across.div_ceil(LANES);
         let (plane, start) = (strip / per_plane * self.across, strip % per_plane * LANES);
         (plane + start) * self.last..(plane + self.across.min(start + LANES)) * self.last
@@ -140,11 +140,11 @@ impl Layout {
 
     /// The grid's cells in a strip, each with its place within a component.
     pub fn places(&self, strip: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
-        let (cells, last) = (self.cells_of(strip), self.last);
+        let (voxels, last) = (self.voxels_of(strip), self.last);
         let line = move |(lane, start): (usize, usize)| {
             (0..last).map(move |x| (start + x, x * LANES + lane))
         };
-        cells.step_by(last).enumerate().flat_map(line)
+        voxels.step_by(last).enumerate().flat_map(line)
     }
 
     pub fn strip_length(&self) -> usize {

@@ -63,7 +63,7 @@ impl Portion {
         self.whole.with_first(self.firsts_of(rank).len())
     }
 
-    pub fn cells_of(&self, rank: usize) -> Range<usize> {
+    pub fn voxels_of(&self, rank: usize) -> Range<usize> {
         let (firsts, each) = (self.firsts_of(rank), self.whole.grid.cells() / self.whole.first);
         firsts.start * each..firsts.end * each
     }
@@ -92,19 +92,19 @@ impl Portion {
 
     /// The means over the grid of `terms`, which takes this rank's cells.
     pub fn means<const N: usize>(&self, terms: impl Fn(usize) -> [f64; N]) -> [f64; N] {
-        let (cells, each) = (
+        let (voxels, each) = (
             self.own.grid.cells(),
             self.own.grid.cells() / self.own.first * self.own.first_per_slab(),
         );
         self.averages(
-            (0..cells)
+            (0..voxels)
                 .step_by(each)
-                .map(|start| added((start..cells.min(start + each)).map(&terms))),
+                .map(|start| added((start..voxels.min(start + each)).map(&terms))),
         )
     }
 
     pub fn mean(&self, term: impl Fn(usize) -> f64) -> f64 {
-        self.means(|cell| [term(cell)])[0]
+        self.means(|voxel| [term(voxel)])[0]
     }
 
     /// Of all ranks' `values`; minus infinity if there are none.

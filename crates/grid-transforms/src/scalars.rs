@@ -74,7 +74,7 @@ impl<const N: usize> ScalarTransform<N> {
                 strip.fill(0.0);
             }
             let lines =
-                layout.cells_of(*slab * layout.strips_per_slab() + within).step_by(layout.last);
+                layout.voxels_of(*slab * layout.strips_per_slab() + within).step_by(layout.last);
             let blocks = strip.as_chunks_mut::<LANES>().0;
             for (lane, start) in (0..LANES).zip(lines) {
                 for x in 0..layout.last {
@@ -113,15 +113,15 @@ impl<const N: usize> ScalarTransform<N> {
         self.strips.resize(layout.strips() * layout.paired_strip_length(), 0.0);
         let slabs = (0..layout.slabs()).filter_map(|slab| {
             let (first, count) = (slab * layout.strips_per_slab(), layout.strips_per_slab());
-            let cells = layout.cells_of(first).start..layout.cells_of(first + count - 1).end;
-            Some((first, cells.start, fields.split_off_mut(..cells.len())?))
+            let voxels = layout.voxels_of(first).start..layout.voxels_of(first + count - 1).end;
+            Some((first, voxels.start, fields.split_off_mut(..voxels.len())?))
         });
         self.transform.inverse_slabs(
             &mut self.strips,
             slabs,
             |(first, start, fields), within, strip| {
-                layout.places(*first + within).for_each(|(cell, at)| {
-                    fields[cell - *start] = std::array::from_fn(|n| strip[n * stride + at]);
+                layout.places(*first + within).for_each(|(voxel, at)| {
+                    fields[voxel - *start] = std::array::from_fn(|n| strip[n * stride + at]);
                 });
             },
         );
@@ -142,11 +142,11 @@ mod tests {
     fn a_scalar_has_the_coefficients_of_the_plain_sum_and_comes_back() {
         for shape in [[6, 5, 4], [3, 10, 18], [9, 20, 1], [1, 7, 4], [5, 1, 1]] {
             let (grid, value) =
-                (Grid::unit(shape).unwrap(), |cell: usize| ((cell * cell) as f64).sin());
+                (Grid::unit(shape).unwrap(), |voxel: usize| ((voxel * voxel) as f64).sin());
             let mut transform =
                 ScalarTransform::<1>::new(Portion::new(&grid, Cluster::ALONE).unwrap(), 2);
             let (mut spectrum, mut back) = (transform.blank_spectrum(), vec![[0.0]; grid.cells()]);
-            transform.forward(|cell| [value(cell)], &mut spectrum);
+            transform.forward(|voxel| [value(voxel)], &mut spectrum);
             for (frequencies, [[real, imaginary]]) in transform.frequencies().zip(&spectrum) {
                 for (lane, frequency) in
                     frequencies.iter().enumerate().filter_map(|(lane, own)| Some((lane, (*own)?)))
@@ -168,7 +168,9 @@ mod tests {
             }
             transform.inverse(|group| spectrum[group], &mut back);
             assert!(
-                back.iter().enumerate().all(|(cell, [found])| (found - value(cell)).abs() < 1e-13),
+                back.iter()
+                    .enumerate()
+                    .all(|(voxel, [found])| (found - value(voxel)).abs() < 1e-13),
                 "{shape:?}"
             );
         }

@@ -210,11 +210,11 @@ impl WithSimd for Combine<'_> {
 
 /// Appends the lines of one component of a strip to a field in the grid's order.
 pub fn append_lines(layout: &Layout, number: usize, component: &[f64], field: &mut Vec<f64>) {
-    let cells = layout.cells_of(number);
-    field.resize(cells.end, 0.0);
+    let voxels = layout.voxels_of(number);
+    field.resize(voxels.end, 0.0);
     lane_math::machine().dispatch(ToLines {
         blocks: &component.as_chunks().0[..layout.last],
-        lines: &mut field[cells],
+        lines: &mut field[voxels],
     });
 }
 

@@ -94,7 +94,7 @@ impl Transform {
                     .chunks_exact_mut(plane.strides[0])
                     .zip(slab.axis_chunks_iter_mut(Axis(0), layout.across))
                 {
-                    runs(&mut pencils).for_each(|run| fft.lookahead.wish(run, 0));
+                    runs(&mut pencils).for_each(|run| fft.lookahead.prefetch(run, 0));
                     lines(plane).for_each(|line| across.forward(data, line, fft));
                     for (place, run) in runs(&mut pencils).enumerate() {
                         run.iter_mut()
@@ -115,7 +115,7 @@ impl Transform {
     ) {
         let arrangement = self.pencils;
         self.each_pencil(jobs, [true, false], |first, fft, job, pencil| {
-            fft.lookahead.wish_next(pencil);
+            fft.lookahead.prefetch_next(pencil);
             lines(arrangement).for_each(|line| first.forward(pencil, line, fft));
             fft.lookahead.clear();
             consume(job, pencil, &mut fft.lookahead);
@@ -131,7 +131,7 @@ impl Transform {
         let arrangement = self.pencils;
         self.each_pencil(jobs, [false, true], |first, fft, job, pencil| {
             fft.lookahead.clear();
-            fft.lookahead.wish_next(pencil);
+            fft.lookahead.prefetch_next(pencil);
             produce(job, pencil, &mut fft.lookahead);
             lines(arrangement).for_each(|line| first.inverse(pencil, line, fft));
         });
@@ -146,7 +146,7 @@ impl Transform {
         let arrangement = self.pencils;
         self.each_pencil(jobs, [true, true], |first, fft, job, pencil| {
             fft.lookahead.clear();
-            fft.lookahead.wish_next(pencil);
+            fft.lookahead.prefetch_next(pencil);
             lines(arrangement).for_each(|line| first.forward(pencil, line, fft));
             change(job, pencil);
             lines(arrangement).for_each(|line| first.inverse(pencil, line, fft));
@@ -216,7 +216,7 @@ impl Transform {
                             .enumerate()
                             .for_each(|(row, block)| data[row * plane.strides[1] + place] = *block);
                         if group + 1 < plane.shape[0] {
-                            fft.lookahead.wish(run, next_group);
+                            fft.lookahead.prefetch(run, next_group);
                         }
                     }
                     lines(plane).for_each(|line| across.inverse(data, line, fft));
@@ -229,7 +229,7 @@ impl Transform {
                     .enumerate()
                 {
                     fft.lookahead.clear();
-                    fft.lookahead.wish_next(strip);
+                    fft.lookahead.prefetch_next(strip);
                     along_lines.inverse(spectra, strip.as_chunks_mut().0, fft);
                     consume(&mut job, number, strip);
                 }

@@ -35,7 +35,7 @@ def generate(
         generate(10, 32, materials="copper", vary={"C_44": (60e9, 90e9)}, grain_size=1 / 4)
     """
     flags = list(_flags({"n": n, "res": res, **settings}))
-    arrays, derivative, doubts = _native.generate(flags, count("threads", threads, 32), progress)
+    arrays, derivative, warnings = _native.generate(flags, count("threads", threads, 32), progress)
     size = (1.0, 1.0, 1.0 if arrays["P"].ndim == 6 else 1 / res)
-    notes = [f"warning: {doubt}" for doubt in doubts]
+    notes = [f"warning: {warning}" for warning in warnings]
     return samples(arrays, notes, size=size, derivative=derivative)

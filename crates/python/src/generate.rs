@@ -33,7 +33,7 @@ pub fn generate(
     threads: Option<usize>,
     progress: bool,
 ) -> PyResult<(Bound<'_, PyDict>, String, Vec<String>)> {
-    let (stack, derivative, doubts) = background::run(py, threads, |cancel| {
+    let (stack, derivative, warnings) = background::run(py, threads, |cancel| {
         let (recipe, grid) = recipe(&flags)?;
         let (threads, samples) =
             (rayon::current_num_threads().min(recipe.n), recipe.n * recipe.samples_each());
@@ -49,8 +49,8 @@ pub fn generate(
             stack.push(sample).map_err(|failure| failure.0)?;
             if cancel.is_requested() { Err(Error::Cancelled) } else { Ok(()) }
         })?;
-        let doubts = recipe.doubts()?.into_iter().chain(summary.warnings).collect();
-        Ok((stack, recipe.solver.derivative.to_string(), doubts))
+        let warnings = recipe.warnings()?.into_iter().chain(summary.warnings).collect();
+        Ok((stack, recipe.solver.derivative.to_string(), warnings))
     })?;
-    Ok((stack.into_dict(py)?, derivative, doubts))
+    Ok((stack.into_dict(py)?, derivative, warnings))
 }

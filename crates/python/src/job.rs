@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use command_kit::{Progress, counted};
+use field_math::Diagnosis;
 use field_math::Note;
-use field_math::Problem;
 use field_math::derived::add_kinematics;
 use field_math::load_path::LoadPath;
 use field_math::units::{STRESS_UNITS, stress_unit};
@@ -105,7 +105,7 @@ impl Document {
     pub fn read<T>(
         &self,
         keyword: &'static str,
-        interpret: fn(&Yaml) -> std::result::Result<T, Problem>,
+        interpret: fn(&Yaml) -> std::result::Result<T, Diagnosis>,
     ) -> Result<T> {
         match self {
             Self::Text((text,)) => Yaml::parse(text)
@@ -135,16 +135,16 @@ impl Reading {
                 .as_deref()
                 .map(str::parse)
                 .transpose()
-                .map_err(|problem: Problem| invalid("`sample_frame`", problem))?,
+                .map_err(|problem: Diagnosis| invalid("`sample_frame`", problem))?,
         })
     }
 
-    pub fn geometry(&self, path: &Path, bytes_per_cell: f64) -> Result<Geometry> {
+    pub fn geometry(&self, path: &Path, bytes_per_voxel: f64) -> Result<Geometry> {
         Ok(Geometry::read_within(
             path,
             self.array.as_deref(),
             &self.conventions()?,
-            bytes_per_cell,
+            bytes_per_voxel,
         )?)
     }
 }
@@ -226,7 +226,7 @@ impl Job {
         let (Cell { grid, mut microstructure, mut notes, .. }, load) = (cell, self.mean_load()?);
         let settings = self.choices()?.for_cell(&grid, &mut microstructure, None, &mut notes)?;
         notes.extend(
-            plausibility::doubts(&load, settings.law, microstructure.stiffest())?
+            plausibility::warnings(&load, settings.law, microstructure.stiffest())?
                 .iter()
                 .map(Note::warning),
         );
@@ -257,7 +257,7 @@ impl Job {
         let mut progress = ProgressLog::new(&run, self.progress);
         let mut results =
             EachResult::new(|sample| samples.push(sample).map_err(|failure| failure.0));
-        let doubts = run.finish(&mut [&mut progress, &mut results])?;
+        let warnings = run.finish(&mut [&mut progress, &mut results])?;
         let course = run.simulation.course();
         let cut_back = course.iter().filter(|record| record.cutbacks > 0);
         let cutbacks = cut_back.map(|record| {
@@ -274,7 +274,7 @@ impl Job {
             .chain(run.simulation.surroundings().map(|air| air.note()))
             .chain(cutbacks)
             .chain(regridded)
-            .chain(doubts.iter().map(|text| Note::warning(text).to_string()))
+            .chain(warnings.iter().map(|text| Note::warning(text).to_string()))
             .collect();
         Ok(Outcome {
             grid: job.grid,
@@ -323,7 +323,7 @@ pub fn solve<'py>(
                 Ok((shape, grain)) => {
                     Geometry::new(Grid::unit(shape)?, [0.0; 3], grain).at(job.temperature.clone())
                 }
-                Err(file) => job.reading.geometry(&file, Solver::BYTES_PER_CELL)?,
+                Err(file) => job.reading.geometry(&file, Solver::BYTES_PER_VOXEL)?,
             };
             let cell = job.cell(geometry, isotropic, load.as_ref().map(|load| &load.path))?;
             match load {

@@ -13,7 +13,7 @@ use stress_fields::cell_options::CellOptions;
 use stress_fields::geometry::Geometry;
 use stress_fields::geometry::conventions::Conventions;
 use stress_fields::yaml::Yaml;
-use virtual_lab::fit_material::Stated;
+use virtual_lab::fit_material::StatedTest;
 use virtual_lab::{Caller, Input, Report, Task};
 
 use crate::background;
@@ -125,16 +125,16 @@ impl Grains<'_> {
 }
 
 impl Test {
-    fn stated(self) -> Result<Stated> {
+    fn stated(self) -> Result<StatedTest> {
         let stated = match self {
-            Self::Flag(text) => Stated::parse(&text),
+            Self::Flag(text) => StatedTest::parse(&text),
             Self::Parts(name, table, load, keys) => {
                 let table = match table {
                     Document::File(path) => Input::File(path),
                     Document::Text((text,)) => Input::Given(text.into_bytes()),
                 };
                 let load = load.map(|load| document("`load`", load)).transpose()?;
-                Stated::new(
+                StatedTest::new(
                     &name,
                     table,
                     load,

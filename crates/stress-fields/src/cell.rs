@@ -4,8 +4,8 @@ use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 
+use field_math::Diagnosis;
 use field_math::Note;
-use field_math::Problem;
 use field_math::load_path::LoadPath;
 use field_math::phase::{Phase, System};
 use field_math::polynomial::ROOM_TEMPERATURE;
@@ -125,7 +125,7 @@ impl Cell {
             }
             Materials::Config(config) => config,
         };
-        notes.extend(config.doubts().iter().map(Note::warning));
+        notes.extend(config.warnings().iter().map(Note::warning));
         if seed.is_some() && (texture.is_some() || !config.entries.is_empty()) {
             return Err(Error::invalid(
                 "`seed`",
@@ -202,7 +202,7 @@ impl Voids {
         grain: &[i64],
         config: &MaterialConfig,
         notes: &mut Vec<Note>,
-    ) -> Result<Self, Problem> {
+    ) -> Result<Self, Diagnosis> {
         let count = grain.iter().filter(|&&own| own == number).count();
         let found = format!("{count} of the geometry's {} voxels are voids", grain.len());
         let is_void = |phase: &Phase| spelled(phase.name.trim(), &Self::NAMES).is_some();
@@ -233,7 +233,7 @@ fn measured(
     config: &MaterialConfig,
     solids: &[usize],
     notes: &mut Vec<Note>,
-) -> Result<Vec<Crystal>, Problem> {
+) -> Result<Vec<Crystal>, Diagnosis> {
     notes.extend(texture.notes.iter().cloned());
     if !config.entries.is_empty() {
         notes.push(Note::remark(
@@ -278,7 +278,7 @@ fn match_phases(
     theirs: &BTreeMap<i64, NamedPhase>,
     ours: &[Phase],
     solids: &[usize],
-) -> Result<BTreeMap<i64, usize>, Problem> {
+) -> Result<BTreeMap<i64, usize>, Diagnosis> {
     let find = |(&number, phase): (&i64, &NamedPhase)| {
         let name = phase.name.as_deref().unwrap_or_default().trim();
         let by_name = ours
@@ -305,7 +305,7 @@ fn listed_crystals(
     void: Option<i64>,
     config: &MaterialConfig,
     notes: &mut Vec<Note>,
-) -> Result<Vec<Crystal>, Problem> {
+) -> Result<Vec<Crystal>, Diagnosis> {
     notes.extend((first != 0).then(|| {
         Note::Remark(format!(
             "the geometry counts from {first}, so that grain is the first entry under `material`"
@@ -329,7 +329,7 @@ fn drawn(
     solids: &[usize],
     seed: Option<u64>,
     notes: &mut Vec<Note>,
-) -> Result<Vec<Crystal>, Problem> {
+) -> Result<Vec<Crystal>, Diagnosis> {
     let lack = "neither the geometry nor the materials give the grains' orientations; list them under `material`";
     let seed = match (solids.len(), seed.or(config.is_shipped.then_some(0))) {
         (1, Some(seed)) => seed,

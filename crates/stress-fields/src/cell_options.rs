@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::load_path::LoadPath;
 use field_math::phase::Phase;
 use field_math::units::{STRESS_UNITS, stress_unit};
@@ -36,7 +36,7 @@ pub struct CellOptions {
     pub conventions: Conventions,
 }
 
-fn parse_unit(text: &str) -> Result<f64, Problem> {
+fn parse_unit(text: &str) -> Result<f64, Diagnosis> {
     stress_unit(text).ok_or_else(|| format!("use one of {STRESS_UNITS}").into())
 }
 
@@ -108,21 +108,21 @@ impl CellOptions {
         "sample_frame",
     ];
 
-    /// Reads both files. `bytes_per_cell` is what the command will need, so
+    /// Reads both files. `bytes_per_voxel` is what the command will need, so
     /// that a grid too large for it is refused from the file's header.
     pub fn read(
         &self,
         geometry: &Path,
         materials: &Path,
         load: Option<&LoadPath>,
-        bytes_per_cell: f64,
+        bytes_per_voxel: f64,
     ) -> Result<Cell> {
         let materials = Materials::read(materials, self.young_unit)?;
         let mut geometry = Geometry::read_within(
             geometry,
             self.array.as_deref(),
             &self.conventions,
-            bytes_per_cell,
+            bytes_per_voxel,
         )?;
         geometry.apply(&self.conventions, self.size.as_deref())?;
         cell_for(load, geometry, materials, self.elastic_only, self.seed)

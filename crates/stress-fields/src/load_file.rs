@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::load_path::{Drive, LoadPath, LoadStep, MAX_INCREMENTS};
 use field_math::rotation::Orientation;
 use field_math::thermal::Thermostat;
@@ -24,7 +24,7 @@ pub struct LoadFile {
     /// The mechanical solver of DAMASK that it names, if any.
     pub solver: Option<&'static str>,
     /// Warnings about what was passed over, or is probably not meant.
-    pub doubts: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl LoadFile {
@@ -32,7 +32,7 @@ impl LoadFile {
     pub fn with_a_result(mut self) -> Self {
         if let (0, Some(last)) = (self.path.output_count(), self.path.steps.last_mut()) {
             last.output_every = Some(last.increments);
-            self.doubts.push("f_out selects no increment, so the last one is the result".into());
+            self.warnings.push("f_out selects no increment, so the last one is the result".into());
         }
         self
     }
@@ -43,7 +43,7 @@ pub fn read(path: &Path) -> Result<LoadFile> {
     yaml::read(path, parse_job)
 }
 
-pub fn parse_job(document: &Yaml) -> Result<LoadFile, Problem> {
+pub fn parse_job(document: &Yaml) -> Result<LoadFile, Diagnosis> {
     let load = parse(document)?;
     let impossible = load.path.planned().find(|(_, load)| {
         !load.as_ref().is_ok_and(|load| field_math::determinant(&load.means().0) > 0.0)
@@ -58,7 +58,7 @@ pub fn parse_job(document: &Yaml) -> Result<LoadFile, Problem> {
     }
 }
 
-pub fn parse(document: &Yaml) -> Result<LoadFile, Problem> {
+pub fn parse(document: &Yaml) -> Result<LoadFile, Diagnosis> {
     document.expect_only(&["solver", "loadstep", "references"])?;
     let (solvers, list) = (document.get("solver"), document.get("loadstep"));
     solvers.expect_only(&["mechanical", "thermal", "damage", "chemical"])?;
@@ -72,7 +72,7 @@ pub fn parse(document: &Yaml) -> Result<LoadFile, Problem> {
     let mechanical = solvers.get("mechanical");
     let solver = mechanical.as_text().map(|name| spelled(name, &SOLVERS));
     if solver == Some(None) {
-        mechanical.doubt("is no solver of DAMASK, and is taken for a spectral one");
+        mechanical.warn("is no solver of DAMASK, and is taken for a spectral one");
     }
     let (thermal, is_thermal) = (solvers.get("thermal"), solvers.get("thermal").is_set());
     if is_thermal && spelled(thermal.text()?, &["spectral"]).is_none() {
@@ -86,13 +86,13 @@ pub fn parse(document: &Yaml) -> Result<LoadFile, Problem> {
             path,
             is_for_fem: solver == Some(Some(FEM)),
             solver: solver.flatten(),
-            doubts: document.take_doubts(),
+            warnings: document.take_warnings(),
         }),
         count => Err(list.wrong(format!("has {count} increments; use at most {MAX_INCREMENTS}"))),
     }
 }
 
-fn step(entry: &Yaml, is_thermal: bool) -> Result<LoadStep, Problem> {
+fn step(entry: &Yaml, is_thermal: bool) -> Result<LoadStep, Diagnosis> {
     const CONDITIONS: [&str; 2] = ["boundary_conditions", "boundary_condition"];
     let others = ["discretization", "f_out", "f_restart", "estimate_rate", "references"];
     entry.expect_only(&[&CONDITIONS[..], &others].concat())?;
@@ -100,7 +100,7 @@ fn step(entry: &Yaml, is_thermal: bool) -> Result<LoadStep, Problem> {
     conditions.expect_only(&["mechanical", "thermal"])?;
     let thermal = conditions.get("thermal");
     if thermal.is_set() && !is_thermal {
-        thermal.doubt("has no effect, since the load starts no thermal solver");
+        thermal.warn("has no effect, since the load starts no thermal solver");
     }
     let (mechanical, times) = (conditions.get("mechanical"), entry.get("discretization"));
     mechanical.expect_only(&["F", "dot_F", "F_dot", "L", "P", "dot_P", "P_dot", "R"])?;
@@ -121,7 +121,7 @@ fn step(entry: &Yaml, is_thermal: bool) -> Result<LoadStep, Problem> {
         restart_every: Some(&f_restart).filter(|given| given.is_set()).and_then(|given| {
             period(given)
                 .inspect_err(|_| {
-                    given.doubt("is no positive whole number, so no restart file is written")
+                    given.warn("is no positive whole number, so no restart file is written")
                 })
                 .ok()?
         }),
@@ -135,7 +135,7 @@ fn step(entry: &Yaml, is_thermal: bool) -> Result<LoadStep, Problem> {
     Err(times.get("r").wrong("makes some increments vanishingly short; bring it nearer to 1"))
 }
 
-fn thermostat(thermal: &Yaml) -> Result<Thermostat, Problem> {
+fn thermostat(thermal: &Yaml) -> Result<Thermostat, Diagnosis> {
     thermal.expect_only(&["T", "dot_T", "T_dot", "thermostat"])?;
     let (target, rate, way) =
         (thermal.get("T"), thermal.get_any(&["dot_T", "T_dot"]), thermal.get("thermostat"));
@@ -150,7 +150,7 @@ fn thermostat(thermal: &Yaml) -> Result<Thermostat, Problem> {
     }
 }
 
-fn positive(value: &Yaml) -> Result<f64, Problem> {
+fn positive(value: &Yaml) -> Result<f64, Diagnosis> {
     let number = value.number()?;
     if (1e-100..1e100).contains(&number) {
         Ok(number)
@@ -160,7 +160,7 @@ fn positive(value: &Yaml) -> Result<f64, Problem> {
 }
 
 /// So many increments, or `none`.
-fn period(value: &Yaml) -> Result<Option<usize>, Problem> {
+fn period(value: &Yaml) -> Result<Option<usize>, Diagnosis> {
     match value.as_number() {
         _ if value.as_text().is_some_and(|word| word.eq_ignore_ascii_case("none")) => Ok(None),
         Some(number) if number > MAX_INCREMENTS as f64 => Ok(None),
@@ -168,7 +168,7 @@ fn period(value: &Yaml) -> Result<Option<usize>, Problem> {
     }
 }
 
-fn count(value: &Yaml) -> Result<usize, Problem> {
+fn count(value: &Yaml) -> Result<usize, Diagnosis> {
     match value.number()? {
         number if number.fract() == 0.0 && (1.0..=MAX_INCREMENTS as f64).contains(&number) => {
             Ok(number as usize)
@@ -183,7 +183,7 @@ fn count(value: &Yaml) -> Result<usize, Problem> {
 type Entries = [Option<f64>; 9];
 
 /// Which of the `keys` is given in any of its spellings, and its matrix.
-fn one_of(mechanical: &Yaml, keys: &[&[&str]]) -> Result<Option<(usize, Entries)>, Problem> {
+fn one_of(mechanical: &Yaml, keys: &[&[&str]]) -> Result<Option<(usize, Entries)>, Diagnosis> {
     let spellings =
         keys.iter().enumerate().flat_map(|(at, own)| own.iter().map(move |key| (at, key)));
     match spellings.filter(|(_, key)| mechanical.get(key).is_set()).collect::<Vec<_>>()[..] {
@@ -195,7 +195,7 @@ fn one_of(mechanical: &Yaml, keys: &[&[&str]]) -> Result<Option<(usize, Entries)
     }
 }
 
-fn matrix(value: &Yaml) -> Result<Entries, Problem> {
+fn matrix(value: &Yaml) -> Result<Entries, Diagnosis> {
     let misshapen = || {
         value
             .wrong("should be three rows of three entries, each a number with a decimal point or x")
@@ -215,7 +215,7 @@ fn combined(
     mechanical: &Yaml,
     deformation: Entries,
     stress: Entries,
-) -> Result<[[Prescribed; 3]; 3], Problem> {
+) -> Result<[[Prescribed; 3]; 3], Diagnosis> {
     let mut values = [[Prescribed::Stress(0.0); 3]; 3];
     for (i, j) in (0..9).map(|n| (n / 3, n % 3)) {
         let wrong = |problem: &str| {
@@ -241,7 +241,7 @@ fn combined(
 }
 
 /// From an axis and an angle in degrees.
-fn rotation(value: &Yaml) -> Result<crate::Matrix, Problem> {
+fn rotation(value: &Yaml) -> Result<crate::Matrix, Diagnosis> {
     if !value.is_set() {
         return Ok(IDENTITY);
     }

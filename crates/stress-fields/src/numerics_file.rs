@@ -1,7 +1,7 @@
 //! DAMASK's numerics.yaml. Only the derivative and the integrator decide its answer; the rest tunes its
 //! iterations.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::{excerpt, listed};
 
 use crate::Derivative;
@@ -41,11 +41,11 @@ pub struct Numerics {
     pub cutbacks: Option<f64>,
     /// The keys that those three were read from.
     pub limits: Vec<&'static str>,
-    pub doubts: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Numerics {
-    pub fn parse(document: &Yaml) -> Result<Self, Problem> {
+    pub fn parse(document: &Yaml) -> Result<Self, Diagnosis> {
         document.entries()?;
         let given = document.get("solver").get("grid").get("FFT").get(DERIVATIVE);
         let mut numerics = Self::default();
@@ -65,7 +65,7 @@ impl Numerics {
             match number {
                 Some(_) => numerics.limits.push(key),
                 None if value.is_set() => {
-                    value.doubt("is no number of 0 or more, and is passed over")
+                    value.warn("is no number of 0 or more, and is passed over")
                 }
                 None => {}
             }
@@ -81,17 +81,17 @@ impl Numerics {
             match spelled(&key, &[DERIVATIVE, INTEGRATOR]) {
                 Some(DERIVATIVE) if value.is(&given) => {}
                 Some(DERIVATIVE) => {
-                    value.doubt(format!(
+                    value.warn(format!(
                         "is passed over as in DAMASK, so the derivative is {}; it belongs under solver: grid: FFT:",
                         numerics.derivative
                     ));
                 }
                 Some(_) if value.as_text() == Some("FPI") => {}
-                Some(_) => value.doubt(
+                Some(_) => value.warn(
                     "is not followed: the state is integrated by backward Euler, as under FPI, which gives another answer in large increments",
                 ),
                 None => match LIMITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(&key)) {
-                    Some((name, holder)) if !value.is(&place(holder).get(name)) && !is_of_other_solver(&value) => value.doubt(format!(
+                    Some((name, holder)) if !value.is(&place(holder).get(name)) && !is_of_other_solver(&value) => value.warn(format!(
                         "is passed over as in DAMASK; it belongs under {}:",
                         holder.join(": ")
                     )),
@@ -99,7 +99,7 @@ impl Numerics {
                 },
             }
         }
-        Ok(Self { doubts: document.take_doubts(), ..numerics })
+        Ok(Self { warnings: document.take_warnings(), ..numerics })
     }
 
     /// A sentence on the keys that tune the iterations, for a solver that takes none of them.

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 use yaml_rust2::parser::{Event, Parser};
 use yaml_rust2::scanner::TScalarStyle;
@@ -14,7 +14,7 @@ use crate::text::{decoded, read_at_most};
 
 const MAX_BYTES: u64 = 128_000_000;
 const MAX_DEPTH: usize = 64;
-const MAX_DOUBTS: usize = 40;
+const MAX_WARNINGS: usize = 40;
 /// Aliases may make a document this many values long, and this many more for each of its bytes.
 const MAX_VALUES: [usize; 2] = [1_000_000, 20];
 
@@ -32,17 +32,17 @@ pub struct Yaml {
     node: Arc<Node>,
     path: String,
     /// Of the whole document: each one's gist, and its text.
-    doubts: Arc<Mutex<Vec<(String, String)>>>,
+    warnings: Arc<Mutex<Vec<(String, String)>>>,
 }
 
 impl Default for Yaml {
     fn default() -> Self {
-        Self { node: Arc::new(Node::Null), path: String::new(), doubts: Arc::default() }
+        Self { node: Arc::new(Node::Null), path: String::new(), warnings: Arc::default() }
     }
 }
 
 impl Yaml {
-    pub fn parse(text: &str) -> Result<Self, Problem> {
+    pub fn parse(text: &str) -> Result<Self, Diagnosis> {
         let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ");
         let text = text.replace(['\u{feff}', '\u{200b}', '\u{1a}'], "");
         let mut loader = Loader {
@@ -70,7 +70,7 @@ impl Yaml {
                 Err(_) => false,
             };
             if !is_empty {
-                document.doubt(
+                document.warn(
                     "is followed by further YAML documents, which are passed over as in DAMASK",
                 );
                 return Ok(document);
@@ -98,7 +98,7 @@ impl Yaml {
     }
 
     /// The keys and values of a mapping; none if this is unset.
-    pub fn entries(&self) -> Result<Vec<(&str, Self)>, Problem> {
+    pub fn entries(&self) -> Result<Vec<(&str, Self)>, Diagnosis> {
         match &*self.node {
             Node::Null => Ok(Vec::new()),
             Node::Map(entries) => {
@@ -109,11 +109,11 @@ impl Yaml {
     }
 
     /// The items of a list; none if this is unset.
-    pub fn items(&self) -> Result<Vec<Self>, Problem> {
+    pub fn items(&self) -> Result<Vec<Self>, Diagnosis> {
         let item = |(index, node): (usize, &Arc<Node>)| Self {
             node: node.clone(),
             path: format!("{}[{index}]", self.path),
-            doubts: self.doubts.clone(),
+            warnings: self.warnings.clone(),
         };
         match &*self.node {
             Node::Null => Ok(Vec::new()),
@@ -132,7 +132,7 @@ impl Yaml {
         text.replace(['d', 'D'], "e").parse().ok().filter(|number: &f64| number.is_finite())
     }
 
-    pub fn number(&self) -> Result<f64, Problem> {
+    pub fn number(&self) -> Result<f64, Diagnosis> {
         self.as_number().ok_or_else(|| match self.as_text() {
             Some(text) => self.wrong(format!(
                 "is {}, but should be a number with a decimal point and no unit",
@@ -144,21 +144,21 @@ impl Yaml {
     }
 
     /// One number or a list of them, as a list.
-    pub fn numbers(&self) -> Result<Vec<f64>, Problem> {
+    pub fn numbers(&self) -> Result<Vec<f64>, Diagnosis> {
         match *self.node {
             Node::List(_) => self.items()?.iter().map(Self::number).collect(),
             _ => Ok(vec![self.number()?]),
         }
     }
 
-    pub fn text(&self) -> Result<&str, Problem> {
+    pub fn text(&self) -> Result<&str, Diagnosis> {
         self.as_text().ok_or_else(|| {
             self.wrong(if self.is_set() { "should be one word" } else { "is missing" })
         })
     }
 
     /// Warns of any key but the `known` ones. DAMASK passes over them, so its users' files have them.
-    pub fn expect_only(&self, known: &[&str]) -> Result<(), Problem> {
+    pub fn expect_only(&self, known: &[&str]) -> Result<(), Diagnosis> {
         let entries = self.entries()?;
         let count =
             |name| entries.iter().filter(|(key, _)| spelled(key, known) == Some(name)).count();
@@ -170,7 +170,7 @@ impl Yaml {
                         value.wrong(format!("repeats {name} in another letter case; keep one"))
                     );
                 }
-                _ => value.doubt(format!(
+                _ => value.warn(format!(
                     "is unknown, and is passed over as in DAMASK; the keys here are {}",
                     known.join(", ")
                 )),
@@ -184,7 +184,7 @@ impl Yaml {
         let mut given = spellings.iter().map(|key| self.get(key)).filter(Self::is_set);
         let first = given.next().unwrap_or_else(|| self.get(spellings[0]));
         given.for_each(|other| {
-            other.doubt(format!("is passed over, since {} is given", first.shown_path()))
+            other.warn(format!("is passed over, since {} is given", first.shown_path()))
         });
         first
     }
@@ -199,18 +199,18 @@ impl Yaml {
     }
 
     /// Notes a warning about this value, unless another item of its list has drawn the same.
-    pub fn doubt(&self, problem: impl AsRef<str>) {
+    pub fn warn(&self, problem: impl AsRef<str>) {
         let outside_brackets = self.path.split(['[', ']']).step_by(2);
         let gist = outside_brackets.collect::<String>() + problem.as_ref();
-        let mut doubts = self.doubts.lock().unwrap_or_else(PoisonError::into_inner);
-        if doubts.len() < MAX_DOUBTS && doubts.iter().all(|(known, _)| *known != gist) {
-            doubts.push((gist, self.wrong(problem).into()));
+        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        if warnings.len() < MAX_WARNINGS && warnings.iter().all(|(known, _)| *known != gist) {
+            warnings.push((gist, self.wrong(problem).into()));
         }
     }
 
     /// The warnings about the whole document since the last call.
-    pub fn take_doubts(&self) -> Vec<String> {
-        self.doubts
+    pub fn take_warnings(&self) -> Vec<String> {
+        self.warnings
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .drain(..)
@@ -236,7 +236,7 @@ impl Yaml {
     }
 
     /// A message about this value.
-    pub fn wrong(&self, problem: impl AsRef<str>) -> Problem {
+    pub fn wrong(&self, problem: impl AsRef<str>) -> Diagnosis {
         let place = if self.path.is_empty() { "its top level".into() } else { self.shown_path() };
         format!("{place} {}", problem.as_ref()).into()
     }
@@ -298,13 +298,13 @@ impl Yaml {
         let entries =
             self.entries().into_iter().flatten().filter(|(_, value)| value.is(&self.get(key)));
         let node = Node::Map(entries.map(|(key, value)| (key.into(), value.node)).collect());
-        Self { node: node.into(), path: self.path.clone(), doubts: Arc::default() }
+        Self { node: node.into(), path: self.path.clone(), warnings: Arc::default() }
     }
 
     fn child(&self, key: &str, node: &Arc<Node>) -> Self {
         let separator = if self.path.is_empty() { "" } else { "." };
         let path = format!("{}{separator}{key}", self.path);
-        Self { node: node.clone(), path, doubts: self.doubts.clone() }
+        Self { node: node.clone(), path, warnings: self.warnings.clone() }
     }
 }
 
@@ -334,7 +334,7 @@ pub fn quoted(text: &str) -> String {
 /// Reads a file, however it was saved, and lets `interpret` make sense of it.
 pub fn read<T>(
     path: &Path,
-    interpret: impl FnOnce(&Yaml) -> Result<T, Problem>,
+    interpret: impl FnOnce(&Yaml) -> Result<T, Diagnosis>,
 ) -> crate::Result<T> {
     let bytes = read_at_most(path, MAX_BYTES, "a YAML file")?;
     Yaml::parse(&decoded(&bytes))
@@ -352,7 +352,7 @@ struct Loader<'a> {
 }
 
 impl Loader<'_> {
-    fn event(&mut self) -> Result<Event, Problem> {
+    fn event(&mut self) -> Result<Event, Diagnosis> {
         let (event, mark) = self.parser.next_token().map_err(|cause| {
             format!("it is no valid YAML ({cause}); check that line, and indent with spaces")
         })?;
@@ -360,12 +360,12 @@ impl Loader<'_> {
         Ok(event)
     }
 
-    fn wrong<T>(&self, problem: &str) -> Result<T, Problem> {
+    fn wrong<T>(&self, problem: &str) -> Result<T, Diagnosis> {
         Err(format!("line {}: {problem}", self.line).into())
     }
 
     /// The value that starts with `event`.
-    fn node(&mut self, event: Event, depth: usize) -> Result<Arc<Node>, Problem> {
+    fn node(&mut self, event: Event, depth: usize) -> Result<Arc<Node>, Diagnosis> {
         let before = self.values;
         self.values += 1;
         let (anchor, node) = match event {
@@ -398,7 +398,7 @@ impl Loader<'_> {
         Ok(node)
     }
 
-    fn list(&mut self, depth: usize) -> Result<Node, Problem> {
+    fn list(&mut self, depth: usize) -> Result<Node, Diagnosis> {
         let mut items = Vec::new();
         loop {
             match self.event()? {
@@ -408,7 +408,7 @@ impl Loader<'_> {
         }
     }
 
-    fn map(&mut self, depth: usize) -> Result<Node, Problem> {
+    fn map(&mut self, depth: usize) -> Result<Node, Diagnosis> {
         let (mut entries, mut parents, mut keys) = (Vec::new(), Vec::new(), HashSet::new());
         loop {
             let key = match self.event()? {
@@ -458,7 +458,7 @@ mod tests {
         for (rest, warnings) in [("---\na: 2", 1), ("---\n}{", 1), ("...\n---\n", 0)] {
             let document = Yaml::parse(&format!("---\na: 1.5D3\n{rest}")).unwrap();
             assert_eq!(
-                (document.get("a").number(), document.take_doubts().len()),
+                (document.get("a").number(), document.take_warnings().len()),
                 (Ok(1500.0), warnings)
             );
         }

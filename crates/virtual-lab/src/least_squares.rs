@@ -46,7 +46,7 @@ pub fn slopes(
 }
 
 /// The unknowns are angles u, and the point is `(1 + sin u) / 2`, which can reach a face but not pass it.
-struct Problem<'a> {
+struct BoundedProblem<'a> {
     function: Residuals<'a>,
     step: f64,
     angles: DVector<f64>,
@@ -60,7 +60,7 @@ fn point_of(angles: &DVector<f64>) -> Vec<f64> {
     angles.iter().map(|angle| (1.0 + angle.sin()) / 2.0).collect()
 }
 
-impl LeastSquaresProblem<f64, Dyn, Dyn> for Problem<'_> {
+impl LeastSquaresProblem<f64, Dyn, Dyn> for BoundedProblem<'_> {
     type ResidualStorage = Owned<f64, Dyn>;
     type JacobianStorage = Owned<f64, Dyn, Dyn>;
     type ParameterStorage = Owned<f64, Dyn>;
@@ -112,7 +112,7 @@ pub fn minimise(function: Residuals, start: &[f64], effort: Effort) -> Option<So
         (f64::INFINITY, start.to_vec()).into(),
     );
     let (problem, report) =
-        method.minimize(Problem { function, step: effort.step, angles, here, worse, best });
+        method.minimize(BoundedProblem { function, step: effort.step, angles, here, worse, best });
     Some(Solution {
         point: problem.best.into_inner().1,
         is_converged: report.termination.was_successful(),

@@ -18,8 +18,8 @@ use std::process::ExitCode;
 
 use command_kit::{self as cli, Progress};
 use field_math::Cancel;
+use field_math::Diagnosis;
 use field_math::Note;
-use field_math::Problem;
 use serde_json::Value;
 use spectral_solver::{Error, Result};
 
@@ -106,7 +106,7 @@ fn require_within<'a>(
 }
 
 /// A finite number in a flag.
-fn number(text: &str) -> Result<f64, Problem> {
+fn number(text: &str) -> Result<f64, Diagnosis> {
     let parsed = text.trim().parse().ok().filter(|number: &f64| number.is_finite());
     parsed.ok_or_else(|| {
         format!(

@@ -2,7 +2,7 @@
 
 use field_math::load_path::{Drive, LoadPath, LoadStep, Record};
 use field_math::{Cancel, Derivative, Grid, IDENTITY, Matrix, Microstructure, Prescribed};
-use spectral_solver::simulation::{Simulation, Ways};
+use spectral_solver::simulation::{Simulation, SimulationOptions};
 use spectral_solver::surroundings::Surroundings;
 use spectral_solver::{Result, Settings};
 
@@ -87,8 +87,10 @@ impl Specimen {
         (settings.tolerance, settings.derivative) = (self.tolerance, self.derivative);
         let workers =
             if self.is_alone || self.is_large() { rayon::current_num_threads() } else { 1 };
-        let ways = Ways { workers, cancel: cancel.clone(), ..Ways::default() };
-        let mut simulation = Simulation::new(self.grid, &self.cell, path.clone(), settings, ways)?;
+        let options =
+            SimulationOptions { workers, cancel: cancel.clone(), ..SimulationOptions::default() };
+        let mut simulation =
+            Simulation::new(self.grid, &self.cell, path.clone(), settings, options)?;
         while simulation.advance()?.is_some_and(|record| !is_enough(&record)) {
             if cancel.is_requested() {
                 return Err(spectral_solver::Error::Cancelled);

@@ -80,7 +80,7 @@ impl Fields {
         let (length, stride, moduli) =
             (layout.material_length(), layout.strip_stride(), &mut moduli[..]);
         let in_strip = |number: usize| {
-            layout.places(number).map(move |(cell, at)| (cell, number * length + at))
+            layout.places(number).map(move |(voxel, at)| (voxel, number * length + at))
         };
         let store = |at: usize, constants: &[f64]| {
             constants
@@ -88,8 +88,8 @@ impl Fields {
                 .enumerate()
                 .for_each(|(n, &constant)| moduli[at + n * stride] = constant);
         };
-        let cells = (0..layout.strips()).flat_map(in_strip);
-        with_law!(layout.symmetry, L => L::tabulate(microstructure, layout.order.0, cells, store))
+        let voxels = (0..layout.strips()).flat_map(in_strip);
+        with_law!(layout.symmetry, L => L::tabulate(microstructure, layout.order.0, voxels, store))
     }
 
     /// Moves `H` by `step` along the direction, and leaves its stress halfway in `transform`.
@@ -115,7 +115,7 @@ impl Fields {
             let fluctuation = &mut fluctuations[within * length..][..length];
             [&*fluctuation, direction, strip.moduli]
                 .into_iter()
-                .for_each(|array: &[f64]| lookahead.wish_next(array));
+                .for_each(|array: &[f64]| lookahead.prefetch_next(array));
             sums[within] = layout.run_law(Advance {
                 strip,
                 mean: *mean,
@@ -170,7 +170,7 @@ impl Fields {
     }
 
     /// A cell, in the grid's own axes, in which the law is not stable.
-    pub fn unstable_cell(&self) -> Option<[usize; 3]> {
+    pub fn unstable_voxel(&self) -> Option<[usize; 3]> {
         let (layout, stride) = (&self.layout, self.layout.strip_stride());
         let offset = self.strips().enumerate().find_map(|(number, (strip, fluctuation))| {
             if !self.finite_strain
@@ -188,7 +188,8 @@ impl Fields {
                     strip.moduli[at..].iter().step_by(stride).copied().collect();
                 !with_law!(layout.symmetry, L => is_stable::<L>(&constants, &h))
             });
-            unstable.map(|at| layout.cells_of(number).start + at % LANES * layout.last + at / LANES)
+            unstable
+                .map(|at| layout.voxels_of(number).start + at % LANES * layout.last + at / LANES)
         })?;
         layout.grid.indices().nth(offset).map(|index| layout.order.to_grid(index))
     }
@@ -230,14 +231,14 @@ impl Fields {
 
     /// F in the grid's own axes.
     pub fn deformation_gradient(&self) -> TensorField {
-        let (layout, cells) = (&self.layout, self.layout.grid.cells());
+        let (layout, voxels) = (&self.layout, self.layout.grid.cells());
         self.assemble((0..9).filter_map(|n| {
             let (i, j) = (n / 3, n % 3);
             let mean = self.mean[i][j] + IDENTITY[i][j];
             if i >= layout.rows || j >= layout.columns {
-                return (mean != 0.0).then(|| (n, vec![mean; cells]));
+                return (mean != 0.0).then(|| (n, vec![mean; voxels]));
             }
-            let mut field = Vec::with_capacity(cells);
+            let mut field = Vec::with_capacity(voxels);
             for (number, (_, fluctuation)) in self.strips().enumerate() {
                 append_lines(
                     layout,

@@ -114,8 +114,8 @@ impl GreenOperator {
         transform.forward_pencils(
             jobs,
             |((pencil, (correction, direction)), products), stress, lookahead| {
-                lookahead.wish_next(correction);
-                lookahead.wish_next(direction);
+                lookahead.prefetch_next(correction);
+                lookahead.prefetch_next(direction);
                 *products = layout.run(Correct {
                     layout,
                     along,
@@ -146,8 +146,8 @@ impl GreenOperator {
         transform.inverse_pencils(
             jobs,
             |(pencil, (correction, direction)), gradient, lookahead| {
-                lookahead.wish_next(correction);
-                lookahead.wish_next(direction);
+                lookahead.prefetch_next(correction);
+                lookahead.prefetch_next(direction);
                 layout.run(Turn { layout, along, beta, pencil, correction, direction, gradient });
             },
         );

@@ -9,11 +9,11 @@ use grid_transforms::transform::Transform;
 use grid_transforms::workers::both;
 
 use super::Monitor;
+use super::convergence::{ElasticConvergence, Ending};
 use super::fields::{Fields, LineSearch};
 use super::green::{GreenOperator, Products};
 use super::layout::{Conditions, Layout};
 use super::reference::{ModulusRange, ReferenceMedium};
-use super::watch::{Ending, Watch};
 use crate::Result;
 use crate::{Scheme, Settings};
 
@@ -70,7 +70,7 @@ impl Iteration {
     pub fn run(&mut self, conditions: &Conditions, monitor: &mut Monitor) -> Ending {
         let about = if self.fields.finite_strain { self.fields.mean } else { Matrix::default() };
         let medium = ReferenceMedium::new(&self.moduli, self.settings.scheme, &about, conditions);
-        let mut watch = Watch::new(self.settings, self.moduli, self.count);
+        let mut check = ElasticConvergence::new(self.settings, self.moduli, self.count);
         let (mut step, mut last) = (0.0, (f64::INFINITY, Matrix::default()));
         self.green.reset();
         self.fields.mean_direction = Matrix::default();
@@ -85,14 +85,14 @@ impl Iteration {
 
             let miss = dot(&excess, &excess);
             let residual =
-                watch.residual(&self.fields, products.force_force + miss, averages.square);
+                check.residual(&self.fields, products.force_force + miss, averages.square);
             (monitor.observer)(self.count, residual);
             let ending =
-                watch.judge(&mut self.fields, self.count, residual, averages.square + miss);
+                check.judge(&mut self.fields, self.count, residual, averages.square + miss);
             if let Some(ending) =
                 ending.or(monitor.cancel.is_requested().then_some(Ending::Cancelled))
             {
-                self.residual = watch.best;
+                self.residual = check.best;
                 self.mean_stress =
                     if self.fields.is_unstressed { Matrix::default() } else { averages.stress };
                 return ending;

@@ -4,6 +4,7 @@
 //! [`fields`] applies the material law in real space, [`green`] the Green operator in Fourier space,
 //! and a `Transform` moves between the two.
 
+mod convergence;
 mod fields;
 mod green;
 mod green_kernels;
@@ -14,7 +15,6 @@ mod pointwise;
 mod projector;
 mod reference;
 mod stepping;
-mod watch;
 
 use field_math::limits::require_memory;
 use field_math::phase::VOIGT;
@@ -49,7 +49,7 @@ pub struct Solver {
 impl Solver {
     /// Bytes a cell at the peak of a 3D solve, its input and result included.
     #[doc(hidden)]
-    pub const BYTES_PER_CELL: f64 = 600.0;
+    pub const BYTES_PER_VOXEL: f64 = 600.0;
 
     /// A solver that works on the calling thread.
     pub fn new(grid: Grid, settings: Settings) -> Result<Self> {

@@ -49,8 +49,8 @@ impl Projector {
 
         transform.forward_slabs(0..layout.slabs(), |slab, within, strip, _| {
             strip.fill(0.0);
-            let cells = &stress[layout.cells_of(*slab * layout.strips_per_slab() + within)];
-            for (lane, line) in cells.chunks(layout.last).enumerate() {
+            let voxels = &stress[layout.voxels_of(*slab * layout.strips_per_slab() + within)];
+            for (lane, line) in voxels.chunks(layout.last).enumerate() {
                 for (component, &(i, j)) in entries.iter().enumerate() {
                     let places = strip[component * stride + lane..].iter_mut().step_by(LANES);
                     places.zip(line).for_each(|(place, tensor)| *place = tensor[i][j]);
@@ -63,7 +63,7 @@ impl Projector {
         transform.inverse_slabs(result, 0..layout.slabs(), |_, _, _| {});
         for (number, strip) in result.chunks(layout.paired_strip_length()).enumerate() {
             for (lane, line) in
-                gradient[layout.cells_of(number)].chunks_mut(layout.last).enumerate()
+                gradient[layout.voxels_of(number)].chunks_mut(layout.last).enumerate()
             {
                 for (component, &(i, j)) in entries.iter().enumerate() {
                     let places = strip[component * stride + lane..].iter().step_by(LANES);

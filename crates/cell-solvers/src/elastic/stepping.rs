@@ -4,10 +4,10 @@ use field_math::{Convergence, Derivative, IDENTITY, Matrix, Prescribed};
 use nalgebra::Matrix3;
 
 use super::Monitor;
+use super::convergence::{Ending, NEAR_ROUNDING};
 use super::iteration::Iteration;
 use super::layout::Conditions;
-use super::watch::{Ending, NEAR_ROUNDING};
-use crate::parts::Parts;
+use crate::substeps::Substeps;
 use crate::{Error, Result};
 use crate::{Scheme, Settings};
 
@@ -15,7 +15,7 @@ use crate::{Scheme, Settings};
 const FINEST: u32 = 64;
 
 /// An equilibrium under a share of the load, to fall back on.
-struct Foothold {
+struct Equilibrium {
     fraction: f64,
     mean: Matrix,
     fluctuation: Vec<f64>,
@@ -27,12 +27,12 @@ pub fn apply_load(
     settings: &Settings,
     monitor: &mut Monitor,
 ) -> Result<Convergence> {
-    let mut foothold: Option<Foothold> = None;
-    let mut parts = Parts::new(FINEST, false);
+    let mut last_equilibrium: Option<Equilibrium> = None;
+    let mut substeps = Substeps::new(FINEST, false);
     loop {
-        let fraction = parts.end();
+        let fraction = substeps.end();
         let partial = partial_load(conditions, fraction);
-        start_from(iteration, foothold.as_ref(), &partial, fraction);
+        start_from(iteration, last_equilibrium.as_ref(), &partial, fraction);
         let ending = iteration.run(&partial, monitor);
         // Near the tolerance a stall is rounding, which smaller steps do not cure.
         let is_nonlinear_trouble = iteration.fields.finite_strain
@@ -49,13 +49,13 @@ pub fn apply_load(
             }
             Ending::Converged => {
                 // The old copy goes first, so that there are never two.
-                drop(foothold.take());
+                drop(last_equilibrium.take());
                 let (mean, fluctuation) =
                     (iteration.fields.mean, iteration.fields.fluctuation.to_vec());
-                foothold = Some(Foothold { fraction, mean, fluctuation });
-                parts.succeed();
+                last_equilibrium = Some(Equilibrium { fraction, mean, fluctuation });
+                substeps.succeed();
             }
-            _ if is_nonlinear_trouble && parts.halve() => {}
+            _ if is_nonlinear_trouble && substeps.halve() => {}
             Ending::Unstable { cell } if !rings_in_pores(iteration, settings) => {
                 return Err(Error::Unstable { cell, load_fraction: fraction });
             }
@@ -74,18 +74,18 @@ pub fn apply_load(
 /// Extrapolates the last equilibrium to a larger share of the load.
 fn start_from(
     iteration: &mut Iteration,
-    foothold: Option<&Foothold>,
+    last_equilibrium: Option<&Equilibrium>,
     load: &Conditions,
     fraction: f64,
 ) {
     let fields = &mut iteration.fields;
-    if let Some(foothold) = foothold {
-        let growth = fraction / foothold.fraction;
-        fields.mean = foothold.mean.map(|row| row.map(|entry| growth * entry));
+    if let Some(last_equilibrium) = last_equilibrium {
+        let growth = fraction / last_equilibrium.fraction;
+        fields.mean = last_equilibrium.mean.map(|row| row.map(|entry| growth * entry));
         fields
             .fluctuation
             .iter_mut()
-            .zip(&foothold.fluctuation)
+            .zip(&last_equilibrium.fluctuation)
             .for_each(|(new, old)| *new = growth * old);
     } else {
         fields.mean = Matrix::default();

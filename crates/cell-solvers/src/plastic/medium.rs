@@ -19,13 +19,13 @@ const MOST_BULK: f64 = 2000.0;
 
 /// `X -> own X + transposed X^T + trace tr(X) I`
 #[derive(Clone, Copy)]
-pub struct Isotropic {
+pub struct IsotropicTensor {
     pub own: f64,
     pub transposed: f64,
     pub trace: f64,
 }
 
-impl Isotropic {
+impl IsotropicTensor {
     /// By its eigenvalues for changes of volume, for shears and for rotations.
     fn new([volume, shear, rotation]: [f64; 3]) -> Self {
         Self {
@@ -55,8 +55,8 @@ impl Isotropic {
 #[derive(Clone, Copy)]
 pub struct Medium {
     pub shear: f64,
-    pub stiffness: Isotropic,
-    pub compliance: Isotropic,
+    pub stiffness: IsotropicTensor,
+    pub compliance: IsotropicTensor,
     /// `A` and its inverse.
     pub frame: Matrix,
     pub inverse: Matrix,
@@ -71,8 +71,8 @@ impl Medium {
             ([3.0 * bulk, 2.0 * shear, 2.0 * ROTATION_SHARE * shear], inverse(&frame));
         Self {
             shear,
-            stiffness: Isotropic::new(eigenvalues),
-            compliance: Isotropic::new(eigenvalues.map(f64::recip)),
+            stiffness: IsotropicTensor::new(eigenvalues),
+            compliance: IsotropicTensor::new(eigenvalues.map(f64::recip)),
             frame,
             inverse,
             waves: transpose(&layout.order.0.map(|axis| inverse[axis])),

@@ -7,23 +7,23 @@
 //! - `iteration` finds the equilibrium of a step.
 //! - A [`Polycrystal`] tries a step, commits it, and gives and takes a [`CellState`].
 
-mod across;
 mod coupling;
 mod integrator;
 mod iteration;
 mod medium;
 mod polycrystal;
+mod shared_cell;
 mod state;
 mod step;
 mod storage;
 mod voxels;
 
-pub use self::across::Across;
 pub use self::coupling::DISSIPATION_MEMORY;
 pub use self::integrator::exact;
-pub use self::integrator::material::{Demands, doubts};
-pub use self::iteration::{Coarseness, Habits, Trend};
+pub use self::integrator::material::{MaterialOptions, check_laws};
+pub use self::iteration::{Coarseness, IterationHistory, Predictor};
 pub use self::polycrystal::{Polycrystal, Trial};
+pub use self::shared_cell::SharedCell;
 pub use self::state::CellState;
 pub use self::step::{Failure, Step};
 pub use self::voxels::{LawOutput, Order, Output, named_state, outputs_of};

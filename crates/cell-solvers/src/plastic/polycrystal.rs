@@ -7,11 +7,11 @@ use grid_transforms::portion::Portion;
 use lane_math::LANES;
 use rank_cluster::Cluster;
 
-use super::across::Across;
 use super::coupling::{CoupledField, Heat};
 use super::integrator::exact::{VoxelState, VoxelStep};
-use super::integrator::material::{Demands, Material};
-use super::iteration::{Converged, Scheme, Trend};
+use super::integrator::material::{Material, MaterialOptions};
+use super::iteration::{Converged, PolarisationScheme, Predictor};
+use super::shared_cell::SharedCell;
 use super::state::CellState;
 use super::step::{Failure, Step};
 use super::storage::Store;
@@ -34,9 +34,9 @@ pub struct Trial {
 /// turns, by [`state`](Self::state) and [`set_state`](Self::set_state).
 pub struct Polycrystal {
     pub voxels: VoxelGrid,
-    pub trend: Trend,
+    pub predictor: Predictor,
     fields: Vec<Box<dyn CoupledField>>,
-    scheme: Scheme,
+    scheme: PolarisationScheme,
     /// The step that was tried last, until it is committed or the state changes.
     trial: Option<Converged>,
     /// The share of the cell that is not air around a specimen.
@@ -48,8 +48,9 @@ fn require_room(grid: &Grid, portion: &Portion, packing: &Packing, is_heated: bo
     let of_laws =
         packing.materials.iter().map(|material| material.kept().count()).fold(0, usize::max);
     let of_voxel =
-        RESULT_BYTES + 8.0 * of_laws as f64 + if is_heated { Heat::BYTES_PER_CELL } else { 0.0 };
-    let needed = state + Scheme::bytes(portion) + of_voxel * portion.own.grid.cells() as f64;
+        RESULT_BYTES + 8.0 * of_laws as f64 + if is_heated { Heat::BYTES_PER_VOXEL } else { 0.0 };
+    let needed =
+        state + PolarisationScheme::bytes(portion) + of_voxel * portion.own.grid.cells() as f64;
     let room = require_memory(
         format!("plastic flow on a {grid} grid"),
         needed * portion.cluster.local_ranks as f64,
@@ -63,21 +64,21 @@ impl Polycrystal {
     pub fn new(
         grid: &Grid,
         cell: &Microstructure,
-        across: Option<&Across>,
+        across: Option<&SharedCell>,
         settings: Settings,
-        demands: Demands,
+        material_options: MaterialOptions,
         workers: usize,
     ) -> Result<Self> {
         let portion = Portion::new(grid, across.map_or(Cluster::ALONE, |across| across.cluster))?;
         let found = across.map_or_else(|| cell.materials(), |across| across.materials_of(cell));
         let found = found.map_err(|problem| Error::invalid("materials", problem))?;
-        let packing = Packing::new(&portion.own, &found, demands)?;
+        let packing = Packing::new(&portion.own, &found, material_options)?;
         require_room(grid, &portion, &packing, cell.is_heated())?;
 
         let typical = |modulus: fn(&Material) -> f64| {
             let roots: Vec<f64> =
                 packing.materials.iter().map(|material| modulus(material).sqrt()).collect();
-            portion.mean(|voxel| roots[found.of_cell[voxel] as usize]).powi(2)
+            portion.mean(|voxel| roots[found.of_voxel[voxel] as usize]).powi(2)
         };
         let (bulk, shear) = (typical(|material| material.bulk), typical(|material| material.shear));
         let mut fields: Vec<Box<dyn CoupledField>> = Vec::new();
@@ -93,11 +94,11 @@ impl Polycrystal {
         }
         Ok(Self {
             voxels: VoxelGrid::unloaded(portion, packing, cell, workers),
-            trend: Trend::unloaded(shear),
+            predictor: Predictor::unloaded(shear),
             fields,
-            scheme: Scheme::new(portion, settings, [bulk, shear], workers),
+            scheme: PolarisationScheme::new(portion, settings, [bulk, shear], workers),
             trial: None,
-            specimen_share: 1.0 - demands.surroundings,
+            specimen_share: 1.0 - material_options.surroundings,
         })
     }
 
@@ -105,7 +106,7 @@ impl Polycrystal {
     pub fn try_step(&mut self, step: &Step, cancel: &Cancel) -> Result<Trial, Failure> {
         self.trial = None;
         let end =
-            self.scheme.solve(&mut self.voxels, &mut self.fields, &self.trend, step, cancel)?;
+            self.scheme.solve(&mut self.voxels, &mut self.fields, &self.predictor, step, cancel)?;
         let end = self.trial.insert(end);
         Ok(Trial { means: end.means(), convergence: end.convergence })
     }
@@ -113,7 +114,7 @@ impl Polycrystal {
     /// Keeps the step that was tried last. False if there is none, or if it failed.
     pub fn commit(&mut self) -> bool {
         let Some(end) = self.trial.take() else { return false };
-        self.scheme.commit(&mut self.voxels, &mut self.trend, &end, self.specimen_share);
+        self.scheme.commit(&mut self.voxels, &mut self.predictor, &end, self.specimen_share);
         self.fields.iter_mut().for_each(|field| field.commit());
         true
     }
@@ -155,12 +156,12 @@ impl Polycrystal {
 
     /// After the last step that was committed.
     pub fn state(&self) -> CellState {
-        CellState::of(&self.voxels, &self.fields, self.trend)
+        CellState::of(&self.voxels, &self.fields, self.predictor)
     }
 
     /// Goes on from a state of the same voxels and laws. If it is of others, nothing is changed.
     pub fn set_state(&mut self, state: &CellState) -> Result<()> {
-        (self.trend, self.trial) = (state.restore(&mut self.voxels, &mut self.fields)?, None);
+        (self.predictor, self.trial) = (state.restore(&mut self.voxels, &mut self.fields)?, None);
         Ok(())
     }
 
@@ -198,14 +199,14 @@ impl Polycrystal {
                 .zip(sources)
                 .for_each(|(own, &source)| *own = old.memory()[source as usize]);
         }
-        self.trend = Trend {
+        self.predictor = Predictor {
             f_change: Matrix::default(),
-            share: 0.0,
-            steady: 0.0,
+            curvature_weight: 0.0,
+            extrapolated_steps: 0.0,
             distortion: 0.0,
-            ..old.trend
+            ..old.predictor
         };
-        self.voxels.take_over(&old.voxels, sources, &old.trend.means.f)
+        self.voxels.take_over(&old.voxels, sources, &old.predictor.means.f)
     }
 
     /// For a state that was moved to another grid or derivative, where its F is no longer compatible. The iteration would
@@ -226,12 +227,12 @@ impl Polycrystal {
 
     /// In the grid's frame.
     pub fn means(&self) -> Means {
-        self.trend.means
+        self.predictor.means
     }
 
     pub fn mean_temperature(&mut self) -> f64 {
         let mut field = vec![0.0; self.voxels.layout.grid.cells()];
-        self.voxels.read(Output::Temperature, Order::ByCell, &mut field);
+        self.voxels.read(Output::Temperature, Order::ByVoxel, &mut field);
         self.voxels.portion.mean(|voxel| field[voxel])
     }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::coupling::CoupledField;
 use super::integrator::material::{Material, Source};
-use super::iteration::Trend;
+use super::iteration::Predictor;
 use super::voxels::named_state::StatePart;
 use super::voxels::{Place, VoxelGrid};
 use crate::{Error, Result};
@@ -29,7 +29,7 @@ const PARTS: [(&str, StatePart, usize); 8] = [
 pub struct CellState {
     /// Each as `[voxel, component]`, with 0 where a voxel has no such component. The laws' variables have their own names.
     pub fields: BTreeMap<String, Vec<f64>>,
-    trend: Trend,
+    predictor: Predictor,
 }
 
 /// A field that the voxels hold: a part, or else the variable of this name.
@@ -69,7 +69,11 @@ impl Held {
 }
 
 impl CellState {
-    pub(super) fn of(voxels: &VoxelGrid, coupled: &[Box<dyn CoupledField>], trend: Trend) -> Self {
+    pub(super) fn of(
+        voxels: &VoxelGrid,
+        coupled: &[Box<dyn CoupledField>],
+        predictor: Predictor,
+    ) -> Self {
         let held = Held::all(voxels).into_iter().map(|own| {
             let numbers =
                 voxels.components(own.width, |component, material| own.place(component, material));
@@ -77,7 +81,7 @@ impl CellState {
         });
         let memories =
             coupled.iter().map(|field| (field.memory_name().into(), field.memory().into()));
-        Self { fields: held.chain(memories).collect(), trend }
+        Self { fields: held.chain(memories).collect(), predictor }
     }
 
     /// Writes it into the `voxels` and the `coupled` fields, if it fits them, and returns its trend.
@@ -85,7 +89,7 @@ impl CellState {
         &self,
         voxels: &mut VoxelGrid,
         coupled: &mut [Box<dyn CoupledField>],
-    ) -> Result<Trend> {
+    ) -> Result<Predictor> {
         let (held, count) = (Held::all(voxels), voxels.layout.grid.cells());
         let widths = held
             .iter()
@@ -112,6 +116,6 @@ impl CellState {
             let name = field.memory_name();
             field.memory_mut().copy_from_slice(&self.fields[name]);
         });
-        Ok(self.trend)
+        Ok(self.predictor)
     }
 }

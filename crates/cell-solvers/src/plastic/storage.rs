@@ -24,7 +24,7 @@ pub mod history {
     /// Of F and P within the last increment. They only serve a guess, so each takes half of the bits.
     pub const CHANGES: usize = 19;
     /// By how much those exceeded the changes before them, likewise.
-    pub const BENDS: usize = 28;
+    pub const CURVATURES: usize = 28;
     pub const LENGTH: usize = 37;
 }
 
@@ -127,31 +127,34 @@ impl Store {
 pub fn packed(
     layout: &Layout,
     number: usize,
-    of_cell: &[u32],
+    of_voxel: &[u32],
     own_blocks: &[usize],
 ) -> (Vec<Pack>, usize) {
-    let mut cells: Vec<(u32, u32)> =
-        layout.places(number).map(|(cell, at)| (of_cell[cell], at as u32)).collect();
-    cells.sort_unstable();
+    let mut voxels: Vec<(u32, u32)> =
+        layout.places(number).map(|(voxel, at)| (of_voxel[voxel], at as u32)).collect();
+    voxels.sort_unstable();
     let mut end = 0;
-    let pack = |cells: &[(u32, u32)]| {
-        let (material, start) = (cells[0].0, end);
+    let pack = |voxels: &[(u32, u32)]| {
+        let (material, start) = (voxels[0].0, end);
         end += working::OWN + own_blocks[material as usize];
         Pack {
             material,
-            count: cells.len() as u32,
-            places: std::array::from_fn(|lane| cells[lane.min(cells.len() - 1)].1),
+            count: voxels.len() as u32,
+            places: std::array::from_fn(|lane| voxels[lane.min(voxels.len() - 1)].1),
             start,
         }
     };
-    let packs =
-        cells.chunk_by(|a, b| a.0 == b.0).flat_map(|alike| alike.chunks(LANES)).map(pack).collect();
+    let packs = voxels
+        .chunk_by(|a, b| a.0 == b.0)
+        .flat_map(|alike| alike.chunks(LANES))
+        .map(pack)
+        .collect();
     (packs, end)
 }
 
 impl Pack {
     /// For each lane in use, its cell counted from the strip's first.
-    pub fn cells(&self, layout: &Layout) -> impl Iterator<Item = (usize, usize)> {
+    pub fn voxels(&self, layout: &Layout) -> impl Iterator<Item = (usize, usize)> {
         let last = layout.last;
         self.places[..self.count as usize]
             .iter()

@@ -1,7 +1,7 @@
 //! What increments that are too long cost. As in DAMASK, F and Fp follow their velocity gradients by one linear step,
 //! which loses volume; where the load holds the volume, that makes a pressure.
 
-use field_math::load_path::{Drive, Increment, LoadStep};
+use field_math::load_path::{Drive, LoadIncrement, LoadStep};
 use field_math::units::{MPA, fitting_stress_unit};
 use field_math::{IDENTITY, determinant, moved};
 
@@ -24,7 +24,12 @@ pub struct FalsePressure {
 }
 
 impl FalsePressure {
-    pub fn observe(&mut self, step: &LoadStep, increment: &Increment, polycrystal: &Polycrystal) {
+    pub fn observe(
+        &mut self,
+        step: &LoadStep,
+        increment: &LoadIncrement,
+        polycrystal: &Polycrystal,
+    ) {
         if (0..3).any(|i| !step.mask()[i][i]) {
             return self.drift = 0.0;
         }
@@ -33,7 +38,7 @@ impl FalsePressure {
             let meant = increment.duration * (l[0][0] + l[1][1] + l[2][2]);
             self.drift += meant - determinant(&moved(&IDENTITY, increment.duration, &l)).ln();
         }
-        let Coarseness { lost_volume, deviator, .. } = polycrystal.trend.coarseness;
+        let Coarseness { lost_volume, deviator, .. } = polycrystal.predictor.coarseness;
         let pressure = (polycrystal.confined_bulk() * (self.drift + lost_volume)).abs();
         if pressure > self.greatest.max(NOTABLE_PRESSURE * deviator) {
             (self.greatest, self.increment) = (pressure, increment.number as f64);
@@ -50,7 +55,7 @@ impl FalsePressure {
                 self.increment
             )
         });
-        let slip = polycrystal.trend.coarseness.slip;
+        let slip = polycrystal.predictor.coarseness.slip;
         let flow = (ERROR_PER_SLIP * slip > NOTABLE_ERROR).then(|| {
             format!(
                 "one increment makes a mean slip of {slip:.2}, so coarse a step that the field of P may be off by about \

@@ -3,8 +3,8 @@
 use field_math::load_path::Means;
 use field_math::{Cancel, Convergence, Derivative, Load, Prescribed};
 
-use crate::parts::Parts;
 use crate::plastic::{Failure, Polycrystal, Step, Trial};
+use crate::substeps::Substeps;
 
 /// An increment that was not finished.
 pub struct Stuck {
@@ -23,15 +23,15 @@ pub fn take(
     regrids: bool,
     cancel: &Cancel,
 ) -> Result<(Convergence, u32), Stuck> {
-    let (mut parts, mut residual, before) =
-        (Parts::new(1 << halvings, true), 0.0, polycrystal.iterations());
-    while !parts.is_finished() {
+    let (mut substeps, mut residual, before) =
+        (Substeps::new(1 << halvings, true), 0.0, polycrystal.iterations());
+    while !substeps.is_finished() {
         let (duration, continues) =
-            (whole.duration * parts.length(), whole.continues || parts.done() > 0.0);
-        let taken = match part_of(whole.load, start, parts.end()) {
+            (whole.duration * substeps.length(), whole.continues || substeps.done() > 0.0);
+        let taken = match part_of(whole.load, start, substeps.end()) {
             Some(load) => {
-                let time = whole.time - (1.0 - parts.end()) * whole.duration;
-                let is_divisible = parts.can_halve();
+                let time = whole.time - (1.0 - substeps.end()) * whole.duration;
+                let is_divisible = substeps.can_halve();
                 polycrystal.try_step(
                     &Step { load: &load, duration, time, continues, is_divisible, ..*whole },
                     cancel,
@@ -43,7 +43,7 @@ pub fn take(
             Ok(Trial { convergence, .. }) => {
                 polycrystal.commit();
                 residual = convergence.residual.max(residual);
-                parts.succeed();
+                substeps.succeed();
                 continue;
             }
             Err(Failure::Stalled { residual } | Failure::OutOfIterations { residual })
@@ -53,15 +53,15 @@ pub fn take(
                     "the residual stays at {residual:.1e}, and rounding allows no less; raise `tolerance`"
                 ))
             }
-            Err(failure) if failure != Failure::Cancelled && parts.halve() => continue,
+            Err(failure) if failure != Failure::Cancelled && substeps.halve() => continue,
             Err(failure) => cause(failure, halvings).map(|what| {
                 format!("{what}; {}", remedy(failure, whole.load, polycrystal, regrids))
             }),
         };
-        return Err(Stuck { share: parts.done(), cause });
+        return Err(Stuck { share: substeps.done(), cause });
     }
     let iterations = (polycrystal.iterations() - before).try_into().unwrap_or(u32::MAX);
-    Ok((Convergence::new(iterations, residual), parts.cutbacks))
+    Ok((Convergence::new(iterations, residual), substeps.cutbacks))
 }
 
 /// On the straight way from `start` to `load`.
@@ -114,7 +114,7 @@ fn remedy(failure: Failure, load: &Load, polycrystal: &Polycrystal, regrids: boo
         Failure::Stalled { residual } if residual < 3e-3 && polycrystal.has_thresholds() => {
             THRESHOLD
         }
-        _ if polycrystal.trend.distortion > DISTORTED && !regrids => {
+        _ if polycrystal.predictor.distortion > DISTORTED && !regrids => {
             "the cells are too distorted, so end the load earlier, or use `regrid`, which solve-cell and Python have"
         }
         _ if polycrystal.has_voids() && !is_willot => {

@@ -62,16 +62,18 @@ impl Simulation {
             Engine::Plastic(polycrystal) => return polycrystal.voxels.read(output, order, field),
             Engine::Elastic { cell, last, .. } => (cell, last.as_deref()),
         };
-        let cells = self.grid.cells();
-        let mut values = vec![0.0; field.len() / cells];
-        for at in 0..cells {
+        let voxels = self.grid.cells();
+        let mut values = vec![0.0; field.len() / voxels];
+        for at in 0..voxels {
             let f = last.and_then(|(_, f)| f.as_ref()).map_or(IDENTITY, |f| f.at(at));
             let p = last.map_or(Matrix::default(), |(stress, _)| stress.at(at));
             output.of_elastic(&f, &p, &cell.orientation(at).matrix(), &mut values);
             for (n, &value) in values.iter().enumerate() {
-                field
-                    [if order == Order::ByCell { at * values.len() + n } else { n * cells + at }] =
-                    value;
+                field[if order == Order::ByVoxel {
+                    at * values.len() + n
+                } else {
+                    n * voxels + at
+                }] = value;
             }
         }
     }
@@ -82,10 +84,10 @@ impl Simulation {
         let present = self.regridder.as_ref().filter(|regridder| regridder.count > 0.0);
         let regridded =
             present.and_then(|own| Surroundings::of(&self.grid, &own.present, &self.path));
-        let (specimen, cells) = (regridded.as_ref().unwrap_or(first), self.grid.cells());
+        let (specimen, voxels) = (regridded.as_ref().unwrap_or(first), self.grid.cells());
         let [f, p] = match &mut self.engine {
             Engine::Plastic(polycrystal) => [Output::DeformationGradient, Output::FirstPiola]
-                .map(|output| tensor_field(polycrystal, output, cells))
+                .map(|output| tensor_field(polycrystal, output, voxels))
                 .map(|field| specimen.mean(|at| field.at(at))),
             Engine::Elastic { last, .. } => {
                 let (p, f) = last.as_deref()?;
@@ -111,7 +113,7 @@ impl Simulation {
     pub fn sample(&mut self, cell: &Microstructure, detail: Detail) -> Sample {
         let regridded = self.regridder.as_ref().filter(|regridder| regridder.count > 0.0);
         let cell = regridded.map_or(cell, |regridder| &regridder.present).clone();
-        let (mut sample, cells) =
+        let (mut sample, voxels) =
             (Sample::new(cell, IDENTITY, TensorField::zero(0)), self.grid.cells());
         match &mut self.engine {
             Engine::Elastic { last, .. } => {
@@ -122,15 +124,15 @@ impl Simulation {
                 }
             }
             Engine::Plastic(polycrystal) => {
-                sample.first_piola = tensor_field(polycrystal, Output::FirstPiola, cells);
+                sample.first_piola = tensor_field(polycrystal, Output::FirstPiola, voxels);
                 sample.deformation_gradient = detail
                     .deformation_gradient
-                    .then(|| tensor_field(polycrystal, Output::DeformationGradient, cells));
+                    .then(|| tensor_field(polycrystal, Output::DeformationGradient, voxels));
             }
         }
         if detail.flow && sample.first_piola.cells() > 0 {
             for (output, quantity) in self.results() {
-                let mut field = quantity.with(vec![0.0; quantity.nature.length(cells)]);
+                let mut field = quantity.with(vec![0.0; quantity.nature.length(voxels)]);
                 self.read(output, Order::ByComponent, &mut field.values);
                 sample.results.push(field);
             }
@@ -150,12 +152,12 @@ impl Simulation {
     }
 }
 
-fn tensor_field(polycrystal: &mut Polycrystal, output: Output, cells: usize) -> TensorField {
-    let mut components: Vec<Vec<f64>> = (0..9).map(|_| vec![0.0; cells]).collect();
+fn tensor_field(polycrystal: &mut Polycrystal, output: Output, voxels: usize) -> TensorField {
+    let mut components: Vec<Vec<f64>> = (0..9).map(|_| vec![0.0; voxels]).collect();
     polycrystal
         .voxels
         .read_components(output, components.iter_mut().map(Vec::as_mut_slice).collect());
-    let mut field = TensorField::zero(cells);
+    let mut field = TensorField::zero(voxels);
     components.into_iter().enumerate().for_each(|(n, values)| field.set(n / 3, n % 3, values));
     field
 }

@@ -6,7 +6,7 @@ mod fields;
 mod regrid;
 mod snapshot;
 
-use field_math::load_path::{Increment, LoadPath, Means, Record};
+use field_math::load_path::{LoadIncrement, LoadPath, Means, Record};
 use field_math::plausibility::Overstress;
 use field_math::{
     Cancel, Convergence, Grid, Load, Microstructure, Prescribed, TensorField, transpose,
@@ -16,7 +16,7 @@ use self::coarseness::FalsePressure;
 pub use self::fields::Detail;
 use self::regrid::Regridder;
 pub use self::snapshot::{Snapshot, VERSION as SNAPSHOT_VERSION};
-use crate::plastic::{Across, Demands, Polycrystal};
+use crate::plastic::{MaterialOptions, Polycrystal, SharedCell};
 use crate::surroundings::Surroundings;
 use crate::{Error, Result, Settings, Solver};
 
@@ -38,7 +38,7 @@ enum Engine {
 
 /// How a simulation goes about its work.
 #[derive(Clone)]
-pub struct Ways {
+pub struct SimulationOptions {
     /// With more than one, it uses the threads of the current rayon pool.
     pub workers: usize,
     pub cancel: Cancel,
@@ -49,12 +49,12 @@ pub struct Ways {
     /// Whether cells that are too distorted get a new grid.
     pub regrids: bool,
     /// If the cell is one rank's part of a plastic whole.
-    pub across: Option<Across>,
+    pub across: Option<SharedCell>,
     /// Whether the means are those of the whole cell, even if there is air around a specimen.
     pub counts_air: bool,
 }
 
-impl Default for Ways {
+impl Default for SimulationOptions {
     fn default() -> Self {
         Self {
             workers: 1,
@@ -71,7 +71,7 @@ impl Default for Ways {
 pub struct Simulation {
     grid: Grid,
     path: LoadPath,
-    increments: Vec<Increment>,
+    increments: Vec<LoadIncrement>,
     engine: Engine,
     cancel: Cancel,
     /// In the load's frame.
@@ -98,7 +98,7 @@ impl Simulation {
         cell: &Microstructure,
         path: LoadPath,
         settings: Settings,
-        Ways { workers, cancel, whole_state, halvings, regrids, across, counts_air }: Ways,
+        SimulationOptions { workers, cancel, whole_state, halvings, regrids, across, counts_air }: SimulationOptions,
     ) -> Result<Self> {
         settings.check()?;
         let whole = across.as_ref().map_or(cell, |across| &across.grains);
@@ -115,7 +115,7 @@ impl Simulation {
             ));
         }
         let surroundings = if counts_air { None } else { Surroundings::of(&grid, cell, &path) };
-        let demands = Demands {
+        let material_options = MaterialOptions {
             whole_state,
             prestretch: cell.is_prestretched(),
             surroundings: surroundings.as_ref().map_or(0.0, |own| 1.0 - own.share),
@@ -142,12 +142,20 @@ impl Simulation {
             ));
         } else {
             Engine::Plastic(
-                Polycrystal::new(&grid, cell, across.as_ref(), settings, demands, workers)?.into(),
+                Polycrystal::new(
+                    &grid,
+                    cell,
+                    across.as_ref(),
+                    settings,
+                    material_options,
+                    workers,
+                )?
+                .into(),
             )
         };
         let increments = path.increments().collect();
         let regridder = (regrids && !cell.is_elastic())
-            .then(|| Regridder::new(grid, cell, settings, demands, workers));
+            .then(|| Regridder::new(grid, cell, settings, material_options, workers));
         Ok(Self {
             grid,
             path,
@@ -294,7 +302,7 @@ impl Simulation {
                             })
                         })?;
                 self.false_pressure.observe(step, &increment, polycrystal);
-                if polycrystal.trend.distortion > regrid::UNTRUSTED_DISTORTION {
+                if polycrystal.predictor.distortion > regrid::UNTRUSTED_DISTORTION {
                     self.distorted_since.get_or_insert(increment.number);
                 }
                 (polycrystal.means(), convergence, cutbacks)
@@ -312,7 +320,7 @@ impl Simulation {
         let means = Means { f: self.last.turned(&transpose(&step.rotation)).f, ..means };
         self.overstress.observe(&Microstructure::default(), [&means.f, &means.p], None);
         let plastic = if let Engine::Plastic(own) = &self.engine {
-            own.trend.plastic
+            own.predictor.plastic
         } else {
             Default::default()
         };

@@ -5,7 +5,7 @@ use field_math::load_path::Record;
 use field_math::{Grid, IDENTITY, Microstructure, inverse, product};
 use grid_transforms::displacement::Displacer;
 
-use crate::plastic::{Demands, Order, Output, Polycrystal};
+use crate::plastic::{MaterialOptions, Order, Output, Polycrystal};
 use crate::{Result, Settings};
 
 /// The RMS of `F mean F^-1 - I` at which the cells are too distorted: in any case, and after a hard increment.
@@ -20,7 +20,7 @@ pub struct Regridder {
     grid: Grid,
     first: Microstructure,
     settings: Settings,
-    demands: Demands,
+    material_options: MaterialOptions,
     workers: usize,
     /// For each cell, that of the `first` grid whose material it has.
     origins: Vec<u32>,
@@ -36,7 +36,7 @@ impl Regridder {
         grid: Grid,
         cell: &Microstructure,
         settings: Settings,
-        demands: Demands,
+        material_options: MaterialOptions,
         workers: usize,
     ) -> Self {
         let origins = (0..grid.cells() as u32).collect();
@@ -44,7 +44,7 @@ impl Regridder {
             grid,
             first: cell.clone(),
             settings,
-            demands,
+            material_options,
             workers,
             origins,
             present: cell.clone(),
@@ -57,11 +57,11 @@ impl Regridder {
     pub fn is_due(polycrystal: &Polycrystal, last: Option<&Record>) -> bool {
         let was_hard = last
             .is_some_and(|last| last.cutbacks > 0 || last.convergence.iterations > MANY_ITERATIONS);
-        polycrystal.trend.distortion > TOO_DISTORTED[usize::from(was_hard)]
+        polycrystal.predictor.distortion > TOO_DISTORTED[usize::from(was_hard)]
     }
 
     pub fn regrid(&mut self, old: &mut Polycrystal) -> Result<()> {
-        let sources = nearest_cells(&self.grid, old);
+        let sources = nearest_voxels(&self.grid, old);
         let mut new =
             self.fill(sources.iter().map(|&source| self.origins[source as usize]).collect())?;
         self.volume *= new.take_over(old, &sources);
@@ -78,7 +78,14 @@ impl Regridder {
         };
         self.present = self.first.mapped(carry, |grains| picked(grains, &origins));
         self.origins = origins;
-        Polycrystal::new(&self.grid, &self.present, None, self.settings, self.demands, self.workers)
+        Polycrystal::new(
+            &self.grid,
+            &self.present,
+            None,
+            self.settings,
+            self.material_options,
+            self.workers,
+        )
     }
 
     pub fn read_origins(&self, field: &mut [f64]) {
@@ -87,10 +94,10 @@ impl Regridder {
 
     /// Gives `polycrystal` the materials of a checkpoint's grid, and keeps its trend.
     pub fn restore_origins(&mut self, field: &[f64], polycrystal: &mut Polycrystal) -> Result<()> {
-        let (last, trend) = (field.len() as u32 - 1, polycrystal.trend);
+        let (last, predictor) = (field.len() as u32 - 1, polycrystal.predictor);
         *polycrystal =
             self.fill(field.iter().map(|&origin| (origin as u32).min(last)).collect())?;
-        polycrystal.trend = trend;
+        polycrystal.predictor = predictor;
         Ok(())
     }
 
@@ -106,12 +113,12 @@ impl Regridder {
 }
 
 /// For each cell of the regular grid, the distorted one whose centre is nearest, measured in cells.
-fn nearest_cells(grid: &Grid, polycrystal: &mut Polycrystal) -> Vec<u32> {
-    let (shape, back) = (grid.shape(), inverse(&polycrystal.trend.means.f));
+fn nearest_voxels(grid: &Grid, polycrystal: &mut Polycrystal) -> Vec<u32> {
+    let (shape, back) = (grid.shape(), inverse(&polycrystal.predictor.means.f));
     let mut f = vec![IDENTITY; grid.cells()];
     polycrystal.voxels.read(
         Output::DeformationGradient,
-        Order::ByCell,
+        Order::ByVoxel,
         f.as_flattened_mut().as_flattened_mut(),
     );
     f.iter_mut().for_each(|f| *f = product(&back, f));
@@ -127,8 +134,8 @@ fn nearest_cells(grid: &Grid, polycrystal: &mut Polycrystal) -> Vec<u32> {
     let mut reach = 1;
     while nearest.iter().any(|(distance, _)| distance.is_infinite()) {
         let spans = shape.map(|side| if side == 1 { 0..=0 } else { -reach..=reach });
-        for (cell, index) in grid.indices().enumerate() {
-            let u = displacements[cell];
+        for (voxel, index) in grid.indices().enumerate() {
+            let u = displacements[voxel];
             let along = |a: usize| {
                 if shape[a] == 1 {
                     0.0
@@ -145,11 +152,11 @@ fn nearest_cells(grid: &Grid, polycrystal: &mut Polycrystal) -> Vec<u32> {
                         .sum::<f64>()
                         .min(f64::MAX);
                     let best = &mut nearest[wrapped(target)];
-                    *best = if distance < best.0 { (distance, cell as u32) } else { *best };
+                    *best = if distance < best.0 { (distance, voxel as u32) } else { *best };
                 }
             }
         }
         reach *= 2;
     }
-    nearest.into_iter().map(|(_, cell)| cell).collect()
+    nearest.into_iter().map(|(_, voxel)| voxel).collect()
 }

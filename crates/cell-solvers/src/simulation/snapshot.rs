@@ -6,7 +6,7 @@ use field_math::{Convergence, moved};
 use super::coarseness::FalsePressure;
 use super::{Engine, Simulation};
 use crate::Result;
-use crate::plastic::{Coarseness, Habits, Trend};
+use crate::plastic::{Coarseness, IterationHistory, Predictor};
 
 /// That of the numbers. Version 1 had no plastic strain and work, and less of the trend.
 pub const VERSION: u64 = 2;
@@ -16,7 +16,7 @@ pub const VERSION: u64 = 2;
 pub struct Snapshot {
     /// What the load has reached, in its own frame.
     pub last: Means,
-    trend: Trend,
+    predictor: Predictor,
     false_pressure: FalsePressure,
     /// The count and the volume of the regridder.
     regriddings: [f64; 2],
@@ -26,7 +26,8 @@ pub struct Snapshot {
 impl Snapshot {
     /// Every number that a checkpoint of this `version` has, in their order, to be read or replaced.
     fn visit(&mut self, version: u64, mut each: impl FnMut(&mut f64)) {
-        let Trend { means, f_change, duration, shear, greatest_stress, .. } = &mut self.trend;
+        let Predictor { means, f_change, duration, shear, greatest_stress, .. } =
+            &mut self.predictor;
         let tensors = [&mut self.last.f, &mut self.last.p, &mut means.f, &mut means.p, f_change];
         tensors
             .into_iter()
@@ -35,20 +36,29 @@ impl Snapshot {
             .chain([duration, shear, greatest_stress])
             .for_each(&mut each);
         if version > 1 {
-            let Trend {
-                f_bend,
-                share,
-                steady,
-                habits: Habits { caution, plain },
+            let Predictor {
+                f_curvature,
+                curvature_weight,
+                extrapolated_steps,
+                iteration_history: IterationHistory { reference_stiffening, unaccelerated_steps },
                 distortion,
                 coarseness,
                 ..
-            } = &mut self.trend;
+            } = &mut self.predictor;
             let (Coarseness { slip, .. }, FalsePressure { drift, greatest, increment }) =
                 (coarseness, &mut self.false_pressure);
-            let further =
-                [share, steady, caution, plain, distortion, slip, drift, greatest, increment];
-            f_bend
+            let further = [
+                curvature_weight,
+                extrapolated_steps,
+                reference_stiffening,
+                unaccelerated_steps,
+                distortion,
+                slip,
+                drift,
+                greatest,
+                increment,
+            ];
+            f_curvature
                 .iter_mut()
                 .flatten()
                 .chain(further)
@@ -68,7 +78,8 @@ impl Snapshot {
     /// Puts the load at other means, as a script may that edits a restart file.
     pub fn move_to(&mut self, means: Means, rotation: &field_math::Matrix) {
         if means != self.last {
-            (self.last, self.trend.means) = (means, means.turned(&field_math::transpose(rotation)));
+            (self.last, self.predictor.means) =
+                (means, means.turned(&field_math::transpose(rotation)));
         }
     }
 
@@ -82,15 +93,15 @@ impl Snapshot {
 impl Simulation {
     /// `None` if a failure has left an increment half taken.
     pub fn snapshot(&self) -> Option<Snapshot> {
-        let trend = if let Engine::Plastic(polycrystal) = &self.engine {
-            polycrystal.trend
+        let predictor = if let Engine::Plastic(polycrystal) = &self.engine {
+            polycrystal.predictor
         } else {
-            Trend::unloaded(0.0)
+            Predictor::unloaded(0.0)
         };
         let regriddings = self.regridder.as_ref().map_or([0.0, 1.0], |own| [own.count, own.volume]);
         (!self.is_midway).then(|| Snapshot {
             last: self.last,
-            trend,
+            predictor,
             false_pressure: self.false_pressure,
             regriddings,
             course: self.course.clone(),
@@ -109,7 +120,7 @@ impl Simulation {
         let course = self.increments.iter().take(count).map(record).collect();
         Snapshot {
             last: Means::UNLOADED,
-            trend: Trend::unloaded(0.0),
+            predictor: Predictor::unloaded(0.0),
             false_pressure: FalsePressure::default(),
             regriddings: [0.0, 1.0],
             course,
@@ -131,19 +142,19 @@ impl Simulation {
         let (mut snapshot, mut numbers) =
             (self.blank_snapshot(self.increments_in(version, numbers.len())), numbers.iter());
         snapshot.visit(version, |number| *number = numbers.next().copied().unwrap_or_default());
-        snapshot.trend.plastic =
+        snapshot.predictor.plastic =
             snapshot.course.last().map_or_else(Default::default, |last| last.plastic);
         snapshot
     }
 
     pub fn go_back_to(
         &mut self,
-        Snapshot { last, trend, false_pressure, regriddings, course }: Snapshot,
+        Snapshot { last, predictor, false_pressure, regriddings, course }: Snapshot,
     ) {
         (self.last, self.false_pressure, self.course) = (last, false_pressure, course);
         self.regridder.iter_mut().for_each(|own| [own.count, own.volume] = regriddings);
         if let Engine::Plastic(polycrystal) = &mut self.engine {
-            polycrystal.trend = trend;
+            polycrystal.predictor = predictor;
         }
         self.take_air_out_of_course();
     }
@@ -159,7 +170,7 @@ impl Simulation {
             means.p.iter_mut().flatten().chain(plastic.numbers_mut()).for_each(|own| *own *= gain);
         }
         if let Engine::Plastic(polycrystal) = &mut self.engine {
-            polycrystal.trend.plastic.numbers_mut().for_each(|own| *own *= gain);
+            polycrystal.predictor.plastic.numbers_mut().for_each(|own| *own *= gain);
         }
     }
 

@@ -44,7 +44,7 @@ pub fn declaration() -> Declaration {
 }
 
 #[derive(Clone)]
-pub struct Isotropic<K> {
+pub struct IsotropicPlasticity<K> {
     modes: Modes<K>,
     pub reference_rate: K,
     pub n: Exponent<K>,
@@ -58,7 +58,7 @@ pub struct Isotropic<K> {
     pub rising_saturation: Option<([K; 2], [Exponent<K>; 3])>,
 }
 
-impl<K: Coefficient> Isotropic<K> {
+impl<K: Coefficient> IsotropicPlasticity<K> {
     pub fn new(constants: &Constants<K>) -> Result<Self> {
         let [reference_rate, n, saturation, h_0, a] =
             constants.table(["dot_gamma_0", "n", "xi_inf", "h_0", "a"])?[0];
@@ -113,7 +113,7 @@ impl<K: Coefficient> Isotropic<K> {
     }
 }
 
-impl<K: Coefficient> Law<K> for Isotropic<K> {
+impl<K: Coefficient> Law<K> for IsotropicPlasticity<K> {
     fn modes(&self) -> &Modes<K> {
         &self.modes
     }

@@ -178,8 +178,9 @@ impl<K: Coefficient> Law<K> for Kinehardening<K> {
             (rates.gamma[a].value, rates.chi[a].value) =
                 (shear.rate.abs(), terms.of_chi[a] * shear.rate.abs());
         }
-        let harden =
-            inlined!(|a: usize, exposure: T| rates.xi[a].value = terms.of_xi[a] * exposure);
+        let harden = inlined!(
+            |a: usize, weighted_slip: T| rates.xi[a].value = terms.of_xi[a] * weighted_slip
+        );
         self.interaction.apply(point.zero(), inlined!(|b: usize| rates.gamma[b].value), harden);
     }
 

@@ -50,7 +50,7 @@ macro_rules! laws {
 laws!(
     elastic::Elastic,
     phenopowerlaw::PhenoPowerLaw,
-    isotropic::Isotropic,
+    isotropic::IsotropicPlasticity,
     dislotwin::Dislotwin,
     kinehardening::Kinehardening,
     dislotungsten::Dislotungsten

@@ -262,9 +262,9 @@ impl<K: Coefficient> Law<K> for PhenoPowerLaw<K> {
         self.slip_by_slip.apply(
             zero,
             g,
-            inlined!(|a: usize, exposure: T| {
-                rates.xi_sl[a] =
-                    Dual { value: terms.modulus[a], slopes: [terms.modulus_slope[a]] } * exposure;
+            inlined!(|a: usize, weighted_slip: T| {
+                rates.xi_sl[a] = Dual { value: terms.modulus[a], slopes: [terms.modulus_slope[a]] }
+                    * weighted_slip;
             }),
         );
         if twinning.is_empty() {
@@ -274,29 +274,29 @@ impl<K: Coefficient> Law<K> for PhenoPowerLaw<K> {
         self.slip_by_twins.apply(
             zero,
             w,
-            inlined!(|a: usize, exposure: T| rates.xi_sl[a] = rates.xi_sl[a] + exposure),
+            inlined!(|a: usize, weighted_slip: T| rates.xi_sl[a] = rates.xi_sl[a] + weighted_slip),
         );
         let (slipped, mut h_0) = (total(zero, State::of(&point.state).gamma_sl), zero);
         self.twins_by_slip.apply(
             zero,
             g,
-            inlined!(|a: usize, exposure: T| {
+            inlined!(|a: usize, weighted_slip: T| {
                 let twin = &self.twins[a];
                 if twin.starts_family {
                     h_0 = slipped.signed_power(&twin.c_3) * twin.h_0_slip;
                 }
-                rates.xi_tw[a].value = h_0 * exposure;
+                rates.xi_tw[a].value = h_0 * weighted_slip;
             }),
         );
         self.twins_by_twins.apply(
             zero,
             w,
-            inlined!(|a: usize, exposure: T| {
+            inlined!(|a: usize, weighted_slip: T| {
                 let twin = &self.twins[a];
                 if twin.starts_family {
                     h_0 = terms.twinned[0].signed_power(&twin.c_4) * twin.h_0_twin;
                 }
-                rates.xi_tw[a].value = h_0.mul_add(exposure, rates.xi_tw[a].value);
+                rates.xi_tw[a].value = h_0.mul_add(weighted_slip, rates.xi_tw[a].value);
                 rates.gamma_tw[a].value = w(a);
             }),
         );

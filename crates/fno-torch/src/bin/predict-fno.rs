@@ -23,7 +23,7 @@ use stress_fields::series_output::SeriesOutput;
 use stress_fields::{Error, Load, Microstructure, Sample, TensorField};
 
 /// A sample's inputs and fields on the host, in f64.
-const BYTES_PER_CELL: f64 = 250.0 + ErrorEstimator::BYTES_PER_CELL;
+const BYTES_PER_VOXEL: f64 = 250.0 + ErrorEstimator::BYTES_PER_VOXEL;
 
 #[derive(Parser)]
 #[command(
@@ -136,7 +136,7 @@ fn run(arguments: &Arguments) -> Outcome {
     mismatch(&model, &header).into_iter().for_each(cli::note);
     let to =
         arguments.res.map_or(Ok(header.grid), |res| header.grid.with_resolution(res as usize))?;
-    require_memory(format!("a {to} grid"), BYTES_PER_CELL * to.cells() as f64, "lower --res")?;
+    require_memory(format!("a {to} grid"), BYTES_PER_VOXEL * to.cells() as f64, "lower --res")?;
     let resampler = Resampler { from: header.grid, to, sampling: Sampling::Stride };
     header.grid = to;
     let mut predictor = Predictor::new(&model, to, header.derivative, &arguments.compute)?
@@ -206,7 +206,7 @@ fn open_input(arguments: &Arguments, model: &Model) -> Result<(Input, Header, [f
     }
     let load = arguments.load.as_deref().map(load_file::read).transpose()?;
     let load = load.map(LoadFile::with_a_result);
-    load.iter().flat_map(|load| &load.doubts).for_each(cli::warn);
+    load.iter().flat_map(|load| &load.warnings).for_each(cli::warn);
     let path = load.map(|load| load.path);
     let loads: Vec<(Option<f64>, Load)> = match (
         &path,
@@ -237,14 +237,14 @@ fn open_input(arguments: &Arguments, model: &Model) -> Result<(Input, Header, [f
     let [geometry, materials] = [&arguments.geometry, &arguments.materials]
         .map(|path| path.as_deref().unwrap_or(Path::new("")));
     let Cell { grid, origin, mut microstructure, notes, .. } =
-        arguments.cell.read(geometry, materials, path.as_ref(), BYTES_PER_CELL)?;
+        arguments.cell.read(geometry, materials, path.as_ref(), BYTES_PER_VOXEL)?;
     notes.iter().for_each(cli::note);
     microstructure.phases = microstructure.phases.iter().map(crystal_laws::respelled).collect();
-    spectral_solver::plastic::doubts(microstructure.present_phases())
+    spectral_solver::plastic::check_laws(microstructure.present_phases())
         .unwrap_or_default()
         .iter()
         .for_each(cli::warn);
-    plausibility::doubts(&loads[loads.len() - 1].1, model.law(), microstructure.stiffest())?
+    plausibility::warnings(&loads[loads.len() - 1].1, model.law(), microstructure.stiffest())?
         .iter()
         .for_each(cli::warn);
     let mut header = Header::new(grid, model.derivative(), loads.len());

@@ -81,7 +81,7 @@ impl Metals {
         let suits = is_drawn
             && first.time.is_some()
             && cell.phases.iter().all(is_alike)
-            && Metal::of_cell(cell).is_ok()
+            && Metal::of_voxel(cell).is_ok()
             && LoadFamily::of(header).is_some()
             && is_logarithmic(header).is_ok();
         Ok(lattice.filter(|_| suits).map(|lattice| Self { lattice }))
@@ -100,7 +100,7 @@ impl Metals {
 
     /// The problem as the network sees it, with no stress yet, and the way back.
     pub fn reduce(self, problem: &Problem, is_logarithmic: bool) -> Result<(Sample, Scaling)> {
-        let metal = Metal::of_cell(problem.cell).map_err(|fault| outside("materials", fault))?;
+        let metal = Metal::of_voxel(problem.cell).map_err(|fault| outside("materials", fault))?;
         if metal.lattice != self.lattice {
             let [given, own] = [metal.lattice, self.lattice].map(|lattice| lattice.name());
             let problem = format!(

@@ -23,7 +23,7 @@ impl Lookahead {
     }
 
     /// Wishes for as much memory as `values` takes, starting `distance` entries further on.
-    pub fn wish<T>(&mut self, values: &[T], distance: usize) {
+    pub fn prefetch<T>(&mut self, values: &[T], distance: usize) {
         let start = values.as_ptr().addr() + distance * size_of::<T>();
         if self.enabled {
             self.queue.push_back(start..start + size_of_val(values).min(MOST_BYTES));
@@ -31,8 +31,8 @@ impl Lookahead {
     }
 
     /// Wishes for what follows `values` in its array: the same part of the next job.
-    pub fn wish_next<T>(&mut self, values: &[T]) {
-        self.wish(values, values.len());
+    pub fn prefetch_next<T>(&mut self, values: &[T]) {
+        self.prefetch(values, values.len());
     }
 
     /// Drops wishes that there was no time for.

@@ -122,9 +122,9 @@ class Model(torch.nn.Module):
             ]
         derivative = derivative or about["derivative"]
         basis = waves(problem.grid, size, derivative, like)
-        of_grid = _training.grid_doubts(about, problem.grid, size, derivative)
-        for doubt in [*_training.load_doubts(about, problem, load), *of_grid]:
-            warnings.warn(doubt, stacklevel=3 if is_judged else 5)
+        of_grid = _training.grid_warnings(about, problem.grid, size, derivative)
+        for warning in [*_training.load_warnings(about, problem, load), *of_grid]:
+            warnings.warn(warning, stacklevel=3 if is_judged else 5)
 
         with without_forced_tf32():
             emitted = self._emit(problem, basis, like)

@@ -24,7 +24,7 @@ def check_materials(about: dict[str, Any], materials: Document) -> None:
     _native.check_materials(json.dumps(known["phases"]), known.get("varied", []), given)
 
 
-def load_doubts(about: dict[str, Any], problem: Problem, load: Document) -> Iterator[str]:
+def load_warnings(about: dict[str, Any], problem: Problem, load: Document) -> Iterator[str]:
     """Without the load itself, only the present state can be held against the family."""
     loads = about["training"].get("loads")
     if not loads:
@@ -44,7 +44,7 @@ def load_doubts(about: dict[str, Any], problem: Problem, load: Document) -> Iter
             )
 
 
-def grid_doubts(
+def grid_warnings(
     about: dict[str, Any], grid: Sequence[int], size: Sequence[float] | None, derivative: str
 ) -> Iterator[str]:
     training = about["training"]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use cell_solvers::plastic::doubts;
+use cell_solvers::plastic::check_laws;
 use field_math::field::Quantity;
 use field_math::phase::Phase;
 use field_math::rotation::Orientation;
@@ -51,7 +51,7 @@ impl Crystals {
                         format!("at an end of the ranges, {problem}; the units are the file's");
                     return Err(Error::invalid("`vary_simulations`", problem));
                 }
-                doubts([phase].into_iter())?;
+                check_laws([phase].into_iter())?;
             }
         }
         for Varied { name, range, .. } in &self.varied {
@@ -70,7 +70,7 @@ impl Crystals {
                 phase.moduli().map_err(|problem| {
                     invalid(format!("at {name} = {end:e}, {problem}; the units are the file's"))
                 })?;
-                doubts([&phase].into_iter())?;
+                check_laws([&phase].into_iter())?;
             }
         }
         Ok(())

@@ -137,16 +137,20 @@ impl Recipe {
     }
 
     /// Warnings about settings that are probably not meant.
-    pub fn doubts(&self) -> Result<Vec<String>> {
+    pub fn warnings(&self) -> Result<Vec<String>> {
         let stretches =
             if let Loading::Stretches(stretches) = &self.loading { &stretches[..] } else { &[1.0] };
-        let mut doubts = self.of_files.clone();
+        let mut warnings = self.of_files.clone();
         for &stretch in stretches {
             let load = Load::deformation([IDENTITY[0], [0.0, stretch, 0.0], IDENTITY[2]])?;
-            doubts.extend(plausibility::doubts(&load, self.solver.law, self.materials.stiffest())?);
+            warnings.extend(plausibility::warnings(
+                &load,
+                self.solver.law,
+                self.materials.stiffest(),
+            )?);
         }
-        doubts.dedup();
-        Ok(doubts)
+        warnings.dedup();
+        Ok(warnings)
     }
 
     /// The samples that one simulation gives.

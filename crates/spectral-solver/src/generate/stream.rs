@@ -86,12 +86,12 @@ fn simulate(recipe: &Recipe, grid: &Grid, index: usize, solver: &mut Solver) -> 
             };
             let detail = Detail { deformation_gradient: recipe.with_f, flow: recipe.with_results };
             let (mut run, mut memory) = (job.start()?, Memory { samples, detail });
-            let doubts = run.finish(&mut [&mut memory])?;
+            let warnings = run.finish(&mut [&mut memory])?;
             run.simulation
                 .course()
                 .iter()
                 .for_each(|record| note(record.convergence, record.cutbacks));
-            (samples, summary.warnings) = (memory.samples, doubts);
+            (samples, summary.warnings) = (memory.samples, warnings);
         }
     }
     Ok((samples, summary))

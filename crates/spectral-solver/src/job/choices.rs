@@ -1,6 +1,6 @@
 //! From what a user has said, and what the files say, to the settings of a solve.
 
-use cell_solvers::plastic::doubts;
+use cell_solvers::plastic::check_laws;
 use cell_solvers::simulation::PLASTIC_TOLERANCE;
 use crystal_laws::respelled;
 use field_math::Note;
@@ -53,7 +53,7 @@ impl Choices {
                 return Err(Error::invalid("`numerics`", problem));
             }
             settings.derivative = numerics.derivative;
-            notes.extend(numerics.doubts.iter().map(Note::warning));
+            notes.extend(numerics.warnings.iter().map(Note::warning));
             let unapplied = numerics.unapplied(settings.tolerance);
             notes.extend(unapplied.map(|remark| {
                 if self.has_tolerance { Note::Remark(remark) } else { Note::Warning(remark) }
@@ -69,7 +69,7 @@ impl Choices {
                 settings.derivative
             )));
         }
-        notes.extend(load.doubts.iter().chain(&load.path.doubts()).map(Note::warning));
+        notes.extend(load.warnings.iter().chain(&load.path.warnings()).map(Note::warning));
         Ok(settings)
     }
 
@@ -84,7 +84,7 @@ impl Choices {
         cell.phases = cell.phases.iter().map(respelled).collect::<Vec<Phase>>().into();
         let settings = self.settings(cell.is_elastic(), load, notes)?;
         let of_pores = cell_solvers::pores::remarks(grid, cell, settings.derivative);
-        notes.extend(doubts(cell.present_phases())?.iter().chain(&of_pores).map(Note::warning));
+        notes.extend(check_laws(cell.present_phases())?.iter().chain(&of_pores).map(Note::warning));
         Ok(settings)
     }
 

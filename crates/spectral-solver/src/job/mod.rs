@@ -31,8 +31,8 @@ pub mod sinks;
 pub use self::drive::Run;
 pub use self::sink::{Increment, Sink};
 use crate::{Result, Settings};
-use cell_solvers::plastic::{Across, Output};
-use cell_solvers::simulation::{HALVINGS, Simulation, Ways};
+use cell_solvers::plastic::{Output, SharedCell};
+use cell_solvers::simulation::{HALVINGS, Simulation, SimulationOptions};
 use field_math::load_path::LoadPath;
 use field_math::words::listed;
 use field_math::{Cancel, Grid, Microstructure};
@@ -75,7 +75,7 @@ pub struct Job {
     pub halvings: u32,
     /// If `cell` is only this rank's part. Every rank then runs the job, with sinks that know of that.
     #[doc(hidden)]
-    pub across: Option<Across>,
+    pub across: Option<SharedCell>,
 }
 
 impl Job {
@@ -113,7 +113,7 @@ impl Job {
         let workers = if self.is_one_of_many { 1 } else { rayon::current_num_threads() };
         let whole_state =
             self.keeps_all || self.outputs.iter().any(|name| Output::common(name).is_none());
-        let ways = Ways {
+        let options = SimulationOptions {
             workers,
             cancel: self.cancel.clone(),
             whole_state,
@@ -123,7 +123,7 @@ impl Job {
             counts_air: self.counts_air || self.is_one_of_many,
         };
         let simulation =
-            Simulation::new(self.grid, &self.cell, self.path.clone(), self.settings, ways)?;
+            Simulation::new(self.grid, &self.cell, self.path.clone(), self.settings, options)?;
         let mut run = Run {
             job: self,
             simulation: if self.is_one_of_many {

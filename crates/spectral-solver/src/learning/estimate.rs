@@ -28,9 +28,9 @@ const DAMPING: f64 = 0.9;
 
 /// An isotropic stiffness by its two eigenvalues, `3 K` and `2 mu`.
 #[derive(Clone, Copy)]
-struct Isotropic([f64; 2]);
+struct IsotropicModuli([f64; 2]);
 
-impl Isotropic {
+impl IsotropicModuli {
     /// Acts on the symmetric part.
     fn times(self, tensor: &Tensor) -> Tensor {
         let [volumetric, deviatoric] = self.0;
@@ -55,12 +55,12 @@ enum Map {
 /// The stiffness of every cell, beside that of the reference medium.
 struct Medium {
     cells: Cells,
-    reference: Isotropic,
+    reference: IsotropicModuli,
     contrast: f64,
 }
 
 enum Cells {
-    Isotropic(Vec<Isotropic>),
+    IsotropicModuli(Vec<IsotropicModuli>),
     /// Each cell's material and lattice axes; and each material's maps, in Mandel's components in the lattice.
     Crystals(Vec<(u32, Tensor)>, Vec<[Matrix6<f64>; 3]>),
 }
@@ -71,17 +71,17 @@ impl Medium {
         if cell.is_isotropic() {
             let constants =
                 cell.young.iter().zip(&cell.poisson).map(|(&young, &poisson)| lame(young, poisson));
-            let cells: Vec<Isotropic> = constants
-                .map(|(lambda, mu)| Isotropic([3.0 * lambda + 2.0 * mu, 2.0 * mu]))
+            let cells: Vec<IsotropicModuli> = constants
+                .map(|(lambda, mu)| IsotropicModuli([3.0 * lambda + 2.0 * mu, 2.0 * mu]))
                 .collect();
             let (reference, contrast) = reference_medium(&cells);
-            return Some(Self { cells: Cells::Isotropic(cells), reference, contrast });
+            return Some(Self { cells: Cells::IsotropicModuli(cells), reference, contrast });
         }
         let materials = cell.materials().ok().filter(|_| cell.is_elastic())?;
         let moduli: Vec<Moduli> =
             materials.distinct.iter().map(Phase::moduli).collect::<Result<_, _>>().ok()?;
         let bounds = moduli.iter().flat_map(|moduli| {
-            moduli.shear_range().map(|mu| Isotropic([3.0 * moduli.bulk(), 2.0 * mu]))
+            moduli.shear_range().map(|mu| IsotropicModuli([3.0 * moduli.bulk(), 2.0 * mu]))
         });
         let (reference, contrast) = reference_medium(&bounds.collect::<Vec<_>>());
         let (lambda, mu) = reference.lame();
@@ -95,7 +95,7 @@ impl Medium {
             Some([c, c.try_inverse()?, (c + c0).try_inverse()? * c0 * 2.0 * DAMPING])
         };
         let cells = materials
-            .of_cell
+            .of_voxel
             .iter()
             .enumerate()
             .map(|(n, &material)| (material, tensor(&cell.orientation(n).matrix())));
@@ -110,14 +110,14 @@ impl Medium {
     }
 
     fn is_pore(&self, n: usize) -> bool {
-        matches!(&self.cells, Cells::Isotropic(cells) if cells[n].0[1] == 0.0)
+        matches!(&self.cells, Cells::IsotropicModuli(cells) if cells[n].0[1] == 0.0)
     }
 
     /// Applies a map of cell `n` to the symmetric part of `tensor`.
     #[inline]
     fn apply(&self, map: Map, n: usize, tensor: &Tensor) -> Tensor {
         match &self.cells {
-            Cells::Isotropic(cells) => {
+            Cells::IsotropicModuli(cells) => {
                 let (own, reference) = (cells[n].0, self.reference.0);
                 let eigenvalues = match map {
                     Map::Stiffness => own,
@@ -126,7 +126,7 @@ impl Medium {
                         [0, 1].map(|k| 2.0 * DAMPING * reference[k] / (reference[k] + own[k]))
                     }
                 };
-                Isotropic(eigenvalues).times(tensor)
+                IsotropicModuli(eigenvalues).times(tensor)
             }
             Cells::Crystals(cells, maps) => {
                 let (material, axes) = cells[n];
@@ -149,7 +149,7 @@ pub struct ErrorEstimator {
 
 impl ErrorEstimator {
     /// Its own memory, and that of the fields that it works on.
-    pub const BYTES_PER_CELL: f64 = 650.0;
+    pub const BYTES_PER_VOXEL: f64 = 650.0;
 
     pub fn new(grid: &Grid, law: Law, derivative: Derivative) -> Result<Self> {
         let finite_strain = law.is_finite_strain();
@@ -238,14 +238,14 @@ impl ErrorEstimator {
 }
 
 /// The geometric mean of the extreme moduli, and the larger of their ratios.
-fn reference_medium(stiffness: &[Isotropic]) -> (Isotropic, f64) {
+fn reference_medium(stiffness: &[IsotropicModuli]) -> (IsotropicModuli, f64) {
     let ranges = [0, 1].map(|k| {
         let moduli = stiffness.iter().map(|stiffness| stiffness.0[k]);
         let greatest = moduli.clone().fold(1e-100, f64::max);
         (moduli.fold(greatest, f64::min).max(greatest / LARGEST_CONTRAST), greatest)
     });
     let contrast = ranges.iter().map(|(least, greatest)| greatest / least).fold(1.0, f64::max);
-    (Isotropic(ranges.map(|(least, greatest)| (least * greatest).sqrt())), contrast)
+    (IsotropicModuli(ranges.map(|(least, greatest)| (least * greatest).sqrt())), contrast)
 }
 
 fn tensor(matrix: &Matrix) -> Tensor {

@@ -1,8 +1,8 @@
 //! A cubic metal that slips by `phenopowerlaw` and does nothing else: what one network for many metals can take.
 
 use crystal_laws::{Kind, shear_systems};
+use field_math::Diagnosis;
 use field_math::Microstructure;
-use field_math::Problem;
 use field_math::phase::{Lattice, Phase, System};
 use field_math::words::{Choice, excerpt, listed};
 
@@ -43,7 +43,7 @@ pub struct Weight {
 
 impl Metal {
     /// The one metal of a cell, or else what the cell has besides.
-    pub fn of_cell(cell: &Microstructure) -> Result<Self, Problem> {
+    pub fn of_voxel(cell: &Microstructure) -> Result<Self, Diagnosis> {
         if cell.is_isotropic() {
             return Err(
                 format!("the grains are isotropic and elastic, and do not slip by {LAW}").into()
@@ -64,12 +64,12 @@ impl Metal {
         }
     }
 
-    pub fn of(phase: &Phase) -> Result<Self, Problem> {
+    pub fn of(phase: &Phase) -> Result<Self, Diagnosis> {
         Self::read(phase)
             .map_err(|fault| format!("the phase {} {fault}", excerpt(&phase.name)).into())
     }
 
-    fn read(phase: &Phase) -> Result<Self, Problem> {
+    fn read(phase: &Phase) -> Result<Self, Diagnosis> {
         let has =
             |key: &str| phase.rows(key).into_iter().flatten().flatten().any(|value| value != 0.0);
         match phase.plastic.as_deref() {
@@ -129,7 +129,7 @@ impl Metal {
 }
 
 impl SlipFamily {
-    fn read(phase: &Phase, number: usize) -> Result<Self, Problem> {
+    fn read(phase: &Phase, number: usize) -> Result<Self, Diagnosis> {
         let constant = |key: &str| {
             let rows = phase.rows(key).unwrap_or_default();
             match rows.get(if rows.len() == 1 { 0 } else { number }).map(Vec::as_slice) {

@@ -5,7 +5,7 @@ use field_math::load_path::LoadPath;
 use field_math::phase::{Lattice, Phase};
 use field_math::rotation::Orientation;
 use field_math::{Matrix, Prescribed, equilibrium};
-use spectral_solver::simulation::{Detail, Simulation, Ways};
+use spectral_solver::simulation::{Detail, Simulation, SimulationOptions};
 use stress_fields::load_file;
 use stress_fields::yaml::Yaml;
 
@@ -60,8 +60,10 @@ fn simulate(
     path: LoadPath,
     settings: Settings,
 ) -> Vec<(Sample, f64, Vec<Tensor>)> {
-    let (mut simulation, mut results) =
-        (Simulation::new(grid, cell, path, settings, Ways::default()).unwrap(), Vec::new());
+    let (mut simulation, mut results) = (
+        Simulation::new(grid, cell, path, settings, SimulationOptions::default()).unwrap(),
+        Vec::new(),
+    );
     while let Some(record) = simulation.advance().unwrap() {
         assert_eq!(record.cutbacks, 0);
         let sample = simulation.sample(cell, Detail::EVERYTHING);

@@ -15,7 +15,7 @@ pub struct Layout {
     pub phases: Vec<Member>,
     pub homogenizations: Vec<Member>,
     /// For each cell, its phase and its homogenization.
-    pub of_cell: Vec<[u32; 2]>,
+    pub of_voxel: Vec<[u32; 2]>,
 }
 
 /// A phase or a homogenization.
@@ -42,7 +42,7 @@ pub trait Source {
     fn fetch(&mut self, field: usize, components: Range<usize>, cells: &[u32], rows: &mut Vec<f64>);
 }
 
-pub struct Increment {
+pub struct StoredIncrement {
     pub number: usize,
     pub time: f64,
     pub f_mean: Matrix,
@@ -73,7 +73,8 @@ impl Layout {
     /// Our offsets of the cells of each phase (`section` 0) or each homogenization (1), in the order of its rows.
     pub fn cells_of_members(&self, section: usize) -> Vec<Vec<u32>> {
         let mut lists = vec![Vec::new(); self.sections()[section].1.len()];
-        self.cells().for_each(|cell| lists[self.of_cell[cell][section] as usize].push(cell as u32));
+        self.cells()
+            .for_each(|cell| lists[self.of_voxel[cell][section] as usize].push(cell as u32));
         lists
     }
 

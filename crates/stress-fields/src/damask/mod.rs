@@ -82,7 +82,7 @@ impl<'a> Import<'a> {
             for member in &result.phases {
                 member.phase.refuse_old_keys().map_err(|problem| Error::content(path, problem))?;
             }
-            notes.extend(result.setup.doubts.iter().map(Note::warning));
+            notes.extend(result.setup.warnings.iter().map(Note::warning));
             catalogue.add(&result.phases);
             catalogue.is_prestretched |= result.is_prestretched();
             loads.push(result.setup.load.clone());

@@ -1,6 +1,6 @@
 //! The further outputs of results, as fields of their samples.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::field::{Nature, Quantity};
 use field_math::words::excerpt;
 
@@ -22,7 +22,7 @@ pub(super) fn array(
 }
 
 /// What the `arrays` of this name hold. A list has as many components as the longest.
-pub(super) fn quantity(name: &str, arrays: &[hdf5::Dataset]) -> Result<Quantity, Problem> {
+pub(super) fn quantity(name: &str, arrays: &[hdf5::Dataset]) -> Result<Quantity, Diagnosis> {
     let widest = arrays.iter().max_by_key(|array| array.shape().iter().skip(1).product::<usize>());
     let widest = widest
         .ok_or_else(|| format!("no phase has the output {}; check `outputs`", excerpt(name)))?;

@@ -4,8 +4,8 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+use field_math::Diagnosis;
 use field_math::Note;
-use field_math::Problem;
 use field_math::field::Field;
 use field_math::limits::require_memory;
 use field_math::phase::{Lattice, Phase};
@@ -60,7 +60,7 @@ pub(super) struct DamaskResult {
 impl DamaskResult {
     pub fn open(path: &Path, supplied: &Supplied) -> Result<Self> {
         let file = open(path)?;
-        let wrong = |problem: Problem| Error::content(path, problem);
+        let wrong = |problem: Diagnosis| Error::content(path, problem);
         let grid = read_grid(&file).map_err(wrong)?;
         require_memory(
             format!("importing a {grid} grid"),
@@ -97,7 +97,7 @@ impl DamaskResult {
             .into_iter()
             .map(member)
             .collect::<Result<Vec<_>, _>>()
-            .map_err(|text| wrong(Problem::from(text)))?;
+            .map_err(|text| wrong(Diagnosis::from(text)))?;
         phases.sort_by_cached_key(|member| {
             (order(member.phase.name.trim()), member.phase.name.clone())
         });
@@ -362,7 +362,7 @@ fn place(increment: usize, phase: &str, name: &str) -> String {
 }
 
 /// DAMASK notes the lattice on the phase or on its orientations.
-fn stored_lattice(file: &hdf5::File, phase: &str) -> Result<Lattice, Problem> {
+fn stored_lattice(file: &hdf5::File, phase: &str) -> Result<Lattice, Diagnosis> {
     let on_phase = file
         .group(&format!("increment_0/phase/{phase}"))
         .ok()
@@ -374,7 +374,7 @@ fn stored_lattice(file: &hdf5::File, phase: &str) -> Result<Lattice, Problem> {
         .ok_or_else(|| format!("it does not say which lattice the phase {} has; give its material.yaml with `materials`", excerpt(phase)).into())
 }
 
-fn read_grid(file: &hdf5::File) -> Result<Grid, Problem> {
+fn read_grid(file: &hdf5::File) -> Result<Grid, Diagnosis> {
     match read_attribute(file, LAYOUT).map(|version| version.to_string()).as_deref() {
         Some("1") => {}
         // The last versions before 3.0 have the same layout, but store no input files.
@@ -454,7 +454,7 @@ fn check_restarts(
     grid: &Grid,
     setup: &Setup,
     materials: &Option<Vec<i64>>,
-) -> Result<(), Problem> {
+) -> Result<(), Diagnosis> {
     let levels = (1..1000).map(|restarts| format!("{SETUP}{}", "/previous".repeat(restarts)));
     for group in levels.take_while(|group| file.link_exists(group)) {
         let earlier = Setup::parse(|kind| stored_file(file, &group, kind), &Supplied::default())

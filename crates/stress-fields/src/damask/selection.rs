@@ -2,14 +2,14 @@
 
 use std::str::FromStr;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 
 /// Ranges as `[first, last, step]`, and `None` for the last increment. An empty list selects all.
 #[derive(Clone, Debug, Default)]
 pub struct Selection(Vec<Option<[usize; 3]>>);
 
 impl Selection {
-    pub(super) fn of(&self, stored: &[usize]) -> Result<Vec<usize>, Problem> {
+    pub(super) fn of(&self, stored: &[usize]) -> Result<Vec<usize>, Diagnosis> {
         let holds = |part: &Option<[usize; 3]>, number: usize| match *part {
             Some([first, last, step]) => {
                 (first..=last).contains(&number) && (number - first).is_multiple_of(step)

@@ -1,6 +1,6 @@
 //! The input files that DAMASK stores in a result, or that the user supplies for it.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::load_path::LoadPath;
 
 use super::Supplied;
@@ -16,7 +16,7 @@ pub(super) struct Setup {
     pub derivative: Option<Derivative>,
     /// Whether the numerics name a derivative where only versions before 3.0 looked for it.
     pub has_stray_derivative: bool,
-    pub doubts: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Setup {
@@ -24,9 +24,9 @@ impl Setup {
     pub fn parse(
         stored: impl Fn(&str) -> Option<String>,
         supplied: &Supplied,
-    ) -> Result<Self, Problem> {
+    ) -> Result<Self, Diagnosis> {
         let within =
-            |kind: &'static str| move |problem: Problem| format!("in its {kind} file, {problem}");
+            |kind: &'static str| move |problem: Diagnosis| format!("in its {kind} file, {problem}");
         let document = |kind: &'static str, supplied: &Option<Yaml>| match (
             stored(kind).map(|text| Yaml::parse(&text)),
             supplied,
@@ -56,12 +56,12 @@ impl Setup {
         if load.as_ref().is_some_and(|load| load.path.is_thermal) {
             config = config.map(MaterialConfig::heated_where_possible);
         }
-        let mut doubts = numerics.map_or(Vec::new(), |numerics| numerics.doubts);
-        doubts.retain(|doubt| doubt.contains("derivative"));
-        let has_stray_derivative = !doubts.is_empty();
-        doubts.extend(config.iter().flat_map(MaterialConfig::doubts));
-        doubts.extend(load.iter().flat_map(|load| load.doubts.clone()));
-        doubts.extend(is_by_fem.then(|| {
+        let mut warnings = numerics.map_or(Vec::new(), |numerics| numerics.warnings);
+        warnings.retain(|warning| warning.contains("derivative"));
+        let has_stray_derivative = !warnings.is_empty();
+        warnings.extend(config.iter().flat_map(MaterialConfig::warnings));
+        warnings.extend(load.iter().flat_map(|load| load.warnings.clone()));
+        warnings.extend(is_by_fem.then(|| {
             "a result is from DAMASK's FEM solver, so its stress is only nearly in equilibrium under a Fourier derivative".into()
         }));
         if let Some((own, _)) = own.zip(supplied.derivative).filter(|(own, given)| own != given) {
@@ -75,7 +75,7 @@ impl Setup {
             load: load.map(|load| load.path),
             derivative,
             has_stray_derivative,
-            doubts,
+            warnings,
             material,
         })
     }

@@ -15,7 +15,7 @@ use hdf5::plist::file_create::LinkCreationOrder;
 use hdf5::types::{CompoundField, CompoundType, TypeDescriptor};
 use hdf5::{Dataset, Group, H5Type, Location};
 
-use super::layout::{Array, Increment, Input, Layout, Member, Source};
+use super::layout::{Array, Input, Layout, Member, Source, StoredIncrement};
 use super::objects::{ROWS_AT_ONCE, array, group, now, number, sign, text, vlen, write_rows};
 use crate::atomic_hdf5::AtomicFile;
 use crate::data_file::hdf5_support::builder;
@@ -206,7 +206,7 @@ impl ResultWriter {
             CompoundField::typed::<i64>("entry", width, 1),
         ];
         let (mut rows, mut bytes) = (vec![0_i64; members.len()], Vec::new());
-        for member in self.layout.cells().map(|cell| self.layout.of_cell[cell][section] as usize) {
+        for member in self.layout.cells().map(|cell| self.layout.of_voxel[cell][section] as usize) {
             bytes.extend(members[member].name.bytes().chain(std::iter::repeat(0)).take(width));
             bytes.extend(rows[member].to_ne_bytes());
             rows[member] += 1;
@@ -226,7 +226,7 @@ impl ResultWriter {
         )
     }
 
-    pub fn append(&mut self, increment: &Increment, source: &mut dyn Source) -> Result<()> {
+    pub fn append(&mut self, increment: &StoredIncrement, source: &mut dyn Source) -> Result<()> {
         let (file, took_long) = (self.open()?, self.last_write.elapsed() > LONG_INCREMENT);
         file.checked(self.store(&file, increment, source))?;
         file.close(took_long)?;
@@ -237,7 +237,7 @@ impl ResultWriter {
     fn store(
         &mut self,
         file: &Group,
-        increment: &Increment,
+        increment: &StoredIncrement,
         source: &mut dyn Source,
     ) -> hdf5::Result<()> {
         let top = group(file, Some(&format!("increment_{}", increment.number)))?;
@@ -276,7 +276,7 @@ impl ResultWriter {
     fn store_displacement(
         &mut self,
         geometry: &Group,
-        Increment { f_mean, displacement, .. }: &Increment,
+        StoredIncrement { f_mean, displacement, .. }: &StoredIncrement,
         source: &mut dyn Source,
         at_nodes: bool,
     ) -> hdf5::Result<()> {

@@ -1,6 +1,6 @@
 //! Finds which fields a file has.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::field::{Nature, ORIENTATION, PHASE, POISSON, Quantity, RESULTS, YOUNG};
 use field_math::phase::Phase;
 use field_math::words::excerpt;
@@ -28,7 +28,7 @@ pub(super) fn has_crystals(file: &hdf5::File) -> bool {
         && !(is_version_1(file) && file.link_exists(&YOUNG.name))
 }
 
-pub(super) fn phases(file: &hdf5::File) -> Result<Vec<Phase>, Problem> {
+pub(super) fn phases(file: &hdf5::File) -> Result<Vec<Phase>, Diagnosis> {
     if !has_crystals(file) {
         return Ok(Vec::new());
     }
@@ -40,7 +40,7 @@ pub(super) fn phases(file: &hdf5::File) -> Result<Vec<Phase>, Problem> {
 }
 
 /// The fields that describe the material. A single phase needs no array.
-pub(super) fn inputs(file: &hdf5::File, phases: usize) -> Result<Vec<Quantity>, Problem> {
+pub(super) fn inputs(file: &hdf5::File, phases: usize) -> Result<Vec<Quantity>, Diagnosis> {
     let has = |quantity: &Quantity| file.link_exists(&quantity.name);
     let mut found = Vec::new();
     if phases > 0 && has(&ORIENTATION) {

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::path::Path;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Container, Hyperslab, Location, SliceOrIndex};
 
@@ -127,7 +127,7 @@ pub(crate) fn write_attribute(
 }
 
 /// All numbers of an array in another program's file.
-pub(crate) fn read_array<T: hdf5::H5Type>(array: &hdf5::Dataset) -> Result<Vec<T>, Problem> {
+pub(crate) fn read_array<T: hdf5::H5Type>(array: &hdf5::Dataset) -> Result<Vec<T>, Diagnosis> {
     array.read_raw().map_err(|cause| {
         let name = field_math::words::excerpt(&array.name());
         let Some(filter) = array.filters().into_iter().find(|own| !own.is_available()) else {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::field::{INPUTS, Nature, PHASE, Quantity};
 use field_math::limits::{MAX_SAMPLES, require_memory};
 use field_math::phase::Phase;
@@ -50,7 +50,7 @@ impl DataReader {
     /// Opens a file and checks its layout.
     pub fn open(path: &Path) -> Result<Self> {
         let file = open(path)?;
-        let content = |problem: Problem| Error::content(path, problem);
+        let content = |problem: Diagnosis| Error::content(path, problem);
         let mut header = read_header(&file).map_err(content)?;
         let one_sample = 8.0 * 22.0 * header.grid.cells() as f64;
         require_memory(
@@ -235,7 +235,7 @@ impl DataReader {
     }
 }
 
-fn find_array(file: &hdf5::File, name: &str, shape: &[usize]) -> Result<Option<Array>, Problem> {
+fn find_array(file: &hdf5::File, name: &str, shape: &[usize]) -> Result<Option<Array>, Diagnosis> {
     let Ok(data) = file.dataset(name) else { return Ok(None) };
     if data.shape() != shape {
         return Err(format!(
@@ -254,7 +254,7 @@ fn find_array(file: &hdf5::File, name: &str, shape: &[usize]) -> Result<Option<A
     Ok(Some(Array { name: name.into(), data, rank: shape.len(), is_f32 }))
 }
 
-fn read_header(file: &hdf5::File) -> Result<Header, Problem> {
+fn read_header(file: &hdf5::File) -> Result<Header, Diagnosis> {
     if file.link_exists("cell_to") {
         return Err("this is a DAMASK result; convert it with import-damask".into());
     }
@@ -306,11 +306,11 @@ fn read_header(file: &hdf5::File) -> Result<Header, Problem> {
     Ok(header)
 }
 
-fn choice<T: Choice>(file: &hdf5::File, name: &str) -> Result<Option<T>, Problem> {
+fn choice<T: Choice>(file: &hdf5::File, name: &str) -> Result<Option<T>, Diagnosis> {
     let Some(value) = read_attribute(file, name).map(|value| value.to_string()) else {
         return Ok(None);
     };
     let unknown =
         || format!("its attribute '{name}' is {}; use {}", excerpt(&value), T::alternatives());
-    T::named(&value).map(Some).ok_or_else(unknown).map_err(Problem::from)
+    T::named(&value).map(Some).ok_or_else(unknown).map_err(Diagnosis::from)
 }

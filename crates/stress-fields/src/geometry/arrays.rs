@@ -1,6 +1,6 @@
 //! Which of a VTK file's arrays holds the grain numbers.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::{excerpt, listed};
 
 /// VTK's filters add arrays of their own, whose names start like this. They are never the grains.
@@ -14,7 +14,7 @@ const MASKS: [(&str, i64, bool); 2] =
 pub(super) fn choose<'a>(
     names: [Vec<&'a str>; 2],
     wanted: Option<&'a str>,
-) -> Result<(&'a str, bool), Problem> {
+) -> Result<(&'a str, bool), Diagnosis> {
     let [cells, points] = names.map(|names| {
         names.into_iter().filter(|name| !name.starts_with(BOOKKEEPING)).collect::<Vec<_>>()
     });
@@ -43,8 +43,8 @@ pub(super) fn choose<'a>(
 
 /// Refuses grain numbers beside which a mask says that some mean nothing. `values` reads an array by name.
 pub(super) fn check_masks(
-    values: impl Fn(&str) -> Option<Result<Vec<i64>, Problem>>,
-) -> Result<(), Problem> {
+    values: impl Fn(&str) -> Option<Result<Vec<i64>, Diagnosis>>,
+) -> Result<(), Diagnosis> {
     for (mask, bits, marks_data) in MASKS {
         let blank = values(mask)
             .transpose()?

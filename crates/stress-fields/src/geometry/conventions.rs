@@ -2,9 +2,9 @@
 
 use std::str::FromStr;
 
+use field_math::Diagnosis;
 use field_math::Matrix;
 use field_math::Note;
-use field_math::Problem;
 use field_math::rotation::Orientation;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,9 +51,9 @@ const FRAMES: [(&str, [f64; 4]); 6] = [
 ];
 
 impl FromStr for SampleFrame {
-    type Err = Problem;
+    type Err = Diagnosis;
 
-    fn from_str(text: &str) -> Result<Self, Problem> {
+    fn from_str(text: &str) -> Result<Self, Diagnosis> {
         let named = FRAMES
             .iter()
             .find(|(name, _)| name.eq_ignore_ascii_case(text))
@@ -129,7 +129,10 @@ impl AngleUnit {
     }
 
     /// Refuses angles that cannot be in this unit, and doubts those that hardly are.
-    pub(super) fn check(self, angles: impl Iterator<Item = f64>) -> Result<Option<Note>, Problem> {
+    pub(super) fn check(
+        self,
+        angles: impl Iterator<Item = f64>,
+    ) -> Result<Option<Note>, Diagnosis> {
         let largest = angles.map(f64::abs).fold(0.0, f64::max);
         match self {
             Self::Radians if largest > 6.4 => Err(format!(

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 
 pub(super) const TRUNCATED: &str = "it ends before its data does; save or copy the file again";
@@ -37,7 +37,7 @@ impl<'a> Cursor<'a> {
         str::from_utf8(line).unwrap_or("?").trim()
     }
 
-    pub fn number<T: FromStr>(&mut self) -> Result<T, Problem> {
+    pub fn number<T: FromStr>(&mut self) -> Result<T, Diagnosis> {
         match self.word() {
             "" => Err(TRUNCATED.into()),
             word => word.parse().map_err(|_| {
@@ -48,12 +48,12 @@ impl<'a> Cursor<'a> {
     }
 
     /// Grows with what is there, so a false count allocates nothing.
-    pub fn numbers<T: FromStr>(&mut self, count: usize) -> Result<Vec<T>, Problem> {
+    pub fn numbers<T: FromStr>(&mut self, count: usize) -> Result<Vec<T>, Diagnosis> {
         std::iter::repeat_with(|| self.number()).take(count).collect()
     }
 
     /// `count` values of `width` bytes each.
-    pub fn bytes(&mut self, count: usize, width: usize) -> Result<&'a [u8], Problem> {
+    pub fn bytes(&mut self, count: usize, width: usize) -> Result<&'a [u8], Diagnosis> {
         let taken;
         (taken, self.0) = self.0.split_at_checked(count.saturating_mul(width)).ok_or(TRUNCATED)?;
         Ok(taken)

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use field_math::Diagnosis;
 use field_math::Note;
-use field_math::Problem;
 use field_math::phase::System;
 use field_math::rotation::Orientation;
 use field_math::words::{excerpt, listed};
@@ -11,7 +11,7 @@ use hdf5::types::TypeDescriptor::{Float, Integer, Unsigned};
 use hdf5::{Dataset, Group};
 
 use super::conventions::{AngleUnit, Conventions, HexagonalX, Sense};
-use super::texture::{Habits, NO_ANGLE, NamedPhase, Texture, census, pore_doubt};
+use super::texture::{FormatConventions, NO_ANGLE, NamedPhase, Texture, census, pore_warning};
 use super::{Admit, Geometry, admitted, reordered};
 use crate::data_file::hdf5_support::{read_array, read_strings};
 
@@ -40,7 +40,7 @@ pub(super) fn read(
     array: Option<&str>,
     conventions: &Conventions,
     admit: Admit,
-) -> Result<Geometry, Problem> {
+) -> Result<Geometry, Diagnosis> {
     let image = find_image(file, array)?;
     let triple = |name: &str| {
         vector(&image, name).ok_or_else(|| format!("its geometry has no {name}; save it again"))
@@ -88,7 +88,7 @@ pub(super) fn read(
         })
     };
     let indexed = (0..grid.cells()).filter(|&cell| phase_of(cell).is_some());
-    let doubt = unit.map(|unit| unit.check(indexed.flat_map(given).copied())).transpose()?;
+    let warning = unit.map(|unit| unit.check(indexed.flat_map(given).copied())).transpose()?;
     let orientation = |values: &[f64]| match unit {
         Some(unit) => Orientation::from_euler([0, 1, 2].map(|n| unit.radians(values[n]))),
         // The scalar part comes last, and the vector has the other sign than ours.
@@ -96,9 +96,9 @@ pub(super) fn read(
     };
     let crystal = |cell: usize| Some((phase_of(cell)?, orientation(given(cell))));
     let crystals = reordered(&grid, &(0..grid.cells()).map(crystal).collect::<Vec<_>>());
-    let (known, habits) = (
+    let (known, of_format) = (
         matrices.phases(),
-        Habits {
+        FormatConventions {
             angles: unit,
             sense: Sense::Passive,
             hexagonal_x: HexagonalX::A,
@@ -106,12 +106,12 @@ pub(super) fn read(
         },
     );
     geometry.notes = census((0..grid.cells()).map(phase_of), &known);
-    geometry.notes.extend(pore_doubt(&grid, &crystals));
-    let mut texture = Texture::new(&grid, crystals, known, &habits, conventions)?;
+    geometry.notes.extend(pore_warning(&grid, &crystals));
+    let mut texture = Texture::new(&grid, crystals, known, &of_format, conventions)?;
     texture
         .notes
         .push(Note::Remark(format!("the orientations are those of the array {}", excerpt(&name))));
-    texture.notes.extend(doubt.flatten());
+    texture.notes.extend(warning.flatten());
     geometry.texture = Some(texture);
     Ok(geometry)
 }
@@ -133,7 +133,7 @@ fn vector(image: &Group, name: &str) -> Option<[f64; 3]> {
 }
 
 /// The one image geometry; among several, the one with the array asked for.
-fn find_image(file: &hdf5::File, array: Option<&str>) -> Result<Group, Problem> {
+fn find_image(file: &hdf5::File, array: Option<&str>) -> Result<Group, Diagnosis> {
     let roots = ROOTS.into_iter().filter_map(|name| file.group(name).ok());
     let children = |group: &Group| group.groups().unwrap_or_default();
     let near: Vec<Group> = roots.flat_map(|root| children(&root)).collect();
@@ -166,7 +166,7 @@ impl Matrices {
         &self,
         name: &str,
         components: usize,
-    ) -> Result<Option<Vec<T>>, Problem> {
+    ) -> Result<Option<Vec<T>>, Diagnosis> {
         let cells: usize = self.cells.iter().product();
         let fits = |array: &Dataset| {
             array.shape().starts_with(&self.cells) && array.size() == cells * components
@@ -179,7 +179,7 @@ impl Matrices {
         &self,
         words: &[&str],
         widths: &[usize],
-    ) -> Result<Option<(String, usize)>, Problem> {
+    ) -> Result<Option<(String, usize)>, Diagnosis> {
         let arrays = self.groups.iter().flat_map(|group| group.datasets().unwrap_or_default());
         let candidate = |array: Dataset| {
             let (name, width) =
@@ -204,7 +204,7 @@ impl Matrices {
         Ok(found.pop_first())
     }
 
-    fn rotations(&self, features: Option<&[i64]>) -> Result<Option<Rotations>, Problem> {
+    fn rotations(&self, features: Option<&[i64]>) -> Result<Option<Rotations>, Diagnosis> {
         let usual = ROTATIONS.iter().find(|(name, _)| self.arrays(name).next().is_some());
         let found = match usual {
             Some(&(name, width)) => Some((name.to_owned(), width)),
@@ -220,7 +220,7 @@ impl Matrices {
         Ok(self.anywhere(&name, width, features)?.map(|values| Rotations { name, values, width }))
     }
 
-    fn phase_numbers(&self, features: Option<&[i64]>) -> Result<Option<Vec<i64>>, Problem> {
+    fn phase_numbers(&self, features: Option<&[i64]>) -> Result<Option<Vec<i64>>, Diagnosis> {
         let usual = ["Phases", "Phase"].into_iter().find(|name| self.arrays(name).next().is_some());
         let name = match usual {
             Some(name) => Some(name.to_owned()),
@@ -235,7 +235,7 @@ impl Matrices {
         name: &str,
         components: usize,
         features: Option<&[i64]>,
-    ) -> Result<Option<Vec<T>>, Problem> {
+    ) -> Result<Option<Vec<T>>, Diagnosis> {
         if let Some(values) = self.of_cells(name, components)? {
             return Ok(Some(values));
         }

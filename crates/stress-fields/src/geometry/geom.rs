@@ -1,7 +1,7 @@
 //! The `.geom` of DAMASK 2: a header of so many lines, and then the grains from 1, with x running
 //! fastest. `3 to 7` and `4 of 2` stand for several.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 
 use super::numbers::parse_word;
@@ -14,7 +14,7 @@ pub(super) fn starts(opening: &str) -> bool {
         && words.next().is_some_and(|word| word.starts_with("head"))
 }
 
-pub(super) fn parse(text: &str, admit: Admit) -> Result<Geometry, Problem> {
+pub(super) fn parse(text: &str, admit: Admit) -> Result<Geometry, Diagnosis> {
     let text = text.to_lowercase();
     let mut lines = text.lines().filter(|line| !line.trim().is_empty());
     let count = lines.next().and_then(|line| line.split_whitespace().next()?.parse().ok());

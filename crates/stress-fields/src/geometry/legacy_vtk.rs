@@ -1,6 +1,6 @@
 //! VTK's legacy format, as Neper, DREAM.3D and DAMASK 2 write it.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 
 use super::arrays::{check_masks, choose};
@@ -34,7 +34,11 @@ struct Parser<'a> {
     tuples: usize,
 }
 
-pub(super) fn parse(bytes: &[u8], wanted: Option<&str>, admit: Admit) -> Result<Geometry, Problem> {
+pub(super) fn parse(
+    bytes: &[u8],
+    wanted: Option<&str>,
+    admit: Admit,
+) -> Result<Geometry, Diagnosis> {
     let mut cursor = Cursor::new(bytes);
     let (_version, _title) = (cursor.line(), cursor.line());
     let is_binary = cursor.word().eq_ignore_ascii_case("binary");
@@ -73,12 +77,12 @@ impl<'a> Parser<'a> {
         self.points.map(|points| if on_points || points < 2 { points } else { points - 1 })
     }
 
-    fn triple<T: std::str::FromStr>(&mut self) -> Result<[T; 3], Problem> {
+    fn triple<T: std::str::FromStr>(&mut self) -> Result<[T; 3], Diagnosis> {
         Ok([self.cursor.number()?, self.cursor.number()?, self.cursor.number()?])
     }
 
     /// Takes one keyword and what belongs to it.
-    fn entry(&mut self, admit: Admit) -> Result<(), Problem> {
+    fn entry(&mut self, admit: Admit) -> Result<(), Diagnosis> {
         let keyword = self.cursor.word().to_uppercase();
         match &keyword[..] {
             "DATASET" => {
@@ -146,7 +150,7 @@ impl<'a> Parser<'a> {
         kind: &str,
         components: usize,
         tuples: usize,
-    ) -> Result<(), Problem> {
+    ) -> Result<(), Diagnosis> {
         let array = self.array(name, kind, components, tuples)?;
         self.arrays[self.section].push(array);
         Ok(())
@@ -158,7 +162,7 @@ impl<'a> Parser<'a> {
         kind: &str,
         components: usize,
         tuples: usize,
-    ) -> Result<Array<'a>, Problem> {
+    ) -> Result<Array<'a>, Diagnosis> {
         let unknown = || {
             format!("the array {} has the type {}; remove that array", excerpt(name), excerpt(kind))
         };
@@ -182,7 +186,7 @@ impl<'a> Parser<'a> {
         Ok(array)
     }
 
-    fn coordinates(&mut self, axis: usize) -> Result<(), Problem> {
+    fn coordinates(&mut self, axis: usize) -> Result<(), Diagnosis> {
         let (count, kind) = (self.cursor.number()?, self.cursor.line());
         let Array { binary, mut start, .. } = self.array("", kind, 1, count)?;
         let places: Vec<f64> = match binary {
@@ -211,7 +215,7 @@ impl<'a> Parser<'a> {
 }
 
 impl Array<'_> {
-    fn whole_numbers(&self, cells: usize) -> Result<Vec<i64>, Problem> {
+    fn whole_numbers(&self, cells: usize) -> Result<Vec<i64>, Diagnosis> {
         let (name, mut cursor) = (excerpt(self.name), self.start);
         match self.binary {
             _ if self.components != 1 => Err(format!(

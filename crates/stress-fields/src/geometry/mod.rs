@@ -26,8 +26,8 @@ use std::fs;
 use std::io::Read;
 use std::path::Path;
 
+use field_math::Diagnosis;
 use field_math::Note;
-use field_math::Problem;
 use field_math::limits::require_memory;
 
 use self::conventions::Conventions;
@@ -53,14 +53,14 @@ pub struct Geometry {
     /// The grain number that marks a void, if the format has such a mark and the file uses it.
     pub(crate) void: Option<i64>,
     /// The first temperature of each cell, or why there is none, if the format can hold one.
-    pub(crate) temperature: Option<Result<Vec<f64>, Problem>>,
+    pub(crate) temperature: Option<Result<Vec<f64>, Diagnosis>>,
     /// What was found and assumed about the grid, and warnings.
     #[doc(hidden)]
     pub notes: Vec<Note>,
 }
 
 /// A check of the grid, made as soon as the header has given it.
-type Admit<'a> = &'a dyn Fn(&Grid) -> Result<(), Problem>;
+type Admit<'a> = &'a dyn Fn(&Grid) -> Result<(), Diagnosis>;
 
 impl Geometry {
     #[doc(hidden)]
@@ -127,18 +127,20 @@ impl Geometry {
         Ok(())
     }
 
-    /// Like `read`, for a caller that will need `bytes_per_cell` of memory.
+    /// Like `read`, for a caller that will need `bytes_per_voxel` of memory.
     #[doc(hidden)]
     pub fn read_within(
         path: &Path,
         array: Option<&str>,
         conventions: &Conventions,
-        bytes_per_cell: f64,
+        bytes_per_voxel: f64,
     ) -> Result<Self> {
-        let (unreadable, wrong) =
-            (|source| Error::read(path, source), |problem: Problem| Error::content(path, problem));
+        let (unreadable, wrong) = (
+            |source| Error::read(path, source),
+            |problem: Diagnosis| Error::content(path, problem),
+        );
         let admit = |grid: &Grid| {
-            let needed = bytes_per_cell * grid.cells() as f64;
+            let needed = bytes_per_voxel * grid.cells() as f64;
             require_memory(
                 format!("its {grid} grid"),
                 needed,
@@ -188,7 +190,7 @@ impl Geometry {
     }
 }
 
-fn in_kelvin(temperatures: Vec<f64>) -> Result<Vec<f64>, Problem> {
+fn in_kelvin(temperatures: Vec<f64>) -> Result<Vec<f64>, Diagnosis> {
     match temperatures.iter().find(|value| !(1e-3..1e5).contains(*value)) {
         Some(value) => Err(format!("its array T holds {value}; give temperatures in K").into()),
         None => Ok(temperatures),
@@ -222,13 +224,13 @@ fn read_hdf5(
 /// A `.vti` that is stored inside another file, if it has this shape.
 pub(crate) fn embedded(vti: &str, shape: [usize; 3]) -> Option<Geometry> {
     let admit = |grid: &Grid| {
-        if grid.shape() == shape { Ok(()) } else { Err(String::new()) }.map_err(Problem::from)
+        if grid.shape() == shape { Ok(()) } else { Err(String::new()) }.map_err(Diagnosis::from)
     };
     vti::parse(vti.as_bytes(), None, &admit).ok()
 }
 
 /// A grid from a file's header, if it is one that the caller can take.
-fn admitted(shape: [usize; 3], spacing: [f64; 3], admit: Admit) -> Result<Grid, Problem> {
+fn admitted(shape: [usize; 3], spacing: [f64; 3], admit: Admit) -> Result<Grid, Diagnosis> {
     let mut size = [0, 1, 2].map(|axis| spacing[axis] * shape[axis] as f64);
     // Flat images are often given no thickness.
     let longest = size.into_iter().fold(0.0, f64::max);

@@ -1,6 +1,6 @@
 //! A NumPy array of grain numbers, with axes x1, x2(, x3).
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use super::numbers::{Kind, NumberType};
@@ -9,7 +9,7 @@ use crate::Grid;
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 
-pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, Problem> {
+pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, Diagnosis> {
     const DAMAGED: &str = "its header is truncated or damaged; save it again with numpy.save";
     if !header_is_plain(bytes) {
         return Err(DAMAGED.into());

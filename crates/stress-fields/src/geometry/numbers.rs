@@ -1,6 +1,6 @@
 //! Grain numbers from the bytes or words of any numeric type.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,7 +37,7 @@ impl NumberType {
         if self.width == 4 { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits) }
     }
 
-    pub fn decode_reals(&self, bytes: &[u8]) -> Result<Vec<f64>, Problem> {
+    pub fn decode_reals(&self, bytes: &[u8]) -> Result<Vec<f64>, Diagnosis> {
         match self.kind {
             Kind::Real => {
                 Ok(bytes.chunks_exact(self.width).map(|bytes| self.real(bytes)).collect())
@@ -46,7 +46,7 @@ impl NumberType {
         }
     }
 
-    pub fn decode(&self, bytes: &[u8]) -> Result<Vec<i64>, Problem> {
+    pub fn decode(&self, bytes: &[u8]) -> Result<Vec<i64>, Diagnosis> {
         let unused = 64 - 8 * self.width;
         let value = |bytes| {
             let bits = self.bits(bytes);
@@ -62,12 +62,12 @@ impl NumberType {
     }
 }
 
-pub(super) fn parse_word(word: &str) -> Result<i64, Problem> {
+pub(super) fn parse_word(word: &str) -> Result<i64, Diagnosis> {
     word.parse().or_else(|_| whole(word.parse().map_err(|_| not_a_grain(word))?))
 }
 
 /// ParaView's filters turn integers into reals, so whole reals count as grain numbers.
-fn whole(value: f64) -> Result<i64, Problem> {
+fn whole(value: f64) -> Result<i64, Diagnosis> {
     let exact = value.fract() == 0.0 && value.abs() < 9e15;
     if exact { Ok(value as i64) } else { Err(not_a_grain(&value.to_string()).into()) }
 }

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
+use field_math::Diagnosis;
 use field_math::Note;
-use field_math::Problem;
 use field_math::rotation::Orientation;
 use field_math::words::excerpt;
 
@@ -98,7 +98,7 @@ fn vpsc_start(line: &str) -> Option<(Form, usize)> {
 }
 
 /// Every line that is neither empty nor a comment must be a row.
-fn rows<'a>(lines: impl Iterator<Item = &'a (usize, &'a str)>) -> Result<Vec<Row>, Problem> {
+fn rows<'a>(lines: impl Iterator<Item = &'a (usize, &'a str)>) -> Result<Vec<Row>, Diagnosis> {
     let row = |&(number, line): &(usize, &str)| {
         let wrong = || {
             format!("line {number}, {}, is no row of numbers; mend it, or delete it", excerpt(line))
@@ -108,7 +108,7 @@ fn rows<'a>(lines: impl Iterator<Item = &'a (usize, &'a str)>) -> Result<Vec<Row
     lines.filter(|(_, line)| !line.starts_with(['#', '%'])).map(row).collect()
 }
 
-fn by_headings(line: &str, count: usize) -> Option<Result<Layout, Problem>> {
+fn by_headings(line: &str, count: usize) -> Option<Result<Layout, Diagnosis>> {
     let bare = line.trim_start_matches(['#', '%', '*']).to_lowercase().replace(['_', '°'], "");
     let names: Vec<&str> = words(&bare)
         .filter_map(|word| word.split(['(', '[']).next())
@@ -150,7 +150,7 @@ fn table(
     lines: &[(usize, &str)],
     header: &str,
     notes: &mut Vec<Note>,
-) -> Option<Result<(Layout, Vec<Row>), Problem>> {
+) -> Option<Result<(Layout, Vec<Row>), Diagnosis>> {
     let starts: Vec<_> =
         (0..lines.len()).filter_map(|at| Some((at, vpsc_start(lines[at].1)?))).collect();
     if let Some(&(at, (form, count))) = starts.last() {
@@ -257,7 +257,7 @@ impl OrientationList {
             .map_err(|problem| Error::content(path, problem))
     }
 
-    fn parse(text: &str, conventions: &Conventions) -> Option<Result<Self, Problem>> {
+    fn parse(text: &str, conventions: &Conventions) -> Option<Result<Self, Diagnosis>> {
         let lines: Vec<(usize, &str)> =
             (1..).zip(text.lines().map(str::trim)).filter(|line| !line.1.is_empty()).collect();
         let above = lines.iter().take_while(|line| numbers(line.1).is_none()).take(100);
@@ -274,7 +274,7 @@ impl OrientationList {
         header: &str,
         conventions: &Conventions,
         mut notes: Vec<Note>,
-    ) -> Result<Self, Problem> {
+    ) -> Result<Self, Diagnosis> {
         let needed = layout
             .rotation
             .iter()
@@ -297,8 +297,8 @@ impl OrientationList {
             rows.iter().map(|row| layout.rotation.map(|at| row.1[at])).collect();
         let unit = conventions.angles.unwrap_or(AngleUnit::Degrees);
         if layout.form != Form::Rodrigues {
-            let doubt = unit.check(triples.iter().flatten().copied())?;
-            if doubt.is_some() && conventions.angles.is_none() {
+            let warning = unit.check(triples.iter().flatten().copied())?;
+            if warning.is_some() && conventions.angles.is_none() {
                 return Err("none of its angles exceeds 6.4, so they may be radians; pass `angles` radians, or `angles` degrees".into());
             }
             triples

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::FRAC_PI_2;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::phase::System;
 use field_math::rotation::Orientation;
 use field_math::words::{Choice, excerpt};
@@ -11,7 +11,7 @@ use field_math::words::{Choice, excerpt};
 use super::conventions::{AngleUnit, Conventions, HexagonalX, Sense};
 use super::cursor::{Cursor, TRUNCATED};
 use super::numbers::{Kind, NumberType};
-use super::texture::{Habits, NamedPhase, Texture, census, pore_doubt};
+use super::texture::{FormatConventions, NamedPhase, Texture, census, pore_warning};
 use super::{Admit, Geometry, admitted, reordered};
 use crate::Grid;
 
@@ -44,7 +44,7 @@ pub(super) fn parse(
     bytes: &[u8],
     conventions: &Conventions,
     admit: Admit,
-) -> Result<Geometry, Problem> {
+) -> Result<Geometry, Diagnosis> {
     let (mut cursor, mut raster) = (Cursor::new(bytes), Raster::default());
     loop {
         match cursor.word() {
@@ -62,7 +62,7 @@ impl<'a> Raster<'a> {
         cursor: &mut Cursor<'a>,
         conventions: &Conventions,
         admit: Admit,
-    ) -> Result<(), Problem> {
+    ) -> Result<(), Diagnosis> {
         let cells = self.grid.map_or(0, |grid| grid.cells());
         match keyword {
             "**format" => {
@@ -102,7 +102,7 @@ impl<'a> Raster<'a> {
         self.version < 2.15
     }
 
-    fn data_format(&self, cursor: &mut Cursor<'a>) -> Result<&'a str, Problem> {
+    fn data_format(&self, cursor: &mut Cursor<'a>) -> Result<&'a str, Diagnosis> {
         let format = self.format.unwrap_or_else(|| cursor.word());
         if cursor.peek() == "*file" {
             return Err("its data is in another file; let Neper write it as one .tesr".into());
@@ -117,7 +117,7 @@ impl<'a> Raster<'a> {
         Ok(format)
     }
 
-    fn whole_numbers(&self, cursor: &mut Cursor<'a>, count: usize) -> Result<Vec<i64>, Problem> {
+    fn whole_numbers(&self, cursor: &mut Cursor<'a>, count: usize) -> Result<Vec<i64>, Diagnosis> {
         match self.data_format(cursor)? {
             "ascii" => cursor.numbers(count),
             format => {
@@ -133,7 +133,7 @@ impl<'a> Raster<'a> {
         count: usize,
         has_format: bool,
         conventions: &Conventions,
-    ) -> Result<Rotations, Problem> {
+    ) -> Result<Rotations, Diagnosis> {
         let word = cursor.word();
         let (descriptor, label) = word.split_once(':').unwrap_or((word, ""));
         let is_inverse = label == if self.is_old() { "passive" } else { "active" };
@@ -185,7 +185,7 @@ impl<'a> Raster<'a> {
         })
     }
 
-    fn geometry(self, conventions: &Conventions) -> Result<Geometry, Problem> {
+    fn geometry(self, conventions: &Conventions) -> Result<Geometry, Diagnosis> {
         let grid = self.grid.ok_or("it has no section **general; save it again")?;
         let cells = grid.cells();
         if self.data.len() != cells && (self.of_cells.is_none() || !self.data.is_empty()) {
@@ -225,21 +225,21 @@ impl<'a> Raster<'a> {
                 None => Ok(None),
             };
         let crystals =
-            reordered(&grid, &(0..cells).map(crystal).collect::<Result<Vec<_>, Problem>>()?);
+            reordered(&grid, &(0..cells).map(crystal).collect::<Result<Vec<_>, Diagnosis>>()?);
         let phase = NamedPhase { name: None, system: self.system.map(Some) };
         let numbers = if self.groups.is_empty() { &[1][..] } else { &self.groups };
         let phases: BTreeMap<_, _> =
             numbers.iter().map(|&number| (number, phase.clone())).collect();
         let solid = crystals.iter().zip(&geometry.grain).filter(|&(_, &grain)| Some(grain) != void);
         geometry.notes = census(solid.map(|(crystal, _)| crystal.map(|(phase, _)| phase)), &phases);
-        geometry.notes.extend(pore_doubt(&grid, &crystals).filter(|_| void.is_none()));
-        let habits = Habits {
+        geometry.notes.extend(pore_warning(&grid, &crystals).filter(|_| void.is_none()));
+        let of_format = FormatConventions {
             angles: *angles,
             sense: *sense,
             hexagonal_x: if self.is_old() { HexagonalX::AStar } else { HexagonalX::A },
             usual_frame: None,
         };
-        geometry.texture = Some(Texture::new(&grid, crystals, phases, &habits, conventions)?);
+        geometry.texture = Some(Texture::new(&grid, crystals, phases, &of_format, conventions)?);
         Ok(geometry)
     }
 }
@@ -250,7 +250,7 @@ fn raw<'a>(
     format: &str,
     count: usize,
     kind: Kind,
-) -> Result<(NumberType, &'a [u8]), Problem> {
+) -> Result<(NumberType, &'a [u8]), Diagnosis> {
     cursor.line();
     let stated = format
         .trim_start_matches("binary")

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
+use field_math::Diagnosis;
 use field_math::Note;
-use field_math::Problem;
 use field_math::phase::System;
 use field_math::rotation::Orientation;
 use field_math::words::excerpt;
@@ -37,7 +37,7 @@ impl NamedPhase {
 pub(super) type Indexed = Option<(i64, Orientation)>;
 
 /// What a format means unless told otherwise.
-pub(super) struct Habits {
+pub(super) struct FormatConventions {
     /// `None` if the orientations are not given by angles.
     pub angles: Option<AngleUnit>,
     pub sense: Sense,
@@ -64,11 +64,11 @@ impl Texture {
         grid: &Grid,
         cells: Vec<Indexed>,
         mut known: BTreeMap<i64, NamedPhase>,
-        habits: &Habits,
+        of_format: &FormatConventions,
         conventions: &Conventions,
-    ) -> Result<Self, Problem> {
-        let sense = conventions.rotation.unwrap_or(habits.sense);
-        let ours = |orientation| conventions.passive_in_map(orientation, habits.sense);
+    ) -> Result<Self, Diagnosis> {
+        let sense = conventions.rotation.unwrap_or(of_format.sense);
+        let ours = |orientation| conventions.passive_in_map(orientation, of_format.sense);
         let is_indexed = cells.iter().map(Option::is_some).collect();
         let (phase, orientation): (Vec<i64>, Vec<Orientation>) =
             filled(grid, cells)?.into_iter().map(|(phase, given)| (phase, ours(given))).unzip();
@@ -82,12 +82,12 @@ impl Texture {
             .into_iter()
             .map(|number| (number, known.remove(&number).unwrap_or_default()))
             .collect();
-        let angles = match habits.angles {
+        let angles = match of_format.angles {
             Some(AngleUnit::Degrees) => "angles in degrees (`angles`), ",
             Some(AngleUnit::Radians) => "angles in radians (`angles`), ",
             None => "",
         };
-        let frame = match (&conventions.sample_frame, habits.usual_frame) {
+        let frame = match (&conventions.sample_frame, of_format.usual_frame) {
             (Some(frame), _) => format!("the sample frame {}", frame.name),
             (None, Some(usual)) => {
                 format!("the map's own axes (`sample_frame`; such instruments often need {usual})")
@@ -103,7 +103,7 @@ impl Texture {
             orientation,
             is_indexed,
             phases,
-            hexagonal_x: conventions.hexagonal_x.unwrap_or(habits.hexagonal_x),
+            hexagonal_x: conventions.hexagonal_x.unwrap_or(of_format.hexagonal_x),
             notes,
         })
     }
@@ -133,17 +133,17 @@ pub(super) fn census(
         ),
     };
     let unlisted = numbers().find(|(number, _)| !known.is_empty() && !known.contains_key(number));
-    let doubt = unlisted.map(|(number, count)| {
+    let warning = unlisted.map(|(number, count)| {
         Note::Warning(format!("{count} points have phase {number}, which the file does not describe; they count as indexed"))
     });
     [Note::Remark(format!("of {all} points, took {}; {filled}", shares.join(", ")))]
         .into_iter()
-        .chain(doubt)
+        .chain(warning)
         .collect()
 }
 
 /// A warning if so many unindexed cells hang together that they may be a pore.
-pub(super) fn pore_doubt(grid: &Grid, cells: &[Indexed]) -> Option<Note> {
+pub(super) fn pore_warning(grid: &Grid, cells: &[Indexed]) -> Option<Note> {
     let mut is_open: Vec<bool> = cells.iter().map(Option::is_none).collect();
     let mut body = |start: usize| {
         let (mut size, mut front) = (0, vec![start]);
@@ -177,7 +177,7 @@ fn neighbours(grid: &Grid, cell: usize) -> impl Iterator<Item = usize> {
 }
 
 /// Lets the indexed cells grow into the others, a layer at a time.
-fn filled(grid: &Grid, mut cells: Vec<Indexed>) -> Result<Vec<(i64, Orientation)>, Problem> {
+fn filled(grid: &Grid, mut cells: Vec<Indexed>) -> Result<Vec<(i64, Orientation)>, Diagnosis> {
     let has_gaps = cells.contains(&None);
     let mut front: VecDeque<usize> =
         (0..cells.len()).filter(|&cell| has_gaps && cells[cell].is_some()).collect();

@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use tiff::ColorType;
 use tiff::decoder::{Decoder, DecodingResult};
 use tiff::tags::Tag;
@@ -23,7 +23,7 @@ fn damaged(cause: tiff::TiffError) -> String {
     )
 }
 
-pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, Problem> {
+pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, Diagnosis> {
     let open = || Stack::new(Cursor::new(bytes)).map_err(damaged);
     let grid = measure(open()?)?;
     admit(&grid)?;
@@ -52,7 +52,7 @@ pub(super) fn parse(bytes: &[u8], admit: Admit) -> Result<Geometry, Problem> {
 }
 
 /// The grid, from the pages' headers alone.
-fn measure(mut stack: Stack) -> Result<Grid, Problem> {
+fn measure(mut stack: Stack) -> Result<Grid, Diagnosis> {
     let (first, mut pages) = (stack.dimensions().map_err(damaged)?, 1);
     let description = stack.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
     let stated = |key: &str| {
@@ -82,10 +82,10 @@ fn measure(mut stack: Stack) -> Result<Grid, Problem> {
                 .into(),
         );
     }
-    grid(pages).map_err(Problem::from)
+    grid(pages).map_err(Diagnosis::from)
 }
 
-fn pixels(stack: &mut Stack, width: usize) -> Result<Vec<i64>, Problem> {
+fn pixels(stack: &mut Stack, width: usize) -> Result<Vec<i64>, Diagnosis> {
     let ColorType::Gray(bits @ (1 | 8 | 16 | 32 | 64)) = stack.colortype().map_err(damaged)? else {
         return Err(
             "it has colours or an unusual depth; save it with one grey value for each grain".into(),

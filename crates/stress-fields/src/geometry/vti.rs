@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::str::FromStr;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 use quick_xml::events::{BytesStart, Event};
 
@@ -52,7 +52,11 @@ struct Document<'a> {
     appended: Option<(Element, &'a [u8])>,
 }
 
-pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<Geometry, Problem> {
+pub(super) fn parse(
+    bytes: &[u8],
+    array: Option<&str>,
+    admit: Admit,
+) -> Result<Geometry, Diagnosis> {
     let document = Document::parse(bytes)?;
     let first = document.pieces.first().ok_or("it has no Piece; save the file again")?;
     let (name, on_points) = choose(
@@ -110,7 +114,7 @@ pub(super) fn parse(bytes: &[u8], array: Option<&str>, admit: Admit) -> Result<G
 }
 
 impl<'a> Document<'a> {
-    fn parse(bytes: &'a [u8]) -> Result<Self, Problem> {
+    fn parse(bytes: &'a [u8]) -> Result<Self, Diagnosis> {
         let damaged = |cause: &dyn std::fmt::Display| {
             format!(
                 "its XML is truncated or damaged ({}); save the file again",
@@ -186,14 +190,14 @@ impl<'a> Document<'a> {
     }
 
     /// The array `name`, unless a mask beside it says that some of its values mean nothing.
-    fn grains(&self, arrays: &[Element], name: &str, cells: usize) -> Result<Vec<i64>, Problem> {
+    fn grains(&self, arrays: &[Element], name: &str, cells: usize) -> Result<Vec<i64>, Diagnosis> {
         let named = |name: &str| arrays.iter().find(|array| array.get("Name") == name);
         check_masks(|mask| named(mask).map(|array| self.values(array, cells)))?;
         let array = named(name).ok_or("its pieces have different arrays; save it as one piece")?;
         self.values(array, cells)
     }
 
-    fn temperatures(&self, arrays: &[Element], cells: usize) -> Result<Vec<f64>, Problem> {
+    fn temperatures(&self, arrays: &[Element], cells: usize) -> Result<Vec<f64>, Diagnosis> {
         let array = arrays.iter().find(|array| array.get("Name") == "T");
         let array = array.ok_or(
             "it has no cell array T; add one with the first temperature of each cell, in K",
@@ -205,7 +209,7 @@ impl<'a> Document<'a> {
         super::in_kelvin(self.read(array, cells, parse, NumberType::decode_reals)?)
     }
 
-    fn values(&self, array: &Element, cells: usize) -> Result<Vec<i64>, Problem> {
+    fn values(&self, array: &Element, cells: usize) -> Result<Vec<i64>, Diagnosis> {
         self.read(array, cells, parse_word, NumberType::decode)
     }
 
@@ -213,9 +217,9 @@ impl<'a> Document<'a> {
         &self,
         array: &Element,
         cells: usize,
-        parse: impl Fn(&str) -> Result<T, Problem>,
-        decode: impl Fn(&NumberType, &[u8]) -> Result<Vec<T>, Problem>,
-    ) -> Result<Vec<T>, Problem> {
+        parse: impl Fn(&str) -> Result<T, Diagnosis>,
+        decode: impl Fn(&NumberType, &[u8]) -> Result<Vec<T>, Diagnosis>,
+    ) -> Result<Vec<T>, Diagnosis> {
         let name = excerpt(array.get("Name"));
         if !matches!(array.get("NumberOfComponents"), "" | "1") {
             return Err(format!(
@@ -247,12 +251,12 @@ impl<'a> Document<'a> {
                 }
             }
             _ => Err(format!("the data of the array {name} is missing; save the file again"))
-                .map_err(Problem::from),
+                .map_err(Diagnosis::from),
         };
         decode(&number_type, &bytes?)
     }
 
-    fn number_type(&self, name: &str) -> Result<NumberType, Problem> {
+    fn number_type(&self, name: &str) -> Result<NumberType, Diagnosis> {
         let name = if name == "Char" { "Int8" } else { name };
         let kinds = [("Int", Kind::Signed), ("UInt", Kind::Unsigned), ("Float", Kind::Real)];
         let big_endian = self.root.get("byte_order") == "BigEndian";
@@ -265,7 +269,7 @@ impl<'a> Document<'a> {
         })
     }
 
-    fn framing(&self) -> Result<Framing, Problem> {
+    fn framing(&self) -> Result<Framing, Diagnosis> {
         let compressor = match self.root.get("compressor") {
             "" => None,
             "vtkZLibDataCompressor" => Some(Compressor::Zlib),
@@ -302,7 +306,7 @@ impl Element {
         self.attributes.get(name).map_or("", String::as_str)
     }
 
-    fn numbers<T: FromStr, const N: usize>(&self, name: &str) -> Result<Option<[T; N]>, Problem> {
+    fn numbers<T: FromStr, const N: usize>(&self, name: &str) -> Result<Option<[T; N]>, Diagnosis> {
         let Some(text) = self.attributes.get(name) else { return Ok(None) };
         let numbers: Option<Vec<T>> =
             text.split_whitespace().map(|word| word.parse().ok()).collect();
@@ -313,7 +317,7 @@ impl Element {
     }
 
     /// The first point, and the number of cells or points along each axis.
-    fn extent(&self, name: &str, of_points: bool) -> Result<([i32; 3], [usize; 3]), Problem> {
+    fn extent(&self, name: &str, of_points: bool) -> Result<([i32; 3], [usize; 3]), Diagnosis> {
         let bounds: [i32; 6] =
             self.numbers(name)?.ok_or_else(|| format!("it has no {name}; save the file again"))?;
         if bounds.chunks(2).any(|pair| pair[1] < pair[0]) {

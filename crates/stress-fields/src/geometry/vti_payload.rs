@@ -4,7 +4,7 @@ use std::io::Read;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use field_math::Problem;
+use field_math::Diagnosis;
 
 use super::numbers::NumberType;
 
@@ -27,7 +27,7 @@ pub(super) struct Framing {
 }
 
 /// VTK encodes an array's header and its data separately, so padding may come in the middle.
-pub(super) fn decode_base64(text: &[u8]) -> Result<Vec<u8>, Problem> {
+pub(super) fn decode_base64(text: &[u8]) -> Result<Vec<u8>, Diagnosis> {
     let letters: Vec<u8> =
         text.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
     let (mut bytes, mut start) = (Vec::new(), 0);
@@ -42,7 +42,7 @@ pub(super) fn decode_base64(text: &[u8]) -> Result<Vec<u8>, Problem> {
 
 impl Framing {
     /// The `expected` bytes of the array that `framed` starts with.
-    pub fn unpack(&self, mut framed: &[u8], expected: usize) -> Result<Vec<u8>, Problem> {
+    pub fn unpack(&self, mut framed: &[u8], expected: usize) -> Result<Vec<u8>, Diagnosis> {
         let mismatch = |held: usize| {
             format!(
                 "the extent promises {expected} bytes of grain numbers but the array holds {held}; save the file again"
@@ -82,7 +82,7 @@ impl Framing {
         Ok(bytes)
     }
 
-    fn take_count(&self, bytes: &mut &[u8]) -> Result<usize, Problem> {
+    fn take_count(&self, bytes: &mut &[u8]) -> Result<usize, Diagnosis> {
         let count = self.count_type.bits(take(bytes, self.count_type.width)?);
         Ok(usize::try_from(count).unwrap_or(usize::MAX))
     }
@@ -106,7 +106,7 @@ impl Compressor {
     }
 }
 
-fn take<'a>(bytes: &mut &'a [u8], count: usize) -> Result<&'a [u8], Problem> {
+fn take<'a>(bytes: &mut &'a [u8], count: usize) -> Result<&'a [u8], Diagnosis> {
     let (taken, rest) = bytes.split_at_checked(count).ok_or(TRUNCATED)?;
     *bytes = rest;
     Ok(taken)

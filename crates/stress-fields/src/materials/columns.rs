@@ -1,6 +1,6 @@
 //! Finds a table's separator, its header row, and the three columns in it.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::units::{STRESS_UNITS, stress_unit};
 use field_math::words::excerpt;
 
@@ -137,7 +137,7 @@ pub(super) struct Columns {
 }
 
 /// The columns, and the rows below the header.
-pub(super) fn find_table(bytes: &[u8]) -> Result<(Columns, Vec<Row>), Problem> {
+pub(super) fn find_table(bytes: &[u8]) -> Result<(Columns, Vec<Row>), Diagnosis> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err("this is a workbook; save the sheet as CSV".into());
     }
@@ -172,7 +172,7 @@ fn table_below(
     pair: Pair,
     found: [Vec<usize>; 3],
     rows: impl Iterator<Item = Row>,
-) -> Result<(Columns, Vec<Row>), Problem> {
+) -> Result<(Columns, Vec<Row>), Diagnosis> {
     if let Some(twice) = found.iter().find(|columns| columns.len() > 1) {
         let [first, second] = [0, 1].map(|n| excerpt(header.cell(twice[n])));
         return Err(format!(
@@ -284,7 +284,7 @@ fn candidates(row: &Row) -> (Pair, [Vec<usize>; 3]) {
 }
 
 /// A heading's bare name, and its unit: the value in Pa, or the text of one that is unknown.
-fn split_heading(heading: &str) -> (String, Option<Result<f64, Problem>>) {
+fn split_heading(heading: &str) -> (String, Option<Result<f64, Diagnosis>>) {
     let bare = |name: &str| {
         let mend = |name: String, (letter, forms): &(&str, &[&str])| {
             forms.iter().fold(name, |name, form| name.replace(form, letter))

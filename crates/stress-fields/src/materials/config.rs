@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::crystals::ROUNDED_LENGTH;
 use field_math::phase::Phase;
 use field_math::rotation::Orientation;
@@ -48,9 +48,9 @@ pub struct MaterialConfig {
 /// What a thermal solver would take of the file, or why it cannot.
 #[derive(Clone, Debug)]
 struct Idle {
-    of_phases: Vec<Result<Option<Thermal>, Problem>>,
+    of_phases: Vec<Result<Option<Thermal>, Diagnosis>>,
     /// The entries whose homogenization conducts no heat, each with the message.
-    insulated: Vec<(usize, Problem)>,
+    insulated: Vec<(usize, Diagnosis)>,
     warnings: Vec<String>,
     /// Whether a thermal solver was started.
     is_in_use: bool,
@@ -80,16 +80,16 @@ impl MaterialConfig {
         Ok((Self { is_shipped: true, ..config }, document))
     }
 
-    pub fn parse(document: &Yaml) -> Result<Self, Problem> {
+    pub fn parse(document: &Yaml) -> Result<Self, Diagnosis> {
         Self::parse_with(document, Stiffness::Required)
     }
 
     /// The same for a job of DAMASK, which may have toy constants.
-    pub fn parse_of_damask(document: &Yaml) -> Result<Self, Problem> {
+    pub fn parse_of_damask(document: &Yaml) -> Result<Self, Diagnosis> {
         Self::parse_with(document, Stiffness::MayBeToy)
     }
 
-    fn parse_with(document: &Yaml, stiffness: Stiffness) -> Result<Self, Problem> {
+    fn parse_with(document: &Yaml, stiffness: Stiffness) -> Result<Self, Diagnosis> {
         document.expect_only(&["homogenization", "phase", "material", "references"])?;
         let materials = document.get("material").items()?;
         let constituents = materials.iter().flat_map(|entry| entry.get("constituents").items());
@@ -107,7 +107,7 @@ impl MaterialConfig {
         };
         let entries = materials.iter().map(entry).collect::<Result<_, _>>()?;
         let requests = Requests::parse(document, &phases, &materials);
-        let passed_over = document.take_doubts();
+        let passed_over = document.take_warnings();
         let of_phase = |phase: &Phase| {
             let entry = document.get("phase").get(&phase.name);
             is_needed(&phase.name).then(|| thermal::parse(&entry, phase)).transpose()
@@ -118,7 +118,7 @@ impl MaterialConfig {
         let thermal = Idle {
             insulated: insulated.collect(),
             of_phases: phases.iter().map(of_phase).collect(),
-            warnings: document.take_doubts(),
+            warnings: document.take_warnings(),
             is_in_use: false,
         };
         Ok(Self { phases, entries, stretches, is_shipped: false, requests, passed_over, thermal })
@@ -184,19 +184,19 @@ impl MaterialConfig {
     }
 
     /// Warnings about what was passed over, and about constants that are probably in another unit.
-    pub fn doubts(&self) -> Vec<String> {
+    pub fn warnings(&self) -> Vec<String> {
         let stiffest = self
             .phases
             .iter()
             .filter_map(|phase| Some(phase.moduli().ok()?.c11))
             .fold(0.0, f64::max);
-        let doubt =
+        let warning =
             format!("the largest C_11 is {stiffest}, which looks like MPa but is read as Pa");
-        self.passed_over.iter().cloned().chain((stiffest < 2e6).then_some(doubt)).collect()
+        self.passed_over.iter().cloned().chain((stiffest < 2e6).then_some(warning)).collect()
     }
 }
 
-fn check_homogenization(document: &Yaml, name: &Yaml) -> Result<(), Problem> {
+fn check_homogenization(document: &Yaml, name: &Yaml) -> Result<(), Diagnosis> {
     let Some(name) = name.as_text() else { return Ok(()) };
     let entry = document.get("homogenization").get(name);
     entry.expect_only(&[
@@ -222,7 +222,7 @@ fn check_homogenization(document: &Yaml, name: &Yaml) -> Result<(), Problem> {
 }
 
 /// DAMASK conducts no heat in a homogenization that does not ask for it.
-fn check_conduction(document: &Yaml, material: &Yaml) -> Result<(), Problem> {
+fn check_conduction(document: &Yaml, material: &Yaml) -> Result<(), Diagnosis> {
     let name = material.get("homogenization");
     let Some(entry) = name.as_text().map(|name| document.get("homogenization").get(name)) else {
         return Ok(());
@@ -236,7 +236,7 @@ fn check_conduction(document: &Yaml, material: &Yaml) -> Result<(), Problem> {
     }
 }
 
-fn stretch(given: &Yaml) -> Result<Matrix, Problem> {
+fn stretch(given: &Yaml) -> Result<Matrix, Diagnosis> {
     let rows = given.items()?.iter().map(Yaml::numbers).collect::<Result<Vec<_>, _>>()?;
     let entries = <[f64; 9]>::try_from(rows.concat())
         .ok()
@@ -263,7 +263,7 @@ fn crystal(
     numbers: &HashMap<&str, usize>,
     phases: &[Phase],
     stretches: &mut Vec<Matrix>,
-) -> Result<Crystal, Problem> {
+) -> Result<Crystal, Diagnosis> {
     let [only] = &constituents.items()?[..] else {
         return Err(constituents
             .wrong("must have one entry: several constituents in a cell are not implemented"));

@@ -16,7 +16,7 @@ mod thermal;
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::units::{STRESS_UNITS, split_stress_unit};
 use field_math::words::excerpt;
 
@@ -83,7 +83,7 @@ impl MaterialTable {
     }
 }
 
-fn parse(bytes: &[u8], flag_unit: Option<f64>) -> Result<HashMap<i64, Material>, Problem> {
+fn parse(bytes: &[u8], flag_unit: Option<f64>) -> Result<HashMap<i64, Material>, Diagnosis> {
     let (columns, rows) = columns::find_table(bytes)?;
     let stated = columns.units.into_iter().flatten();
     if flag_unit.is_some_and(|flag| stated.clone().any(|stated| stated != flag)) {
@@ -97,7 +97,7 @@ fn parse(bytes: &[u8], flag_unit: Option<f64>) -> Result<HashMap<i64, Material>,
     let style = NumberStyle::detect(numbers.map(|text| split_stress_unit(text).0));
     let mut materials = HashMap::new();
     for row in &rows {
-        let in_row = |problem: Problem| format!("row {}: {problem}", row.number);
+        let in_row = |problem: Diagnosis| format!("row {}: {problem}", row.number);
         let (grain, material) = parse_row(row, &columns, style, units).map_err(in_row)?;
         if let Some(Material { row: first, .. }) = materials.insert(grain, material) {
             return Err(in_row(
@@ -117,7 +117,7 @@ fn parse_row(
     columns: &Columns,
     style: NumberStyle,
     units: [Option<f64>; 2],
-) -> Result<(i64, Material), Problem> {
+) -> Result<(i64, Material), Diagnosis> {
     if row.cells.len() > columns.count {
         return Err(format!(
             "it has {} values but the header has {} columns; with decimal commas, separate the \
@@ -147,7 +147,7 @@ fn parse_row(
         let unit = own_unit.or(units[at]).ok_or_else(|| {
         format!("{name} has no unit; write it in the header, as in '{name} [GPa]', or pass `young_unit` ({STRESS_UNITS})")
     })?;
-        Ok::<_, Problem>(number(name, text)? * unit)
+        Ok::<_, Diagnosis>(number(name, text)? * unit)
     };
     let from_moduli = |bulk: f64, shear: f64| match (bulk, shear) {
         (0.0, 0.0) => Ok((0.0, 0.0)),

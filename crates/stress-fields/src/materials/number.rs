@@ -1,6 +1,6 @@
 //! Numbers with a decimal point or a decimal comma, and perhaps grouped thousands.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 
 /// The decimal marks that a table is seen to use.
@@ -25,7 +25,7 @@ impl NumberStyle {
     }
 
     /// The value, or the end of a sentence about what is wrong with it.
-    pub fn parse(self, text: &str) -> Result<f64, Problem> {
+    pub fn parse(self, text: &str) -> Result<f64, Diagnosis> {
         if text.is_empty() {
             return Err("is empty; fill it in".into());
         }
@@ -56,7 +56,7 @@ impl NumberStyle {
             .ok()
             .filter(|value: &f64| value.is_finite())
             .ok_or_else(wrong)
-            .map_err(Problem::from)
+            .map_err(Diagnosis::from)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The `phase` part of DAMASK's material.yaml, read and written.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::phase::{AXIAL_RATIO, Lattice, MODULI, Phase};
 use field_math::polynomial::ROOM_TEMPERATURE;
 use field_math::words::{Choice, excerpt};
@@ -25,7 +25,7 @@ pub enum Stiffness {
     Optional,
 }
 
-pub fn parse(document: &Yaml, stiffness: Stiffness) -> Result<Vec<Phase>, Problem> {
+pub fn parse(document: &Yaml, stiffness: Stiffness) -> Result<Vec<Phase>, Diagnosis> {
     let mut phases = parse_needed(document, stiffness, |_| true)?;
     if document.get("homogenization").get(CONDUCTING).is_set() {
         for phase in &mut phases {
@@ -42,7 +42,7 @@ pub(super) fn parse_needed(
     document: &Yaml,
     stiffness: Stiffness,
     is_needed: impl Fn(&str) -> bool,
-) -> Result<Vec<Phase>, Problem> {
+) -> Result<Vec<Phase>, Diagnosis> {
     let section = document.get("phase");
     let entries = section.entries()?;
     if entries.is_empty() {
@@ -54,7 +54,7 @@ pub(super) fn parse_needed(
     for (name, entry) in &entries {
         match phase(name, entry, stiffness) {
             Err(problem) if !is_needed(name) => {
-                entry.doubt(format!("is left out, since no material has it and {problem}"));
+                entry.warn(format!("is left out, since no material has it and {problem}"));
             }
             read => phases.push(read?),
         }
@@ -74,7 +74,7 @@ fn check_unit(
     phase: &Phase,
     stiffest: f64,
     may_be_toy: bool,
-) -> Result<(), Problem> {
+) -> Result<(), Diagnosis> {
     let Ok(c) = phase.moduli() else { return Ok(()) };
     let problem =
         |value: f64| format!("is {value}, which looks like GPa; give Pa, as in {value}e9");
@@ -88,12 +88,12 @@ fn check_unit(
             && values.iter().any(|&own| own > LOOKS_LIKE_GPA)
     });
     if may_be_toy && c.c11 < LOOKS_LIKE_GPA && !is_strong {
-        elastic.get(MODULI[0]).doubt(problem(c.c11) + ", unless the phase is a void or a toy");
+        elastic.get(MODULI[0]).warn(problem(c.c11) + ", unless the phase is a void or a toy");
         return Ok(());
     } else if stiffest < LOOKS_LIKE_GPA || is_like_a_metal {
         return Err(elastic.get(MODULI[0]).wrong(problem(c.c11)));
     } else if c.c11 < LOOKS_LIKE_GPA {
-        elastic.get(MODULI[0]).doubt(problem(c.c11) + ", unless the phase is a void");
+        elastic.get(MODULI[0]).warn(problem(c.c11) + ", unless the phase is a void");
         return Ok(());
     }
     // Among the constants of one phase, a factor like this is a forgotten exponent.
@@ -105,14 +105,14 @@ fn check_unit(
     }
 }
 
-fn phase(name: &str, entry: &Yaml, stiffness: Stiffness) -> Result<Phase, Problem> {
+fn phase(name: &str, entry: &Yaml, stiffness: Stiffness) -> Result<Phase, Diagnosis> {
     // Thermal constants and eigenstrains matter only to solvers that the load would have to start.
     let fields = ["mechanical", "thermal", "damage", "chemical"];
     entry.expect_only(&[&["lattice", AXIAL_RATIO, "rho", "references"], &fields[..]].concat())?;
     for idle in
         ["damage", "chemical"].map(|field| entry.get(field)).iter().filter(|idle| idle.is_set())
     {
-        idle.doubt("has no effect without a solver for that field");
+        idle.warn("has no effect without a solver for that field");
     }
     let (lattice, mechanical) = (entry.get("lattice"), entry.get("mechanical"));
     let renamed = [entry, &mechanical].map(|place| place.get("plasticity"));
@@ -139,7 +139,7 @@ fn phase(name: &str, entry: &Yaml, stiffness: Stiffness) -> Result<Phase, Proble
     Ok(phase)
 }
 
-fn elasticity(elastic: &Yaml, phase: &mut Phase) -> Result<(), Problem> {
+fn elasticity(elastic: &Yaml, phase: &mut Phase) -> Result<(), Diagnosis> {
     let reference = elastic.get("T_ref");
     let warming = if reference.is_set() { ROOM_TEMPERATURE - reference.number()? } else { 0.0 };
     let mut given: [Option<f64>; 6] = [None; 6];
@@ -157,7 +157,7 @@ fn elasticity(elastic: &Yaml, phase: &mut Phase) -> Result<(), Problem> {
                 *given[modulus].get_or_insert(0.0) += value.number()? * warming.powi(power);
                 seen.push((modulus, power));
             }
-            (None, None) => value.doubt(format!(
+            (None, None) => value.warn(format!(
                 "is no elastic constant, and is passed over as in DAMASK; they are {}, with terms such as C_11,T and C_11,T^2",
                 MODULI.join(", ")
             )),
@@ -180,7 +180,7 @@ fn elasticity(elastic: &Yaml, phase: &mut Phase) -> Result<(), Problem> {
                 "is passed over as in DAMASK: in the lattice {} it is {implied:e}",
                 phase.lattice.name()
             );
-            elastic.get(MODULI[at]).doubt(problem);
+            elastic.get(MODULI[at]).warn(problem);
         }
     }
     Ok(())
@@ -221,7 +221,7 @@ fn term(key: &str) -> Option<(usize, i32)> {
 }
 
 /// Takes the constants of any law. Whoever solves with them checks them.
-fn plasticity(plastic: &Yaml, phase: &mut Phase) -> Result<(), Problem> {
+fn plasticity(plastic: &Yaml, phase: &mut Phase) -> Result<(), Diagnosis> {
     let (entries, kind) = (plastic.entries()?, plastic.get("type"));
     if entries.is_empty() || kind.text()?.eq_ignore_ascii_case("none") {
         return Ok(());
@@ -234,7 +234,7 @@ fn plasticity(plastic: &Yaml, phase: &mut Phase) -> Result<(), Problem> {
             continue;
         }
         if !Phase::is_plastic_key(key) {
-            value.doubt("is no plastic constant, and is passed over as in DAMASK");
+            value.warn("is no plastic constant, and is passed over as in DAMASK");
             continue;
         }
         match value.numbers() {

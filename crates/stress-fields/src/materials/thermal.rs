@@ -1,6 +1,6 @@
 //! What a phase of a material.yaml says of heat, read and written. It counts only under a thermal solver.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::phase::{MODULI, Phase, System};
 use field_math::polynomial::{Polynomial, REFERENCE, ROOM_TEMPERATURE};
 use field_math::thermal::Thermal;
@@ -12,7 +12,7 @@ const EXPANSION: [&str; 2] = ["Alpha_11", "Alpha_33"];
 const CAPACITY: &str = "C_p";
 
 /// `entry` is that of the whole `phase`.
-pub(super) fn parse(entry: &Yaml, phase: &Phase) -> Result<Thermal, Problem> {
+pub(super) fn parse(entry: &Yaml, phase: &Phase) -> Result<Thermal, Diagnosis> {
     let (thermal, mechanical, system) =
         (entry.get("thermal"), entry.get("mechanical"), phase.lattice.system());
     if !thermal.is_set() {
@@ -59,7 +59,7 @@ pub(super) fn parse(entry: &Yaml, phase: &Phase) -> Result<Thermal, Problem> {
 }
 
 /// Warns of any key but these, and the terms of the `polynomials`.
-fn expect(holder: &Yaml, polynomials: &[&str], others: &[&str]) -> Result<(), Problem> {
+fn expect(holder: &Yaml, polynomials: &[&str], others: &[&str]) -> Result<(), Diagnosis> {
     let is_term = |key: &&str| polynomials.iter().any(|own| Polynomial::is_part(own, key));
     let entries = holder.entries()?;
     let terms: Vec<&str> = entries.iter().map(|(key, _)| *key).filter(is_term).collect();
@@ -67,7 +67,7 @@ fn expect(holder: &Yaml, polynomials: &[&str], others: &[&str]) -> Result<(), Pr
 }
 
 /// The entries of a list, each with its `type`.
-fn typed(list: &Yaml, kinds: &[&'static str]) -> Result<Vec<(&'static str, Yaml)>, Problem> {
+fn typed(list: &Yaml, kinds: &[&'static str]) -> Result<Vec<(&'static str, Yaml)>, Diagnosis> {
     let mut found: Vec<(&str, Yaml)> = Vec::new();
     for entry in list.items()? {
         let given = entry.get("type");
@@ -84,11 +84,11 @@ fn typed(list: &Yaml, kinds: &[&'static str]) -> Result<Vec<(&'static str, Yaml)
     Ok(found)
 }
 
-fn number(value: &Yaml, unit: &str) -> Result<f64, Problem> {
+fn number(value: &Yaml, unit: &str) -> Result<f64, Diagnosis> {
     value.number().map_err(|problem| format!("{problem}, in {unit}").into())
 }
 
-fn polynomial(holder: &Yaml, key: &str, unit: &str) -> Result<Polynomial, Problem> {
+fn polynomial(holder: &Yaml, key: &str, unit: &str) -> Result<Polynomial, Diagnosis> {
     let mut parts = Vec::new();
     for (own, value) in holder.entries()? {
         let plain = own.replace(' ', "");
@@ -107,7 +107,7 @@ fn axial(
     [across, along]: [&str; 2],
     unit: &str,
     system: System,
-) -> Result<[Polynomial; 2], Problem> {
+) -> Result<[Polynomial; 2], Diagnosis> {
     if system == System::Cubic
         && holder
             .get(along)
@@ -116,13 +116,13 @@ fn axial(
     {
         holder
             .get(along)
-            .doubt(format!("is passed over as in DAMASK: in a cubic lattice it is {across}"));
+            .warn(format!("is passed over as in DAMASK: in a cubic lattice it is {across}"));
     }
     let along = if system == System::Cubic { across } else { along };
     Ok([polynomial(holder, across, unit)?, polynomial(holder, along, unit)?])
 }
 
-fn external_heat(source: &Yaml) -> Result<Vec<[f64; 2]>, Problem> {
+fn external_heat(source: &Yaml) -> Result<Vec<[f64; 2]>, Diagnosis> {
     expect(source, &[], &["type", "t", "f"])?;
     let (times, heats) = (source.get("t").numbers()?, source.get("f").numbers()?);
     if times.is_empty() || times.len() != heats.len() {

@@ -1,6 +1,6 @@
 //! Which columns hold the strain, the stress and the time. Each key of the user has an effect, or is an error.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 
 use super::headings::{Heading, Named};
@@ -88,7 +88,7 @@ impl Chooser<'_> {
         self.sheet.labels(0..self.sheet.headings.len())
     }
 
-    fn by_name(&self, name: &str) -> Result<usize, Problem> {
+    fn by_name(&self, name: &str) -> Result<usize, Diagnosis> {
         let headings = &self.sheet.headings;
         let sole = |fits: &dyn Fn(&str) -> bool| {
             let found: Vec<usize> =
@@ -110,7 +110,7 @@ impl Chooser<'_> {
         role: Role,
         hint: &ColumnHint,
         is_sized: bool,
-    ) -> Result<Option<usize>, Problem> {
+    ) -> Result<Option<usize>, Diagnosis> {
         let (headings, wants_true) = (&self.sheet.headings, self.hints.is_true.unwrap_or(false));
         let rank = |at: usize| {
             let own = &headings[at];
@@ -150,7 +150,7 @@ impl Chooser<'_> {
     }
 
     /// That of the heading, which a key may repeat or supply.
-    fn unit(&self, role: Role, at: usize, hint: &ColumnHint) -> Result<Option<Unit>, Problem> {
+    fn unit(&self, role: Role, at: usize, hint: &ColumnHint) -> Result<Option<Unit>, Diagnosis> {
         let (heading, label, key) = (&self.sheet.headings[at], self.sheet.label(at), role.key());
         match (heading.unit, hint.unit, &heading.strange_unit) {
             (Some(own), ..) if !role.dimensions().contains(&own.dimension) => Err(format!(
@@ -174,7 +174,7 @@ impl Chooser<'_> {
         role: Role,
         hint: &ColumnHint,
         size: Option<f64>,
-    ) -> Result<Option<Column>, Problem> {
+    ) -> Result<Option<Column>, Diagnosis> {
         let found = match &hint.name {
             Some(name) => Some(self.by_name(name)?),
             None => self.best(role, hint, size.is_some())?,
@@ -216,7 +216,7 @@ impl Chooser<'_> {
 }
 
 impl Columns {
-    pub fn find(sheet: &Sheet, hints: &Hints) -> Result<Self, Problem> {
+    pub fn find(sheet: &Sheet, hints: &Hints) -> Result<Self, Diagnosis> {
         let mut chooser = Chooser { sheet, hints, taken: Vec::new(), remarks: Vec::new() };
         for name in [&hints.strain, &hints.stress, &hints.time].iter().flat_map(|hint| &hint.name) {
             let at = chooser.by_name(name)?;

@@ -1,6 +1,6 @@
 //! What the user says of a test's file, by the keys after its name.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::units::STRESS_UNITS;
 use field_math::words::excerpt;
 
@@ -40,7 +40,7 @@ impl Hints {
         "strain, stress, time, strain-unit, stress-unit, time-unit, measure, area, length, sheet";
 
     /// Takes `key=value`, and returns whether the key is one of its own.
-    pub fn take(&mut self, key: &str, value: &str) -> Result<bool, Problem> {
+    pub fn take(&mut self, key: &str, value: &str) -> Result<bool, Diagnosis> {
         let wrong = |expected: &str| format!("{key} is {}; use {expected}", excerpt(value));
         let size = |unit: &str| {
             let size = value.parse().ok().filter(|size: &f64| size.is_normal() && *size > 0.0);

@@ -1,6 +1,6 @@
 //! Whether a strain and a stress are true or engineering values: by the headings, the key, and the other columns' numbers.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 
 use super::columns::{Column, Columns, Role};
 use super::hints::Hints;
@@ -80,7 +80,7 @@ pub fn find(
     rows: &[&Row],
     columns: &Columns,
     hints: &Hints,
-) -> Result<[Option<bool>; 2], Problem> {
+) -> Result<[Option<bool>; 2], Diagnosis> {
     let numbers = Numbers {
         sheet,
         rows: rows.iter().copied().step_by(rows.len().div_ceil(SAMPLE)).collect(),

@@ -10,7 +10,7 @@ mod workbook;
 
 use std::path::Path;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 
 use self::columns::{Column, Columns};
@@ -51,7 +51,7 @@ pub fn read(path: &Path, hints: &Hints) -> Result<TestTable> {
         .map_err(|problem| Error::content(path, problem))
 }
 
-pub fn parse(bytes: &[u8], hints: &Hints) -> Result<TestTable, Problem> {
+pub fn parse(bytes: &[u8], hints: &Hints) -> Result<TestTable, Diagnosis> {
     let sheet = Sheet::read(bytes, hints.sheet.as_deref())?;
     let columns = Columns::find(&sheet, hints)?;
     let needed = [columns.strain, Some(columns.stress), columns.time.filter(|_| !hints.has_rate)];
@@ -63,10 +63,10 @@ pub fn parse(bytes: &[u8], hints: &Hints) -> Result<TestTable, Problem> {
                 .into(),
         );
     }
-    let values = |column: Column| -> Result<Vec<f64>, Problem> {
+    let values = |column: Column| -> Result<Vec<f64>, Diagnosis> {
         rows.iter().map(|row| Ok(column.factor * sheet.number(row, column.at)?)).collect()
     };
-    let times = |column: Column| -> Result<Vec<f64>, Problem> {
+    let times = |column: Column| -> Result<Vec<f64>, Diagnosis> {
         rows.iter().map(|row| sheet.time(row, column.at, column.factor)).collect()
     };
     let time = match columns.time.map(times).transpose() {
@@ -105,6 +105,7 @@ fn source(sheet: &Sheet, columns: &[Option<Column>; 3], measures: [Option<bool>;
         Some(format!("{} as the {measure}{role}", sheet.label((*column)?.at)))
     });
     let place = sheet.name.as_ref().map(|name| format!(", in the sheet {}", excerpt(name)));
-    let doubt = measures[1].is_none().then_some("; if they are true values, add FILE,measure=true");
-    described.collect::<Vec<_>>().join(", ") + &place.unwrap_or_default() + doubt.unwrap_or("")
+    let warning =
+        measures[1].is_none().then_some("; if they are true values, add FILE,measure=true");
+    described.collect::<Vec<_>>().join(", ") + &place.unwrap_or_default() + warning.unwrap_or("")
 }

@@ -1,6 +1,6 @@
 //! Finds the table in a file: its headings, and its rows of numbers.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::{excerpt, listed};
 
 use super::headings::Heading;
@@ -86,7 +86,7 @@ fn regrouped(line: &str, row: Row, count: usize) -> Row {
 
 impl Sheet {
     /// `wanted` is the name or the number of a workbook's sheet.
-    pub fn read(bytes: &[u8], wanted: Option<&str>) -> Result<Self, Problem> {
+    pub fn read(bytes: &[u8], wanted: Option<&str>) -> Result<Self, Diagnosis> {
         match wanted {
             _ if is_workbook(bytes) => Self::of_workbook(Workbook::open(bytes)?, wanted),
             Some(_) => Err("it is no workbook, so sheet= has no effect; drop it".into()),
@@ -101,7 +101,7 @@ impl Sheet {
         Self { headings, style: NumberStyle::detect(numbers), rows, name: None }
     }
 
-    fn of_text(text: &str) -> Result<Self, Problem> {
+    fn of_text(text: &str) -> Result<Self, Diagnosis> {
         let split = |separator: u8| {
             let mut start: Vec<Row> = rows(text, separator).take(FIRST_ROWS).collect();
             let first = first_numbers(&start)?;
@@ -128,7 +128,7 @@ impl Sheet {
         }
     }
 
-    fn of_workbook(mut book: Workbook, wanted: Option<&str>) -> Result<Self, Problem> {
+    fn of_workbook(mut book: Workbook, wanted: Option<&str>) -> Result<Self, Diagnosis> {
         let mut names = book.names();
         if let Some(wanted) = wanted {
             let by_name = names.iter().position(|name| name.eq_ignore_ascii_case(wanted));
@@ -166,13 +166,13 @@ impl Sheet {
         }
     }
 
-    pub fn number(&self, row: &Row, column: usize) -> Result<f64, Problem> {
+    pub fn number(&self, row: &Row, column: usize) -> Result<f64, Diagnosis> {
         let at_row = |problem| format!("row {}: {problem}", row.number);
-        self.style.parse(row.cell(column)).map_err(at_row).map_err(Problem::from)
+        self.style.parse(row.cell(column)).map_err(at_row).map_err(Diagnosis::from)
     }
 
     /// In seconds if it is written as hours, minutes and seconds, and else in its `unit`.
-    pub fn time(&self, row: &Row, column: usize, unit: f64) -> Result<f64, Problem> {
+    pub fn time(&self, row: &Row, column: usize, unit: f64) -> Result<f64, Diagnosis> {
         let clock = row.cell(column).replace(',', ".");
         let parts = clock.split(':').map(|part| part.parse::<f64>().ok());
         match parts.collect::<Option<Vec<_>>>().as_deref() {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Cursor;
 
 use calamine::{Data, Reader, Sheets};
-use field_math::Problem;
+use field_math::Diagnosis;
 
 use crate::materials::columns::Row;
 use crate::text::trim;
@@ -23,7 +23,7 @@ struct Cells {
 }
 
 impl Cells {
-    fn put(&mut self, (row, column): (u32, u32), value: &Data) -> Result<(), Problem> {
+    fn put(&mut self, (row, column): (u32, u32), value: &Data) -> Result<(), Diagnosis> {
         // With an exponent, a decimal point cannot pass for a separator of thousands.
         let text = match value {
             Data::Float(number) => format!("{number:e}"),
@@ -56,11 +56,11 @@ fn damaged(cause: impl ToString) -> String {
 }
 
 impl<'a> Workbook<'a> {
-    pub fn open(bytes: &'a [u8]) -> Result<Self, Problem> {
+    pub fn open(bytes: &'a [u8]) -> Result<Self, Diagnosis> {
         calamine::open_workbook_auto_from_rs(Cursor::new(bytes))
             .map(Self)
             .map_err(damaged)
-            .map_err(Problem::from)
+            .map_err(Diagnosis::from)
     }
 
     /// Those of its sheets of cells, and not of charts.
@@ -70,7 +70,7 @@ impl<'a> Workbook<'a> {
         of_cells.map(|sheet| sheet.name.clone()).collect()
     }
 
-    pub fn rows(&mut self, name: &str) -> Result<Vec<Row>, Problem> {
+    pub fn rows(&mut self, name: &str) -> Result<Vec<Row>, Diagnosis> {
         let mut cells = Cells::default();
         // Cell by cell where that is offered, since a range makes room for all empty cells too.
         if let Sheets::Xlsx(book) = &mut self.0 {

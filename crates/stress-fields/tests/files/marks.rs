@@ -143,14 +143,14 @@ fn cell(geometry: Result<Geometry, String>, phases: &[(&str, &str, f64)]) -> Res
 
 #[test]
 fn the_point_groups_of_mtex_are_understood() {
-    for (code, lattice, is_doubted) in
+    for (code, lattice, is_warned_of) in
         [("131", "cF", false), ("126", "hP", false), ("126", "cF", true)]
     {
         let scan = ang(&PHASES.replace("43", code), |phase| format!("60.5 0.8 {phase}"), "0 -1 0");
         let notes = cell(scan, &[("metal", lattice, 1e10)]).unwrap().notes;
         assert_eq!(
             notes.iter().map(Note::to_string).collect::<String>().contains("warning"),
-            is_doubted,
+            is_warned_of,
             "{notes:?}"
         );
     }

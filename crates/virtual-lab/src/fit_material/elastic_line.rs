@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::units::format_stress;
 
 use crate::mean;
@@ -17,13 +17,13 @@ const LEAST_OF_FRACTION: f64 = 0.04;
 
 /// `strain = slack + stress / modulus`.
 #[derive(Clone, Copy)]
-pub struct Line {
+pub struct ElasticLine {
     pub slack: f64,
     pub modulus: f64,
 }
 
 /// With the share of the strain's variance that it leaves.
-fn regression(rows: &[(f64, f64)]) -> (Line, f64) {
+fn regression(rows: &[(f64, f64)]) -> (ElasticLine, f64) {
     let (strain, stress) = (mean(rows.iter().map(|row| row.0)), mean(rows.iter().map(|row| row.1)));
     let moment = |part: &dyn Fn(f64, f64) -> f64| {
         mean(rows.iter().map(|row| part(row.0 - strain, row.1 - stress)))
@@ -31,12 +31,12 @@ fn regression(rows: &[(f64, f64)]) -> (Line, f64) {
     let (both, of_strain, of_stress) =
         (moment(&|e, s| e * s), moment(&|e, _| e * e), moment(&|_, s| s * s));
     (
-        Line { slack: strain - stress * both / of_stress, modulus: of_stress / both },
+        ElasticLine { slack: strain - stress * both / of_stress, modulus: of_stress / both },
         1.0 - both * both / (of_strain * of_stress),
     )
 }
 
-impl Line {
+impl ElasticLine {
     pub fn at(&self, stress: f64) -> f64 {
         self.slack + stress / self.modulus
     }
@@ -87,7 +87,7 @@ pub fn check_slope(
     young: f64,
     has_unit: bool,
     is_crosshead: bool,
-) -> Result<Option<String>, Problem> {
+) -> Result<Option<String>, Diagnosis> {
     let (ratio, usual) = (slope / young, if is_crosshead { USUAL_OF_CROSSHEAD } else { USUAL });
     let found = format!(
         "its elastic slope is {}, and the cell's {}",

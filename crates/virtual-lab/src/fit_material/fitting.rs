@@ -10,8 +10,8 @@ use spectral_solver::{Error, Result};
 use stress_fields::materials::config::MaterialConfig;
 use stress_fields::yaml::Yaml;
 
-use super::doubt::{self, Doubt};
-use super::trial::Trial;
+use super::trial::FittedTest;
+use super::uncertainty::{self, Uncertainty};
 use super::unknowns::Unknown;
 use crate::least_squares::{Effort, minimise, slopes};
 use crate::specimen::Specimen;
@@ -25,7 +25,7 @@ const SETTLED: f64 = 1e-3;
 pub struct Fitting<'a> {
     pub document: &'a Yaml,
     pub unknowns: &'a [Unknown],
-    pub trials: &'a [Trial],
+    pub tests: &'a [FittedTest],
     pub cells: &'a [Specimen; 2],
     pub caller: &'a Caller<'a>,
     /// With the solves so far.
@@ -39,7 +39,7 @@ pub struct Fit {
     /// Of the way between each constant's bounds.
     pub shares: Vec<f64>,
     pub is_converged: bool,
-    pub doubt: Doubt,
+    pub uncertainty: Uncertainty,
     /// The RMS of each test: on the large cell, and on the small one without its correction.
     pub misfits: [Vec<f64>; 2],
     /// At the start on the small cell, and at the fit on the large one.
@@ -65,7 +65,7 @@ impl Fitting<'_> {
             config.map_err(|problem| invalid("`fit`", problem))?,
             &self.cells[usize::from(is_large)],
         );
-        let solve = |trial: &Trial| {
+        let solve = |trial: &FittedTest| {
             let config =
                 if trial.load.is_thermal { config.clone().heated()? } else { config.clone() };
             let renewed = |old: &Phase| {
@@ -81,18 +81,18 @@ impl Fitting<'_> {
             }
             Ok((trial.curve(&course.records), course.warnings))
         };
-        let solved: Vec<_> = self.trials.par_iter().map(solve).collect::<Result<_>>()?;
+        let solved: Vec<_> = self.tests.par_iter().map(solve).collect::<Result<_>>()?;
         let (curves, warnings): (Curves, Vec<Vec<String>>) = solved.into_iter().unzip();
         Ok((curves, warnings.concat()))
     }
 
     fn at_rows(&self, curves: &Curves) -> Vec<Vec<f64>> {
-        self.trials.iter().zip(curves).map(|(trial, curve)| trial.at_rows(curve)).collect()
+        self.tests.iter().zip(curves).map(|(trial, curve)| trial.at_rows(curve)).collect()
     }
 
     /// Each test weighs alike, however many rows it has.
     fn weighted(&self, value: impl Fn(usize, usize) -> f64) -> Vec<f64> {
-        let rows = self.trials.iter().enumerate().flat_map(|(test, trial)| {
+        let rows = self.tests.iter().enumerate().flat_map(|(test, trial)| {
             (0..trial.stress.len()).map(move |row| (test, row, trial.stress.len()))
         });
         rows.map(|(test, row, count)| value(test, row) / (count as f64).sqrt()).collect()
@@ -104,15 +104,15 @@ impl Fitting<'_> {
         let (start, norm) = (self.curves(&shares, false)?.0, |values: Vec<f64>| {
             values.iter().map(|own| own * own).sum::<f64>().sqrt()
         });
-        let size = norm(self.weighted(|test, row| self.trials[test].stress[row]));
+        let size = norm(self.weighted(|test, row| self.tests[test].stress[row]));
         let mut correction: Vec<Vec<f64>> =
-            self.trials.iter().map(|trial| vec![0.0; trial.stress.len()]).collect();
+            self.tests.iter().map(|trial| vec![0.0; trial.stress.len()]).collect();
         let mut round = 0;
         loop {
             let residuals = |shares: &[f64]| {
                 let stress = self.at_rows(&self.curves(shares, false).ok()?.0);
                 Some(self.weighted(|test, row| {
-                    stress[test][row] + correction[test][row] - self.trials[test].stress[row]
+                    stress[test][row] + correction[test][row] - self.tests[test].stress[row]
                 }))
             };
             // The first round only has to come near.
@@ -142,14 +142,14 @@ impl Fitting<'_> {
                     .zip(&shares)
                     .map(|(own, &share)| (own.at(share), own.slope(share)))
                     .unzip();
-                let misfit = |(trial, stress): (&Trial, &Vec<f64>)| {
+                let misfit = |(trial, stress): (&FittedTest, &Vec<f64>)| {
                     root_mean_square(stress.iter().zip(&trial.stress).map(|(a, b)| a - b))
                 };
                 return Ok(Fit {
-                    doubt: doubt::assess(&slopes, &here, size, &values, &scales),
+                    uncertainty: uncertainty::assess(&slopes, &here, size, &values, &scales),
                     misfits: stress
                         .each_ref()
-                        .map(|stress| self.trials.iter().zip(stress).map(misfit).collect()),
+                        .map(|stress| self.tests.iter().zip(stress).map(misfit).collect()),
                     solves: self.progress.lock().map_or(0, |progress| progress.0),
                     is_converged: solution.is_converged,
                     curves: [start, large],
@@ -157,7 +157,7 @@ impl Fitting<'_> {
                     warnings,
                 });
             }
-            correction = (0..self.trials.len())
+            correction = (0..self.tests.len())
                 .map(|test| (0..correction[test].len()).map(|row| difference(test, row)).collect())
                 .collect();
             round += 1;

@@ -1,15 +1,15 @@
 //! A test that follows a load of the user's, as a cycle does.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::load_path::LoadPath;
 use field_math::{IDENTITY, Prescribed};
 use stress_fields::test_file::TestTable;
 
 use super::reading::Reading;
-use super::trial::{Trial, interpolated};
+use super::trial::{FittedTest, interpolated};
 
 /// `young` is the cell's modulus.
-pub fn trial(table: &TestTable, load: LoadPath, young: f64) -> Result<Trial, Problem> {
+pub fn trial(table: &TestTable, load: LoadPath, young: f64) -> Result<FittedTest, Diagnosis> {
     let planned: Vec<_> = load
         .planned()
         .filter_map(|(increment, aim)| Some((increment.time, aim.ok()?.components())))
@@ -72,7 +72,7 @@ pub fn trial(table: &TestTable, load: LoadPath, young: f64) -> Result<Trial, Pro
         return Err("it has no plastic part: its stress is about that of an elastic cell; give a test that goes on beyond yield".into());
     }
     let points = times.iter().copied().zip(table.stress.iter().copied()).collect();
-    Ok(Trial {
+    Ok(FittedTest {
         times: rows.iter().map(|&row| times[row]).collect(),
         stress: rows.iter().map(|&row| table.stress[row]).collect(),
         load,
@@ -84,7 +84,7 @@ pub fn trial(table: &TestTable, load: LoadPath, young: f64) -> Result<Trial, Pro
 }
 
 /// Rows without times follow the load from one reversal to the next.
-fn times_by_strain(course: &[(f64, f64)], strain: &[f64]) -> Result<Vec<f64>, Problem> {
+fn times_by_strain(course: &[(f64, f64)], strain: &[f64]) -> Result<Vec<f64>, Diagnosis> {
     let sense = |pair: &[(f64, f64)]| (pair[1].1 - pair[0].1).signum();
     if strain.is_empty() || course.windows(2).any(|pair| !(pair[1].1 - pair[0].1).is_normal()) {
         return Err("it needs a column of times, since its strains cannot tell where in the load a row lies; add one, or give one row for each increment".into());

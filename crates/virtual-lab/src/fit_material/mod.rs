@@ -1,7 +1,6 @@
 //! `fit-material`: the constants of a law, from mechanical tests.
 
 mod cells;
-mod doubt;
 mod elastic_line;
 mod extensometer;
 mod fitting;
@@ -13,6 +12,7 @@ mod report;
 mod stated;
 mod tensile;
 mod trial;
+mod uncertainty;
 mod unknowns;
 
 use std::path::PathBuf;
@@ -23,7 +23,7 @@ use field_math::words::excerpt;
 use field_plots::curves::draw_charts;
 use field_plots::overview::PlotOutput;
 use spectral_solver::job::sinks::plot_failure;
-use spectral_solver::plastic::doubts;
+use spectral_solver::plastic::check_laws;
 use spectral_solver::{Result, Solver};
 use stress_fields::cell::{Cell, Materials};
 use stress_fields::geometry::Geometry;
@@ -34,8 +34,8 @@ use stress_fields::yaml::Yaml;
 use stress_fields::yaml_writer::Writer;
 
 use self::fitting::Fitting;
-pub use self::stated::Stated;
-use self::trial::{Refusal, Trial};
+pub use self::stated::StatedTest;
+use self::trial::{FittedTest, Refusal};
 use crate::specimen::{Specimen, plane_load};
 use crate::{Caller, CommandFlags, Input, Report, Task, invalid};
 
@@ -58,8 +58,8 @@ pub struct Request {
     #[arg(long, value_name = "START")]
     pub materials: Input<Yaml>,
     /// A table of strain and stress; several may be given
-    #[arg(long, value_name = "CURVE.csv[,KEY=VALUE]...", required = true, value_parser = Stated::parse)]
-    pub test: Vec<Stated>,
+    #[arg(long, value_name = "CURVE.csv[,KEY=VALUE]...", required = true, value_parser = StatedTest::parse)]
+    pub test: Vec<StatedTest>,
     /// The constants, with bounds in the file's units. A list is scaled as a whole, KEY.1 is its second entry, and PHASE.KEY names a phase
     #[arg(
         long,
@@ -103,7 +103,7 @@ impl Request {
 
     fn cells(&self, config: MaterialConfig, caller: &Caller) -> Result<[Specimen; 2]> {
         let Some(geometry) = &self.geometry else {
-            config.doubts().iter().for_each(|doubt| caller.warn(doubt));
+            config.warnings().iter().for_each(|warning| caller.warn(warning));
             let texture = if config.entries.is_empty() {
                 "a random texture"
             } else {
@@ -112,7 +112,7 @@ impl Request {
             caller.remark(format!("without `geometry` the cell has {texture}"));
             return cells::of_materials(&config);
         };
-        let geometry = geometry.geometry(None, &self.conventions, Solver::BYTES_PER_CELL)?;
+        let geometry = geometry.geometry(None, &self.conventions, Solver::BYTES_PER_VOXEL)?;
         let seed = (geometry.texture.is_none() && config.entries.is_empty()).then_some(0);
         let Cell { grid, microstructure, notes, .. } =
             Cell::with_lattices(geometry, &Materials::Config(config), seed)?;
@@ -137,11 +137,11 @@ fn young(specimen: &Specimen, angle: f64, caller: &Caller) -> Result<f64> {
 
 /// Draws a test that is refused too, as far as it could be read, since that is when a picture helps most.
 fn preview(
-    trials: impl Iterator<Item = Result<Trial, Refusal>>,
+    tests: impl Iterator<Item = Result<FittedTest, Refusal>>,
     plot: Option<PlotOutput>,
 ) -> Result<Report> {
     let (mut readings, mut first_error) = (Vec::new(), None);
-    for trial in trials {
+    for trial in tests {
         match trial {
             Ok(trial) => readings.push(trial.reading),
             Err(Refusal { error, reading }) => {
@@ -170,7 +170,7 @@ impl Task for Request {
                 output,
                 self.test
                     .iter()
-                    .flat_map(Stated::files)
+                    .flat_map(StatedTest::files)
                     .chain(self.materials.path())
                     .chain(geometry),
             )?;
@@ -179,7 +179,7 @@ impl Task for Request {
         let cells = self.cells(config, caller)?;
         cells[1].check_surface(caller)?;
         let phases: Vec<Phase> = cells[1].cell.present_phases().cloned().collect();
-        doubts(phases.iter())?.iter().for_each(|doubt| caller.warn(doubt));
+        check_laws(phases.iter())?.iter().for_each(|warning| caller.warn(warning));
         let unknowns = unknowns::parse(&self.fit, &document, &phases)
             .map_err(|problem| invalid("`fit`", problem))?;
         for unknown in unknowns
@@ -193,23 +193,28 @@ impl Task for Request {
         }
         let fits_elasticity = unknowns.iter().any(|unknown| unknown.is_elastic);
         let read = |stated| {
-            Trial::read(stated, |angle| young(&cells[0], angle, caller), fits_elasticity, caller)
+            FittedTest::read(
+                stated,
+                |angle| young(&cells[0], angle, caller),
+                fits_elasticity,
+                caller,
+            )
         };
         let plot = self.plot.as_deref().map(|path| PlotOutput::new(path, self.force));
-        let (plot, trials) = (plot.transpose().map_err(plot_failure)?, self.test.iter().map(read));
+        let (plot, tests) = (plot.transpose().map_err(plot_failure)?, self.test.iter().map(read));
         if self.preview {
-            return preview(trials, plot);
+            return preview(tests, plot);
         }
-        let trials = trials.collect::<Result<Vec<_>, _>>().map_err(|refusal| refusal.error)?;
+        let tests = tests.collect::<Result<Vec<_>, _>>().map_err(|refusal| refusal.error)?;
         let out = self.out.as_ref().map(|path| PendingFile::new(path, self.force)).transpose()?;
 
         let progress =
-            (0, caller.progress("fitting", USUAL_ROUNDS * (unknowns.len() + 1) * trials.len()))
+            (0, caller.progress("fitting", USUAL_ROUNDS * (unknowns.len() + 1) * tests.len()))
                 .into();
         let fitting = Fitting {
             document: &document,
             unknowns: &unknowns,
-            trials: &trials,
+            tests: &tests,
             cells: &cells,
             caller,
             progress,
@@ -219,7 +224,7 @@ impl Task for Request {
         if !fit.is_converged {
             caller.warn("the fit ended before it had settled; run it again from its result");
         }
-        fit.warnings.iter().for_each(|doubt| caller.warn(doubt));
+        fit.warnings.iter().for_each(|warning| caller.warn(warning));
         let fitted = Writer(&[]).entries(&fitting.document_at(&fit.shares), 0);
         if let Some(out) = out {
             out.write(|out| out.write_all(fitted.as_bytes()))?;

@@ -1,15 +1,15 @@
 //! A test in tension or in compression, whose load comes from its own rows.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::units::format_stress;
 use stress_fields::test_file::TestTable;
 
-use super::elastic_line::{Line, check_slope};
+use super::elastic_line::{ElasticLine, check_slope};
 use super::history::{History, spread};
 use super::reading::Reading;
-use super::stated::Stated;
+use super::stated::StatedTest;
 use super::tensile::Test;
-use super::trial::Trial;
+use super::trial::FittedTest;
 
 const USUAL_RATE: f64 = 1e-3;
 /// No specimen stays uniform beyond these engineering strains, in tension and in compression.
@@ -23,9 +23,9 @@ fn extreme(values: &[f64]) -> f64 {
 /// The sense, which is -1 in compression, and the engineering strain and stress, both positive.
 fn engineering(
     table: &TestTable,
-    stated: &Stated,
+    stated: &StatedTest,
     young: f64,
-) -> Result<(f64, Vec<f64>, Vec<f64>), Problem> {
+) -> Result<(f64, Vec<f64>, Vec<f64>), Diagnosis> {
     if table.strain.is_empty() {
         return Err("none of its columns has the unit or the name of a strain; say which, as in FILE,strain=1".into());
     }
@@ -66,24 +66,26 @@ fn engineering(
 /// The measured line, or the user's, or else the cell's. `young` is the cell's modulus.
 fn elastic_line(
     table: &TestTable,
-    stated: &Stated,
+    stated: &StatedTest,
     [strain, stress]: [&[f64]; 2],
     young: f64,
     reading: &mut Reading,
-) -> Result<Line, Problem> {
-    let found = Line::find(strain, stress);
+) -> Result<ElasticLine, Diagnosis> {
+    let found = ElasticLine::find(strain, stress);
     match (stated.modulus, found) {
         (Some(_), _) if table.is_plastic => {
             Err("modulus= has no effect, since its strain is the plastic one; drop it".into())
         }
-        _ if table.is_plastic && table.has_strain_unit => Ok(Line { slack: 0.0, modulus: young }),
-        (Some(modulus), Some(line)) if (line.modulus / modulus - 1.0).abs() < 0.02 => {
-            Ok(Line { modulus, ..line })
+        _ if table.is_plastic && table.has_strain_unit => {
+            Ok(ElasticLine { slack: 0.0, modulus: young })
         }
-        (Some(modulus), _) => Ok(Line::of_slope(modulus, strain, stress)),
+        (Some(modulus), Some(line)) if (line.modulus / modulus - 1.0).abs() < 0.02 => {
+            Ok(ElasticLine { modulus, ..line })
+        }
+        (Some(modulus), _) => Ok(ElasticLine::of_slope(modulus, strain, stress)),
         (None, Some(line)) => {
             reading.elastic = Some((line, young));
-            reading.doubts.extend(check_slope(
+            reading.warnings.extend(check_slope(
                 line.modulus,
                 young,
                 table.has_strain_unit,
@@ -105,7 +107,7 @@ fn elastic_line(
             {
                 check_slope(0.0, young, false, false)?;
             } else if starts_unloaded && slope > young {
-                reading.doubts.extend(check_slope(slope, young, true, true)?);
+                reading.warnings.extend(check_slope(slope, young, true, true)?);
             } else if starts_unloaded && slope < 0.75 * young {
                 return Err(format!(
                     "it shows no elastic line, so the machine's compliance cannot be told from flow: its steepest rise is {}, and the cell's modulus {}; \
@@ -116,15 +118,15 @@ fn elastic_line(
                     young / 1e9
                 ).into());
             } else if !starts_unloaded && !table.is_plastic {
-                reading.doubts.push(
+                reading.warnings.push(
                     "it starts under load and shows no elastic line, so its strain is taken as the specimen's own; if it is the plastic \
                      strain, write that in its heading, and if the machine is in it, give the test's elastic slope, as in FILE,modulus=20GPa".into(),
                 );
             }
             Ok(if table.is_plastic {
-                Line { slack: 0.0, modulus: young }
+                ElasticLine { slack: 0.0, modulus: young }
             } else {
-                Line::of_slope(young, strain, stress)
+                ElasticLine::of_slope(young, strain, stress)
             })
         }
     }
@@ -133,16 +135,16 @@ fn elastic_line(
 /// `young` is the cell's modulus. Unless the fit `keeps_elastic` rows, the measured one is put down to the machine.
 pub fn trial(
     table: &TestTable,
-    stated: &Stated,
+    stated: &StatedTest,
     young: f64,
     keeps_elastic: bool,
     reading: &mut Reading,
-) -> Result<Trial, Problem> {
+) -> Result<FittedTest, Diagnosis> {
     let (sense, strain, stress) = engineering(table, stated, young)?;
     reading.points = strain.iter().zip(&stress).map(|(e, s)| (sense * e, sense * s)).collect();
     let line = elastic_line(table, stated, [&strain, &stress], young, reading)?;
     let modulus = if keeps_elastic { line.modulus } else { young };
-    reading.elastic = Some((Line { slack: sense * line.slack, ..line }, modulus));
+    reading.elastic = Some((ElasticLine { slack: sense * line.slack, ..line }, modulus));
     let replaced = (modulus != line.modulus)
         .then(|| format!(", and the cell's {} is put in its place", format_stress(young)));
     reading.remarks.push(format!(
@@ -174,8 +176,8 @@ pub fn trial(
     };
     let rows = test.rows(reading)?;
     let (first, last) = (rows[0], rows[rows.len() - 1]);
-    let of_cell = |row: usize| test.plastic(row) + stress[row] / modulus;
-    let end = rows.iter().map(|&row| of_cell(row)).fold(0.0, f64::max);
+    let cell_strain = |row: usize| test.plastic(row) + stress[row] / modulus;
+    let end = rows.iter().map(|&row| cell_strain(row)).fold(0.0, f64::max);
     if end > GREATEST_STRAINS[usize::from(sense < 0.0)] {
         return Err(format!(
             "its strain reaches {:.0} %, which is beyond any uniform test; check its unit and length=, or add FILE,strain-unit=percent",
@@ -187,7 +189,7 @@ pub fn trial(
     let start = (0..=first).rfind(|&row| stress[row] <= 0.5 * stress[first]).unwrap_or(0);
     let followed = own_times
         .get(start..=last)
-        .map(|time| History::of_rows(time, &(start..=last).map(of_cell).collect::<Vec<_>>()));
+        .map(|time| History::of_rows(time, &(start..=last).map(cell_strain).collect::<Vec<_>>()));
     let (history, times) = match (stated.rate.map(f64::abs), followed) {
         (None, Some((history, shift))) => {
             let [least, most] = history.rates();
@@ -201,19 +203,19 @@ pub fn trial(
             let is_other = |[least, most]: &[f64; 2]| {
                 rate.is_some_and(|rate| rate > 2.0 * least || rate < 0.5 * most)
             };
-            reading.doubts.extend(own.filter(is_other).map(|[least, most]| {
+            reading.warnings.extend(own.filter(is_other).map(|[least, most]| {
                 format!("by its times its rates are from {least:.2e} to {most:.2e} / s; drop rate=, and the cell follows those")
             }));
             reading.remarks.extend(rate.is_none().then(|| {
                 format!("its rate is taken as {USUAL_RATE:.2e} / s; FILE,rate=... gives another")
             }));
             let rate = rate.unwrap_or(USUAL_RATE);
-            (History::steady(rate, end), rows.iter().map(|&row| of_cell(row) / rate).collect())
+            (History::steady(rate, end), rows.iter().map(|&row| cell_strain(row) / rate).collect())
         }
     };
     let yielded =
         rows.iter().find(|&&row| test.plastic(row) > 1e-3).map_or(stress[last], |&row| stress[row]);
-    Ok(Trial {
+    Ok(FittedTest {
         times,
         stress: rows.iter().map(|&row| sense * stress[row]).collect(),
         load: history.load(sense, stated.angle.unwrap_or(0.0), yielded / young),

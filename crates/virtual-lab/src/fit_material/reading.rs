@@ -3,7 +3,7 @@
 use field_math::units::MPA;
 use field_plots::curves::{Axis, Chart, Series};
 
-use super::elastic_line::Line;
+use super::elastic_line::ElasticLine;
 
 /// More dots than this look no different.
 const MOST_DOTS: usize = 4000;
@@ -19,10 +19,10 @@ pub struct Reading {
     /// Those that are used, in their order.
     pub rows: Vec<usize>,
     /// As measured, and the modulus that the cell has in its place.
-    pub elastic: Option<(Line, f64)>,
+    pub elastic: Option<(ElasticLine, f64)>,
     /// What was assumed, and what may be wrong.
     pub remarks: Vec<String>,
-    pub doubts: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Reading {
@@ -48,7 +48,9 @@ impl Reading {
         });
         let recorded = |&[time, strain, stress]: &[f64; 3]| match self.elastic {
             _ if self.is_over_time => (time, stress),
-            Some((line, of_cell)) => (strain - stress / of_cell + line.at(stress), stress),
+            Some((line, cell_modulus)) => {
+                (strain - stress / cell_modulus + line.at(stress), stress)
+            }
             None => (strain, stress),
         };
         let mut series = vec![

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::fitting::{Fit, Fitting};
 use super::reading::Reading;
-use super::trial::Trial;
+use super::trial::FittedTest;
 use super::unknowns::Unknown;
 use crate::{Report, root_mean_square};
 
@@ -23,13 +23,14 @@ fn shown(unknown: &Unknown, value: f64) -> String {
     }
 }
 
-pub fn report(Fitting { unknowns, trials, cells, .. }: &Fitting, fit: &Fit) -> Report {
+pub fn report(Fitting { unknowns, tests, cells, .. }: &Fitting, fit: &Fit) -> Report {
     let mut text =
         format!("{:24}{:>18}{:>18}{:>18}\n", "constant", "start", "fitted", "standard error");
     let (mut constants, names) = (json!({}), |group: &[usize]| {
         group.iter().map(|&at| unknowns[at].name.as_str()).collect::<Vec<_>>()
     });
-    for ((unknown, &share), &error) in unknowns.iter().zip(&fit.shares).zip(&fit.doubt.errors) {
+    for ((unknown, &share), &error) in unknowns.iter().zip(&fit.shares).zip(&fit.uncertainty.errors)
+    {
         let (value, bound) = (
             unknown.at(share),
             [(share < ON_BOUND, "lower"), (share > 1.0 - ON_BOUND, "upper")]
@@ -42,8 +43,8 @@ pub fn report(Fitting { unknowns, trials, cells, .. }: &Fitting, fit: &Fit) -> R
         text += &format!("{:24}{start:>18}{fitted:>18}{spread:>18}{remark}\n", unknown.name);
         constants[&unknown.name] = json!({"start": unknown.start, "value": value, "uncertainty": error, "unit": unknown.unit, "bounds": unknown.bounds, "on_bound": bound});
     }
-    let mut tests: Vec<Value> = Vec::new();
-    for (trial, &misfit) in trials.iter().map(|trial| &trial.reading).zip(&fit.misfits[0]) {
+    let mut of_tests: Vec<Value> = Vec::new();
+    for (trial, &misfit) in tests.iter().map(|trial| &trial.reading).zip(&fit.misfits[0]) {
         text += &format!(
             "{}, rows {} to {}: misfit {} RMS\n",
             trial.name,
@@ -51,7 +52,7 @@ pub fn report(Fitting { unknowns, trials, cells, .. }: &Fitting, fit: &Fit) -> R
             trial.lines[1],
             format_stress(misfit)
         );
-        tests.push(json!({"file": trial.name, "rows": trial.lines, "misfit": misfit}));
+        of_tests.push(json!({"file": trial.name, "rows": trial.lines, "misfit": misfit}));
     }
     let [misfit, uncorrected] =
         fit.misfits.each_ref().map(|each| root_mean_square(each.iter().copied()));
@@ -63,9 +64,14 @@ pub fn report(Fitting { unknowns, trials, cells, .. }: &Fitting, fit: &Fit) -> R
         format_stress(misfit),
         format_stress(uncorrected)
     );
-    let (groups, is_unique) = (&fit.doubt.groups, fit.doubt.undetermined.is_empty());
-    let alone: Vec<usize> =
-        fit.doubt.undetermined.iter().copied().filter(|at| !groups.concat().contains(at)).collect();
+    let (groups, is_unique) = (&fit.uncertainty.groups, fit.uncertainty.undetermined.is_empty());
+    let alone: Vec<usize> = fit
+        .uncertainty
+        .undetermined
+        .iter()
+        .copied()
+        .filter(|at| !groups.concat().contains(at))
+        .collect();
     let mut reasons: Vec<String> = groups
         .iter()
         .map(|group| format!("cannot tell {} apart", names(group).join(" and ")))
@@ -81,19 +87,19 @@ pub fn report(Fitting { unknowns, trials, cells, .. }: &Fitting, fit: &Fit) -> R
         ),
     };
     let json = json!({
-        "constants": constants, "misfit": misfit, "tests": tests, "unique": is_unique,
-        "confounded": groups.iter().map(|group| names(group)).collect::<Vec<_>>(), "undetermined": names(&fit.doubt.undetermined),
+        "constants": constants, "misfit": misfit, "tests": of_tests, "unique": is_unique,
+        "confounded": groups.iter().map(|group| names(group)).collect::<Vec<_>>(), "undetermined": names(&fit.uncertainty.undetermined),
         "small_cell": {"cells": cells[0].grid.shape(), "misfit": uncorrected}, "large_cell": {"cells": cells[1].grid.shape(), "misfit": misfit},
         "solves": fit.solves, "converged": fit.is_converged,
     });
     Report { json, text, materials: None }
 }
 
-pub fn plot(Fitting { trials, .. }: &Fitting, fit: &Fit) -> field_plots::Result<Figure> {
-    let chart = |(test, trial): (usize, &Trial)| {
+pub fn plot(Fitting { tests, .. }: &Fitting, fit: &Fit) -> field_plots::Result<Figure> {
+    let chart = |(test, trial): (usize, &FittedTest)| {
         trial.reading.chart(&[("start", &fit.curves[0][test]), ("fit", &fit.curves[1][test])])
     };
-    draw_charts(&trials.iter().enumerate().map(chart).collect::<Vec<_>>())
+    draw_charts(&tests.iter().enumerate().map(chart).collect::<Vec<_>>())
 }
 
 /// What `preview` prints.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::units::split_stress_unit;
 use field_math::words::excerpt;
 use stress_fields::test_file::Hints;
@@ -11,7 +11,7 @@ use stress_fields::yaml::Yaml;
 use crate::{Input, number};
 
 #[derive(Clone)]
-pub struct Stated {
+pub struct StatedTest {
     /// What messages call it.
     pub name: String,
     /// The bytes of its table.
@@ -24,9 +24,9 @@ pub struct Stated {
     pub hints: Hints,
 }
 
-impl Stated {
+impl StatedTest {
     /// From `FILE[,KEY=VALUE]...`.
-    pub fn parse(text: &str) -> Result<Self, Problem> {
+    pub fn parse(text: &str) -> Result<Self, Diagnosis> {
         // The file's own name may have commas.
         let ends = text.match_indices(',').map(|(at, _)| at).chain([text.len()]);
         let end = ends
@@ -45,7 +45,7 @@ impl Stated {
         table: Input<Vec<u8>>,
         load: Option<Input<Yaml>>,
         keys: impl IntoIterator<Item = (&'a str, &'a str)>,
-    ) -> Result<Self, Problem> {
+    ) -> Result<Self, Diagnosis> {
         let mut stated = Self {
             name: name.into(),
             table,

@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 
-use super::elastic_line::Line;
+use super::elastic_line::ElasticLine;
 use super::extensometer::Signals;
 use super::reading::Reading;
 
@@ -23,7 +23,7 @@ pub struct Test<'a> {
     pub time: &'a [f64],
     /// Those of the file.
     pub lines: &'a [u64],
-    pub line: Line,
+    pub line: ElasticLine,
     pub necks: bool,
     /// Whether the elastic rows are fitted too.
     pub keeps_elastic: bool,
@@ -102,7 +102,7 @@ impl Test<'_> {
     }
 
     /// The rows that are used. `reading` hears why the others are not.
-    pub fn rows(&self, reading: &mut Reading) -> Result<Vec<usize>, Problem> {
+    pub fn rows(&self, reading: &mut Reading) -> Result<Vec<usize>, Diagnosis> {
         let (strain, stress) = (self.strain, self.stress);
         let signals = Signals::new(strain, stress, self.time, self.line.modulus);
         let (end, loss) = self.end_of_strain(&signals);
@@ -162,7 +162,7 @@ impl Test<'_> {
             (left_out > 0).then(|| format!("{left_out} rows on the way are left out as {kinds}")),
         );
         match loss {
-            Some(loss) => reading.doubts.push(format!(
+            Some(loss) => reading.warnings.push(format!(
                 "{loss}, as when an extensometer comes off; the last {after} rows are left out. The crosshead's travel would give them all, with FILE,strain=COLUMN,length=MM"
             )),
             None if after > 0 => {

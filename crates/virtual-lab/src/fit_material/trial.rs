@@ -6,14 +6,14 @@ use spectral_solver::Result;
 use stress_fields::{Error, load_file, test_file};
 
 use super::reading::Reading;
-use super::stated::Stated;
+use super::stated::StatedTest;
 use super::{given_load, monotonic};
 use crate::{Caller, Input, invalid};
 
 /// More rows than this are thinned out.
 const MOST_ROWS: usize = 2000;
 
-pub struct Trial {
+pub struct FittedTest {
     /// For each row that is used, its time under the load and its stress in Pa.
     pub times: Vec<f64>,
     pub stress: Vec<f64>,
@@ -45,16 +45,16 @@ pub fn interpolated(points: &[(f64, f64)], time: f64) -> f64 {
     from + (to - from) * (time - start) / (end - start)
 }
 
-impl Trial {
+impl FittedTest {
     /// `young` gives the cell's modulus at an angle.
     pub fn read(
-        stated: &Stated,
+        stated: &StatedTest,
         young: impl Fn(f64) -> Result<f64>,
         fits_elasticity: bool,
         caller: &Caller,
     ) -> Result<Self, Refusal> {
         let name = stated.name.clone();
-        let wrong = |problem: field_math::Problem| Error::content(stated.name.as_ref(), problem);
+        let wrong = |problem: field_math::Diagnosis| Error::content(stated.name.as_ref(), problem);
         let table = match &stated.table {
             Input::File(path) => test_file::read(path, &stated.hints)?,
             Input::Given(bytes) => test_file::parse(bytes, &stated.hints).map_err(wrong)?,
@@ -71,14 +71,14 @@ impl Trial {
                     Input::Given(document) => load_file::parse_job(document)
                         .map_err(|problem| invalid("`load`", problem))?,
                 };
-                load.doubts.iter().for_each(|doubt| caller.warn(doubt));
+                load.warnings.iter().for_each(|warning| caller.warn(warning));
                 given_load::trial(&table, load.path, young)
             }
             None => monotonic::trial(&table, stated, young, fits_elasticity, &mut reading),
         };
         let found = trial.as_ref().map_or(&reading, |trial| &trial.reading);
         found.remarks.iter().for_each(|remark| note(remark));
-        found.doubts.iter().for_each(|doubt| caller.warn(format!("{name}: {doubt}")));
+        found.warnings.iter().for_each(|warning| caller.warn(format!("{name}: {warning}")));
         let mut trial = trial.map_err(|problem| Refusal {
             error: wrong(problem).into(),
             reading: (!reading.points.is_empty())

@@ -1,7 +1,7 @@
 //! The constants that are fitted: where they stand in the document, and between which bounds.
 
 use crystal_laws::range_of;
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::phase::Phase;
 use field_math::words::{excerpt, listed};
 use stress_fields::yaml::Yaml;
@@ -48,7 +48,11 @@ fn constants_of(phase: &Yaml) -> Vec<(String, Yaml, bool)> {
 }
 
 /// From words such as `xi_0_sl`, `ferrite.h_0_sl-sl=1e8:2e9` or `xi_0_sl.1`.
-pub fn parse(words: &[String], document: &Yaml, phases: &[Phase]) -> Result<Vec<Unknown>, Problem> {
+pub fn parse(
+    words: &[String],
+    document: &Yaml,
+    phases: &[Phase],
+) -> Result<Vec<Unknown>, Diagnosis> {
     let mut joined: Vec<String> = Vec::new();
     for word in words {
         // The comma in a key such as Gamma_sf,T is no separator.
@@ -81,7 +85,7 @@ pub fn parse(words: &[String], document: &Yaml, phases: &[Phase]) -> Result<Vec<
 }
 
 impl Unknown {
-    fn parse(word: &str, document: &Yaml, phases: &[Phase]) -> Result<Self, Problem> {
+    fn parse(word: &str, document: &Yaml, phases: &[Phase]) -> Result<Self, Diagnosis> {
         let (name, bounds) =
             word.split_once('=').map_or((word, None), |(name, bounds)| (name.trim(), Some(bounds)));
         let within = |phase: &Phase| name.strip_prefix(&phase.name)?.strip_prefix(['.', ':', '/']);
@@ -224,7 +228,7 @@ impl Unknown {
     }
 }
 
-fn stated_bounds(text: &str, name: &str, [least, most]: [f64; 2]) -> Result<[f64; 2], Problem> {
+fn stated_bounds(text: &str, name: &str, [least, most]: [f64; 2]) -> Result<[f64; 2], Diagnosis> {
     let (low, high) = text.split_once(':').ok_or_else(|| {
         format!("the bounds of {} should be LOW:HIGH, in the file's units", excerpt(name))
     })?;

@@ -2,16 +2,16 @@
 
 use std::path::Path;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::rotation::Orientation;
 use field_math::words::excerpt;
 use spectral_solver::{Error, Result};
 use stress_fields::geometry::orientation_list::mirrored;
 
-use super::block::{Block, Grain, checked_grid};
+use super::grain_map::{Grain, GrainMap, checked_grid};
+use super::library::PhaseLibrary;
 use super::measured::Measured;
-use super::stock::Stock;
-use super::summary::Line;
+use super::summary::SummaryLine;
 use super::texture::{Component, scattered};
 use super::{Request, laguerre, shares};
 use crate::random::Random;
@@ -40,15 +40,15 @@ pub fn triple<T: Copy + From<u8>>(values: &[T], flag: &'static str) -> Result<[T
 }
 
 impl Request {
-    fn texture(&self, stock: &Stock, caller: &Caller) -> Result<Texture> {
+    fn texture(&self, library: &PhaseLibrary, caller: &Caller) -> Result<Texture> {
         let text = self.texture.as_deref().unwrap_or("random");
         if Path::new(text).is_file() {
-            return self.measured(Path::new(text), stock, caller).map(Texture::Measured);
+            return self.measured(Path::new(text), library, caller).map(Texture::Measured);
         }
         let component =
             |(name, share): (String, f64)| Ok((name.clone(), share, Component::parse(&name)?));
         let parsed = shares::parse(text).and_then(|stated| {
-            stated.into_iter().map(component).collect::<Result<Vec<_>, Problem>>()
+            stated.into_iter().map(component).collect::<Result<Vec<_>, Diagnosis>>()
         });
         let mut components = parsed.map_err(|problem| invalid("`texture`", problem))?;
         let rest = 1.0 - components.iter().map(|own| own.1).sum::<f64>();
@@ -60,12 +60,12 @@ impl Request {
     fn phase_shares(
         &self,
         stated: &[(usize, f64)],
-        stock: &Stock,
+        library: &PhaseLibrary,
         texture: &Texture,
     ) -> Result<Vec<f64>> {
         let is_open = |at: usize| {
             stated.iter().all(|own| own.0 != at)
-                && (stock.phases()[at].name != "air" || stock.phases().len() == 1)
+                && (library.phases()[at].name != "air" || library.phases().len() == 1)
         };
         let weight = |at: usize| match texture {
             Texture::Measured(phases) => phases[at].weight(),
@@ -73,7 +73,7 @@ impl Request {
         } * f64::from(is_open(at));
         let (rest, weights) = (
             1.0 - stated.iter().map(|own| own.1).sum::<f64>(),
-            (0..stock.phases().len()).map(weight).sum::<f64>(),
+            (0..library.phases().len()).map(weight).sum::<f64>(),
         );
         if rest > 1e-3 && weights == 0.0 {
             return Err(invalid(
@@ -90,8 +90,8 @@ impl Request {
                 .find(|own| own.0 == at)
                 .map_or(if rest > 1e-3 { rest * weight(at) / weights } else { 0.0 }, |own| own.1)
         };
-        let shares: Vec<f64> = (0..stock.phases().len()).map(share).collect();
-        for (at, phase) in stock.phases().iter().enumerate().filter(|(at, _)| shares[*at] > 0.0) {
+        let shares: Vec<f64> = (0..library.phases().len()).map(share).collect();
+        for (at, phase) in library.phases().iter().enumerate().filter(|(at, _)| shares[*at] > 0.0) {
             match texture {
                 Texture::Measured(phases) if phases[at].orientations.is_empty() => {
                     Err(format!("the scan has no point of the phase {}", excerpt(&phase.name))
@@ -108,7 +108,11 @@ impl Request {
     }
 
     /// Returns what was asked of it too, beside what it has.
-    pub(super) fn drawn(&self, stock: &mut Stock, caller: &Caller) -> Result<(Block, Vec<Line>)> {
+    pub(super) fn drawn(
+        &self,
+        library: &mut PhaseLibrary,
+        caller: &Caller,
+    ) -> Result<(GrainMap, Vec<SummaryLine>)> {
         let (shape, count) = (triple(&self.cells, "`cells`")?, self.grains.unwrap_or_default());
         let grid = checked_grid(shape, self.sides(self.extruded_shape(shape), [SIDE; 3])?)?;
         let aspect =
@@ -128,10 +132,10 @@ impl Request {
         let stated = stated
             .iter()
             .flatten()
-            .map(|(name, share)| Ok((stock.find(name)?, *share)))
+            .map(|(name, share)| Ok((library.find(name)?, *share)))
             .collect::<Result<Vec<_>>>()?;
-        let texture = self.texture(stock, caller)?;
-        let of_phases = self.phase_shares(&stated, stock, &texture)?;
+        let texture = self.texture(library, caller)?;
+        let of_phases = self.phase_shares(&stated, library, &texture)?;
 
         let [mut of_shape, mut of_shares, mut random, mut of_places] =
             [0, 1, 2, 3].map(|stream| Random::new(self.seed, stream));
@@ -140,14 +144,14 @@ impl Request {
         if caller.cancel.is_requested() {
             return Err(Error::Cancelled);
         }
-        let mut block = Block {
+        let mut grain_map = GrainMap {
             grid,
             labels,
             grains: vec![Grain { phase: 0, orientation: Orientation::ALIGNED }; count],
         }
         .tidied();
-        let (volumes, cells) = (block.volumes(), grid.cells() as f64);
-        let mut lines = shape_lines(&block, count, aspect, self.size_spread);
+        let (volumes, cells) = (grain_map.volumes(), grid.cells() as f64);
+        let mut lines = shape_lines(&grain_map, count, aspect, self.size_spread);
 
         let components = if let Texture::Components(all) = &texture { &all[..] } else { &[] };
         let scatter = self.scatter.unwrap_or(if components.is_empty() { 0.0 } else { SCATTER });
@@ -160,9 +164,9 @@ impl Request {
             let members: Vec<usize> =
                 (0..volumes.len()).filter(|&grain| phases[grain] == phase).collect();
             let own: Vec<f64> = members.iter().map(|&grain| volumes[grain]).collect();
-            lines.push(Line::share(
+            lines.push(SummaryLine::share(
                 "phases",
-                &stock.phases()[phase].name,
+                &library.phases()[phase].name,
                 Some(of_phases[phase]),
                 own.iter().sum::<f64>() / cells,
             ));
@@ -198,36 +202,46 @@ impl Request {
                     .skip(class)
                     .take(1)
                     .for_each(|held| *held += volumes[grain] / cells);
-                block.grains[grain] = Grain { phase, orientation };
+                grain_map.grains[grain] = Grain { phase, orientation };
             }
         }
-        lines.extend(
-            components
-                .iter()
-                .zip(held)
-                .map(|((name, share, _), held)| Line::share("texture", name, Some(*share), held)),
-        );
+        lines.extend(components.iter().zip(held).map(|((name, share, _), held)| {
+            SummaryLine::share("texture", name, Some(*share), held)
+        }));
         lines.extend(
             (!angles.is_empty())
-                .then(|| Line::new("scatter", Some(scatter), root_mean_square(angles))),
+                .then(|| SummaryLine::new("scatter", Some(scatter), root_mean_square(angles))),
         );
-        Ok((block, lines))
+        Ok((grain_map, lines))
     }
 }
 
-fn shape_lines(block: &Block, count: usize, aspect: [f64; 3], spread: Option<f64>) -> Vec<Line> {
-    let (found, dimension) =
-        (block.aspect(), block.grid.shape().iter().filter(|&&side| side > 1).count().max(1));
+fn shape_lines(
+    grain_map: &GrainMap,
+    count: usize,
+    aspect: [f64; 3],
+    spread: Option<f64>,
+) -> Vec<SummaryLine> {
+    let (found, dimension) = (
+        grain_map.aspect(),
+        grain_map.grid.shape().iter().filter(|&&side| side > 1).count().max(1),
+    );
     let least =
         (0..3).filter(|&a| found[a].is_some()).map(|a| aspect[a]).fold(f64::INFINITY, f64::min);
     let diameters: Vec<f64> =
-        block.volumes().iter().map(|volume| volume.ln() / dimension as f64).collect();
+        grain_map.volumes().iter().map(|volume| volume.ln() / dimension as f64).collect();
     let centre = mean(diameters.iter().copied());
-    let mut lines = vec![Line::new("grains", Some(count as f64), block.grains.len() as f64)];
+    let mut lines =
+        vec![SummaryLine::new("grains", Some(count as f64), grain_map.grains.len() as f64)];
     lines.extend((0..3).filter_map(|a| {
-        Some(Line::share("aspect", ["x1", "x2", "x3"][a], Some(aspect[a] / least), found[a]?))
+        Some(SummaryLine::share(
+            "aspect",
+            ["x1", "x2", "x3"][a],
+            Some(aspect[a] / least),
+            found[a]?,
+        ))
     }));
-    lines.push(Line::new(
+    lines.push(SummaryLine::new(
         "size_spread",
         spread,
         root_mean_square(diameters.iter().map(|own| own - centre)),

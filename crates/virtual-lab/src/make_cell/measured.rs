@@ -11,7 +11,7 @@ use stress_fields::geometry::conventions::HexagonalX;
 use stress_fields::geometry::orientation_list::OrientationList;
 
 use super::Request;
-use super::stock::Stock;
+use super::library::PhaseLibrary;
 use crate::random::Random;
 use crate::{Caller, invalid};
 
@@ -56,13 +56,13 @@ impl Request {
     pub(super) fn measured(
         &self,
         path: &Path,
-        stock: &Stock,
+        library: &PhaseLibrary,
         caller: &Caller,
     ) -> Result<Vec<Measured>> {
-        let mut phases = vec![Measured::default(); stock.phases().len()];
+        let mut phases = vec![Measured::default(); library.phases().len()];
         let Some(list) = OrientationList::read(path, &self.conventions)? else {
             let (scan, is_indexed) =
-                self.read_scan(&crate::Input::File(path.into()), stock, caller)?;
+                self.read_scan(&crate::Input::File(path.into()), library, caller)?;
             let counts = |at: &usize| is_indexed.get(*at) != Some(&false);
             for grain in (0..scan.labels.len())
                 .filter(counts)
@@ -86,7 +86,7 @@ impl Request {
             );
             return Err(invalid("`texture`", problem));
         }
-        for (at, (phase, own)) in stock.phases().iter().zip(&mut phases).enumerate() {
+        for (at, (phase, own)) in library.phases().iter().zip(&mut phases).enumerate() {
             let (number, name) = (numbers[at.min(numbers.len() - 1)], excerpt(&phase.name));
             let is_hexagonal = phase.lattice.system() == System::Hexagonal;
             for entry in list.entries.iter().filter(|entry| entry.phase == number) {

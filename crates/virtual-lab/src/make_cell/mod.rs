@@ -1,11 +1,11 @@
 //! `make-cell`: a grid and its material.yaml, drawn at random or made of a scan.
 
-mod block;
 mod drawn;
+mod grain_map;
 pub(crate) mod laguerre;
+mod library;
 mod measured;
 mod shares;
-mod stock;
 mod summary;
 mod texture;
 
@@ -13,8 +13,8 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::Parser;
+use field_math::Diagnosis;
 use field_math::Grid;
-use field_math::Problem;
 use serde_json::json;
 use spectral_solver::Result;
 use stress_fields::cell::{Cell, IMPLAUSIBLE_SIDE, Materials};
@@ -24,12 +24,12 @@ use stress_fields::geometry::conventions::Conventions;
 use stress_fields::output::{PendingFile, refuse_input_as_output};
 use stress_fields::yaml::Yaml;
 
-use self::block::Block;
-use self::stock::Stock;
-use self::summary::Line;
+use self::grain_map::GrainMap;
+use self::library::PhaseLibrary;
+use self::summary::SummaryLine;
 use crate::{Caller, CommandFlags, Input, Report, Task, invalid, number, require_within};
 
-const SCAN_BYTES_PER_CELL: f64 = 200.0;
+const SCAN_BYTES_PER_VOXEL: f64 = 200.0;
 
 #[derive(Parser, Default)]
 #[command(
@@ -112,7 +112,7 @@ pub struct Request {
     pub flags: CommandFlags,
 }
 
-fn parse_range(text: &str) -> Result<(usize, Option<usize>), Problem> {
+fn parse_range(text: &str) -> Result<(usize, Option<usize>), Diagnosis> {
     let bound = |word: &str| {
         Some(word.trim()).filter(|word| !word.is_empty()).map(str::parse).transpose().ok()
     };
@@ -187,16 +187,16 @@ impl Request {
     fn read_scan(
         &self,
         scan: &Input<Geometry>,
-        stock: &Stock,
+        library: &PhaseLibrary,
         caller: &Caller,
-    ) -> Result<(Block, Vec<bool>)> {
+    ) -> Result<(GrainMap, Vec<bool>)> {
         let geometry =
-            scan.geometry(self.array.as_deref(), &self.conventions, SCAN_BYTES_PER_CELL)?;
+            scan.geometry(self.array.as_deref(), &self.conventions, SCAN_BYTES_PER_VOXEL)?;
         let is_indexed = geometry.texture.as_ref().map(|own| own.is_indexed.clone());
         let seed =
-            (geometry.texture.is_none() && stock.config.entries.is_empty()).then_some(self.seed);
+            (geometry.texture.is_none() && library.config.entries.is_empty()).then_some(self.seed);
         let Cell { grid, microstructure, notes, .. } =
-            Cell::with_lattices(geometry, &Materials::Config(stock.config.clone()), seed)?;
+            Cell::with_lattices(geometry, &Materials::Config(library.config.clone()), seed)?;
         notes.iter().for_each(caller.note);
         if microstructure.is_prestretched() {
             return Err(invalid(
@@ -204,17 +204,17 @@ impl Request {
                 "its entries have V_e, which a new cell cannot keep; without it the stresses would be others",
             ));
         }
-        Ok((Block::of(grid, &microstructure), is_indexed.unwrap_or_default()))
+        Ok((GrainMap::of(grid, &microstructure), is_indexed.unwrap_or_default()))
     }
 
     fn of_scan(
         &self,
         scan: &Input<Geometry>,
-        stock: &Stock,
+        library: &PhaseLibrary,
         caller: &Caller,
-    ) -> Result<(Block, Vec<Line>)> {
-        let (mut block, _) = self.read_scan(scan, stock, caller)?;
-        let shape = block.grid.shape();
+    ) -> Result<(GrainMap, Vec<SummaryLine>)> {
+        let (mut grain_map, _) = self.read_scan(scan, library, caller)?;
+        let shape = grain_map.grid.shape();
         let range = |a: usize| {
             self.crop.get(a).map_or(0..shape[a], |&(start, end)| start..end.unwrap_or(shape[a]))
         };
@@ -224,54 +224,63 @@ impl Request {
                 "`crop`",
                 format!(
                     "the scan has {} cells; give ranges within those, counted from 0",
-                    block.grid
+                    grain_map.grid
                 ),
             ));
         }
-        block = block.cropped(&ranges)?;
+        grain_map = grain_map.cropped(&ranges)?;
         if let Some(degrees) = self.segment {
-            block = block.segmented(degrees, stock.phases());
+            grain_map = grain_map.segmented(degrees, library.phases());
         }
-        let mut block = block.coarsened(self.coarsen.unwrap_or(1) as usize)?.tidied();
-        let shape = block.grid.shape();
-        block.grid =
-            block::checked_grid(shape, self.sides(self.extruded_shape(shape), block.sides())?)?;
-        if self.size.is_empty() && block.sides().iter().any(|&side| side > IMPLAUSIBLE_SIDE) {
+        let mut grain_map = grain_map.coarsened(self.coarsen.unwrap_or(1) as usize)?.tidied();
+        let shape = grain_map.grid.shape();
+        grain_map.grid = grain_map::checked_grid(
+            shape,
+            self.sides(self.extruded_shape(shape), grain_map.sides())?,
+        )?;
+        if self.size.is_empty() && grain_map.sides().iter().any(|&side| side > IMPLAUSIBLE_SIDE) {
             caller.warn(format!(
                 "the file gives no unit of length, so a cell is taken to be {:e} m wide; heat flows by that, and `size` gives the box in m",
-                block.sides()[0]
+                grain_map.sides()[0]
             ));
         }
-        let (volumes, mut lines) =
-            (block.volumes(), vec![Line::new("grains", None, block.grains.len() as f64)]);
-        for (at, phase) in stock.phases().iter().enumerate() {
+        let (volumes, mut lines) = (
+            grain_map.volumes(),
+            vec![SummaryLine::new("grains", None, grain_map.grains.len() as f64)],
+        );
+        for (at, phase) in library.phases().iter().enumerate() {
             let held: f64 = volumes
                 .iter()
-                .zip(&block.grains)
+                .zip(&grain_map.grains)
                 .filter(|(_, grain)| grain.phase == at)
                 .map(|(volume, _)| volume)
                 .sum();
             lines.extend((held > 0.0).then(|| {
-                Line::share("phases", &phase.name, None, held / block.grid.cells() as f64)
+                SummaryLine::share(
+                    "phases",
+                    &phase.name,
+                    None,
+                    held / grain_map.grid.cells() as f64,
+                )
             }));
         }
-        Ok((block, lines))
+        Ok((grain_map, lines))
     }
 
-    fn shaped(&self, mut block: Block, stock: &mut Stock) -> Result<Block> {
-        let flat = (0..3).rev().find(|&a| block.grid.shape()[a] == 1);
+    fn shaped(&self, mut grain_map: GrainMap, library: &mut PhaseLibrary) -> Result<GrainMap> {
+        let flat = (0..3).rev().find(|&a| grain_map.grid.shape()[a] == 1);
         if let Some(layers) = self.extrude {
             let axis = flat.ok_or_else(|| {
-                invalid("`extrude`", format!("the cell of {} is not flat; drop it", block.grid))
+                invalid("`extrude`", format!("the cell of {} is not flat; drop it", grain_map.grid))
             })?;
-            block = block.extruded(axis, layers as usize)?;
+            grain_map = grain_map.extruded(axis, layers as usize)?;
         }
         if self.free_surface {
             let axis = flat.unwrap_or(2);
-            let layers = (block.grid.shape()[axis] / 4).max(2);
-            block = block.opened(axis, layers, stock.find("air")?)?;
+            let layers = (grain_map.grid.shape()[axis] / 4).max(2);
+            grain_map = grain_map.opened(axis, layers, library.find("air")?)?;
         }
-        Ok(block)
+        Ok(grain_map)
     }
 }
 
@@ -282,8 +291,8 @@ impl Task for Request {
 
     fn run(&self, caller: &Caller) -> Result<Report> {
         self.check()?;
-        let (mut stock, paths) = (
-            Stock::read(&self.materials)?,
+        let (mut library, paths) = (
+            PhaseLibrary::read(&self.materials)?,
             ["grid.vti", "material.yaml"].map(|name| self.out.join(name)),
         );
         for path in &paths {
@@ -298,26 +307,26 @@ impl Task for Request {
                 return Err(stress_fields::Error::Exists { path: path.clone() }.into());
             }
         }
-        let (block, lines) = match &self.scan {
-            Some(scan) => self.of_scan(scan, &stock, caller)?,
+        let (grain_map, lines) = match &self.scan {
+            Some(scan) => self.of_scan(scan, &library, caller)?,
             None => {
-                stock.config.doubts().iter().for_each(|doubt| caller.warn(doubt));
-                if !stock.config.entries.is_empty() {
+                library.config.warnings().iter().for_each(|warning| caller.warn(warning));
+                if !library.config.entries.is_empty() {
                     caller.remark(
                         "the grains are drawn anew, so the entries under `material` go unused",
                     );
                 }
-                self.drawn(&mut stock, caller)?
+                self.drawn(&mut library, caller)?
             }
         };
-        let block = self.shaped(block, &mut stock)?;
+        let grain_map = self.shaped(grain_map, &mut library)?;
         let [grid_file, material_file] = paths.each_ref().map(|path| PendingFile::new(path, true));
         let grid_file = grid_file?;
-        stock.write(material_file?, &block)?.iter().for_each(|doubt| caller.warn(doubt));
-        damask::grid::write(grid_file, &block.grid, &block.labels)?;
+        library.write(material_file?, &grain_map)?.iter().for_each(|warning| caller.warn(warning));
+        damask::grid::write(grid_file, &grain_map.grid, &grain_map.labels)?;
 
         let (grid, [geometry, materials]): (Grid, _) =
-            (block.grid, paths.map(|path| path.display().to_string()));
+            (grain_map.grid, paths.map(|path| path.display().to_string()));
         let json = json!({"geometry": geometry, "materials": materials, "cells": grid.shape(), "size": grid.size()});
         Ok(summary::report(
             &lines,

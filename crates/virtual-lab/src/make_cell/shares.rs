@@ -1,13 +1,13 @@
 //! Shares of the volume: as a flag states them, and dealt out to grains.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 
 use crate::number;
 use crate::random::Random;
 
 /// From `NAME=SHARE,...`. Names without a share split what the others leave.
-pub fn parse(text: &str) -> Result<Vec<(String, f64)>, Problem> {
+pub fn parse(text: &str) -> Result<Vec<(String, f64)>, Diagnosis> {
     let mut stated: Vec<(&str, Option<f64>)> = Vec::new();
     for part in text.split(',') {
         let (name, share) =

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::Report;
 
-pub struct Line {
+pub struct SummaryLine {
     key: &'static str,
     /// Among several under one key.
     name: Option<String>,
@@ -12,7 +12,7 @@ pub struct Line {
     achieved: f64,
 }
 
-impl Line {
+impl SummaryLine {
     pub fn new(key: &'static str, asked: Option<f64>, achieved: f64) -> Self {
         Self { key, name: None, asked, achieved }
     }
@@ -22,11 +22,11 @@ impl Line {
     }
 }
 
-pub fn report(lines: &[Line], mut json: Value, closing: &str) -> Report {
+pub fn report(lines: &[SummaryLine], mut json: Value, closing: &str) -> Report {
     let mut text = format!("{:32}{:>10}{:>10}\n", "", "asked", "achieved");
     let shown =
         |value: f64| if value.fract() == 0.0 { value.to_string() } else { format!("{value:.3}") };
-    for Line { key, name, asked, achieved } in lines {
+    for SummaryLine { key, name, asked, achieved } in lines {
         let both = json!({"asked": asked, "achieved": achieved});
         match name {
             Some(name) => json[key][name] = both,

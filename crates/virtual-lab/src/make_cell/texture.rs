@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::phase::{Phase, System};
 use field_math::rotation::Orientation;
 use field_math::words::{Choice, excerpt};
@@ -51,7 +51,7 @@ fn unit(axis: usize) -> [f64; 3] {
 }
 
 impl Component {
-    pub fn parse(text: &str) -> Result<Self, Problem> {
+    pub fn parse(text: &str) -> Result<Self, Diagnosis> {
         let name = text.trim().to_lowercase().replace(['_', ' '], "-").replace("fiber", "fibre");
         let bare = name.trim_end_matches("-fibre");
         let by_angles = |angles: [f64; 3], is_named| Self::Single {
@@ -97,7 +97,7 @@ impl Component {
     }
 
     /// Refuses a name that has no meaning in this phase.
-    pub fn check(&self, name: &str, phase: &Phase) -> Result<(), Problem> {
+    pub fn check(&self, name: &str, phase: &Phase) -> Result<(), Diagnosis> {
         let needed = match *self {
             Self::Single { is_named: true, .. } => System::Cubic,
             Self::Fibre { system: Some(system), .. } => system,

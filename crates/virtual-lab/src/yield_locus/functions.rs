@@ -7,7 +7,7 @@
 //!
 //! X' and X'' are linear in the stress, by alpha 1 to 8 (Barlat et al., 2003). s is the yield stress along x1.
 
-use super::probes::Point;
+use super::probes::YieldPoint;
 use crate::least_squares::{Effort, minimise};
 use crate::root_mean_square;
 
@@ -16,13 +16,13 @@ const FLOW_WEIGHT: f64 = 0.5;
 const BOUNDS: [f64; 2] = [0.0, 6.0];
 
 #[derive(Clone, Copy)]
-pub enum Kind {
+pub enum YieldCriterion {
     Hill48,
     Yld2000 { exponent: f64 },
 }
 
-pub struct Function {
-    pub kind: Kind,
+pub struct YieldFunction {
+    pub kind: YieldCriterion,
     pub coefficients: Vec<f64>,
     /// In Pa.
     pub reference: f64,
@@ -30,10 +30,10 @@ pub struct Function {
 
 /// What a function is fitted to.
 pub struct Evidence<'a> {
-    pub tension: &'a [Point],
-    pub biaxial: &'a Point,
+    pub tension: &'a [YieldPoint],
+    pub biaxial: &'a YieldPoint,
     /// Of those only the stress counts.
-    pub others: Vec<&'a Point>,
+    pub others: Vec<&'a YieldPoint>,
 }
 
 fn uniaxial(angle: f64) -> [f64; 3] {
@@ -41,10 +41,10 @@ fn uniaxial(angle: f64) -> [f64; 3] {
     [cos * cos, sin * sin, sin * cos]
 }
 
-impl Function {
-    pub fn fit(kind: Kind, reference: f64, evidence: &Evidence) -> Self {
+impl YieldFunction {
+    pub fn fit(kind: YieldCriterion, reference: f64, evidence: &Evidence) -> Self {
         let isotropic =
-            if let Kind::Hill48 = kind { vec![0.5, 0.5, 0.5, 1.5] } else { vec![1.0; 8] };
+            if let YieldCriterion::Hill48 = kind { vec![0.5, 0.5, 0.5, 1.5] } else { vec![1.0; 8] };
         let at = |shares: &[f64]| Self {
             kind,
             reference,
@@ -83,7 +83,7 @@ impl Function {
 
     pub fn equivalent(&self, [x, y, shear]: [f64; 3]) -> f64 {
         let c = &self.coefficients;
-        let Kind::Yld2000 { exponent } = self.kind else {
+        let YieldCriterion::Yld2000 { exponent } = self.kind else {
             return (c[0] * y * y
                 + c[1] * x * x
                 + c[2] * (x - y).powi(2)
@@ -109,7 +109,7 @@ impl Function {
     }
 
     /// The relative error of its stress at a point.
-    pub fn miss(&self, point: &Point) -> f64 {
+    pub fn miss(&self, point: &YieldPoint) -> f64 {
         self.equivalent(point.grid_stress().map(|entry| entry / self.reference)) - 1.0
     }
 
@@ -161,13 +161,17 @@ mod tests {
     #[test]
     fn both_have_their_closed_forms() {
         let (f, g, h, n) = (0.3, 0.45, 0.55, 1.1);
-        let hill = Function { kind: Kind::Hill48, coefficients: vec![f, g, h, n], reference: 1.0 };
+        let hill = YieldFunction {
+            kind: YieldCriterion::Hill48,
+            coefficients: vec![f, g, h, n],
+            reference: 1.0,
+        };
         for (angle, r) in [(0.0, h / g), (45.0, n / (f + g) - 0.5), (90.0, h / f)] {
             assert!((hill.r(angle) - r).abs() < 1e-6);
         }
         // With all alphas 1 it is Hosford's function of the principal stresses.
-        let hosford = Function {
-            kind: Kind::Yld2000 { exponent: 8.0 },
+        let hosford = YieldFunction {
+            kind: YieldCriterion::Yld2000 { exponent: 8.0 },
             coefficients: vec![1.0; 8],
             reference: 1.0,
         };

@@ -1,9 +1,9 @@
 //! `yield-locus`: where a sheet yields, and the yield functions that describe that.
 
-mod doubts;
 mod functions;
 mod probes;
 mod report;
+mod warnings;
 
 use std::path::PathBuf;
 use std::sync::Mutex;
@@ -14,7 +14,7 @@ use field_math::phase::Lattice;
 use field_plots::overview::PlotOutput;
 use rayon::prelude::*;
 use spectral_solver::job::sinks::plot_failure;
-use spectral_solver::plastic::doubts;
+use spectral_solver::plastic::check_laws;
 use spectral_solver::{Result, Solver};
 use stress_fields::cell::{Cell, Materials};
 use stress_fields::cell_options::{CellOptions, cell_for};
@@ -22,7 +22,7 @@ use stress_fields::geometry::Geometry;
 use stress_fields::output::{PendingFile, refuse_input_as_output};
 use stress_fields::yaml::Yaml;
 
-use self::functions::{Function, Kind};
+use self::functions::{YieldCriterion, YieldFunction};
 use self::probes::{AROUND, Probe, Prober};
 use self::report::Locus;
 use crate::specimen::{Specimen, plane_load};
@@ -118,7 +118,7 @@ impl Request {
             given => Materials::Config(given.materials()?.0),
         };
         let mut geometry =
-            self.geometry.geometry(array.as_deref(), conventions, Solver::BYTES_PER_CELL)?;
+            self.geometry.geometry(array.as_deref(), conventions, Solver::BYTES_PER_VOXEL)?;
         geometry.apply(conventions, size.as_deref())?;
         let Cell { grid, microstructure: cell, notes, .. } =
             cell_for(Some(&any_load), geometry, materials, *elastic_only, *seed)?;
@@ -129,7 +129,7 @@ impl Request {
                 "no phase has a `plastic` entry, so nothing yields; give one that has, such as aluminium",
             ));
         }
-        doubts(cell.present_phases())?.iter().for_each(|doubt| caller.warn(doubt));
+        check_laws(cell.present_phases())?.iter().for_each(|warning| caller.warn(warning));
         Ok(Specimen {
             grid,
             cell,
@@ -218,9 +218,9 @@ impl Task for Request {
             .iter()
             .find(|point| point.angle == 0.0)
             .map_or(1.0, |point| point.stress[0]);
-        let functions = [Kind::Hill48, Kind::Yld2000 { exponent }]
-            .map(|kind| Function::fit(kind, reference, &locus.evidence()));
-        doubts::doubts(&locus, &functions).iter().for_each(|doubt| caller.warn(doubt));
+        let functions = [YieldCriterion::Hill48, YieldCriterion::Yld2000 { exponent }]
+            .map(|kind| YieldFunction::fit(kind, reference, &locus.evidence()));
+        warnings::warnings(&locus, &functions).iter().for_each(|warning| caller.warn(warning));
         let report = locus.report(&functions);
         if let Some(out) = out {
             out.write(|out| writeln!(out, "{:#}", report.json))?;

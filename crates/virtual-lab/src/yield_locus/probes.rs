@@ -40,7 +40,7 @@ impl Probe {
 
 /// The state at yield, in the load's frame.
 #[derive(Clone, Copy)]
-pub struct Point {
+pub struct YieldPoint {
     pub angle: f64,
     /// Cauchy's, as 11, 22 and 12.
     pub stress: [f64; 3],
@@ -50,7 +50,7 @@ pub struct Point {
     time: f64,
 }
 
-impl Point {
+impl YieldPoint {
     fn of(record: &Record, angle: f64) -> Self {
         let [Means { f, p }, Means { f: plastic, .. }] =
             [record.means, Means { f: record.plastic.strain_tensor(), p: Matrix::default() }]
@@ -108,7 +108,7 @@ impl<'a> Prober<'a> {
             Probe::Uniaxial { angle: 0.0, sense: 1.0 },
             Self { specimen, cancel, rate, duration: 0.0, work: 0.0 },
         );
-        let is_there = |point: &Point| point.plastic_strain[0] / offset;
+        let is_there = |point: &YieldPoint| point.plastic_strain[0] / offset;
         // Growing increments find how long it takes, and then even ones find the point.
         let rough = prober.reach(
             along,
@@ -138,8 +138,8 @@ impl<'a> Prober<'a> {
         &self,
         probe: Probe,
         times: (f64, usize, f64),
-        share: impl Fn(&Point) -> f64,
-    ) -> Result<Point> {
+        share: impl Fn(&YieldPoint) -> f64,
+    ) -> Result<YieldPoint> {
         let (rates, angle) = match probe {
             Probe::Uniaxial { angle, sense } => ([Some(sense), None, None], angle),
             Probe::Shear => ([None, None, Some(3_f64.sqrt())], 0.0),
@@ -152,12 +152,13 @@ impl<'a> Prober<'a> {
         let load = plane_load(rates.map(|own| own.map(|own| own * self.rate)), angle, times);
         let course = self
             .specimen
-            .course(&load, self.cancel, |record| share(&Point::of(record, angle)) >= 1.0)?
+            .course(&load, self.cancel, |record| share(&YieldPoint::of(record, angle)) >= 1.0)?
             .records;
-        let at =
-            |back: usize| course.len().checked_sub(back).map(|at| Point::of(&course[at], angle));
+        let at = |back: usize| {
+            course.len().checked_sub(back).map(|at| YieldPoint::of(&course[at], angle))
+        };
         let after = at(1).filter(|last| share(last) >= 1.0).ok_or_else(|| invalid("`materials`", "the cell does not yield under one of the loads; check its resistances, or lower `offset`"))?;
-        let before = at(2).unwrap_or(Point {
+        let before = at(2).unwrap_or(YieldPoint {
             angle,
             stress: [0.0; 3],
             plastic_strain: [0.0; 3],
@@ -166,7 +167,7 @@ impl<'a> Prober<'a> {
         });
         let part = (1.0 - share(&before)) / (share(&after) - share(&before));
         let mix = |a: f64, b: f64| a + part * (b - a);
-        Ok(Point {
+        Ok(YieldPoint {
             angle,
             stress: [0, 1, 2].map(|n| mix(before.stress[n], after.stress[n])),
             plastic_strain: [0, 1, 2]
@@ -176,13 +177,13 @@ impl<'a> Prober<'a> {
         })
     }
 
-    pub fn point(&self, probe: Probe) -> Result<Point> {
+    pub fn point(&self, probe: Probe) -> Result<YieldPoint> {
         self.reach(probe, self.times(), |point| point.work / self.work)
     }
 
     /// That of equal stresses, by false position between the points `around` the locus that enclose it.
-    pub fn biaxial(&self, around: &[Point]) -> Result<Point> {
-        let miss = |point: &Point| {
+    pub fn biaxial(&self, around: &[YieldPoint]) -> Result<YieldPoint> {
+        let miss = |point: &YieldPoint| {
             (point.stress[1] - point.stress[0]) / (point.stress[0] + point.stress[1]).abs()
         };
         let angle =

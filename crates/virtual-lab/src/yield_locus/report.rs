@@ -5,8 +5,8 @@ use field_plots::Figure;
 use field_plots::curves::{Axis, Chart, Series, draw_charts};
 use serde_json::{Value, json};
 
-use super::functions::{Evidence, Function, Kind};
-use super::probes::{GREATEST_R, Point};
+use super::functions::{Evidence, YieldCriterion, YieldFunction};
+use super::probes::{GREATEST_R, YieldPoint};
 use crate::Report;
 
 const FORMAT_VERSION: u32 = 1;
@@ -16,14 +16,14 @@ pub struct Locus {
     pub rate: f64,
     pub work: f64,
     /// Those that were asked for come first.
-    pub tension: Vec<Point>,
+    pub tension: Vec<YieldPoint>,
     pub asked: usize,
-    pub compression: Vec<Point>,
-    pub biaxial: Point,
-    pub shear: Point,
+    pub compression: Vec<YieldPoint>,
+    pub biaxial: YieldPoint,
+    pub shear: YieldPoint,
     /// Tension at 135 degrees, which in an orthotropic sheet is as at 45.
-    pub mirrored: Point,
-    pub around: Vec<Point>,
+    pub mirrored: YieldPoint,
+    pub around: Vec<YieldPoint>,
 }
 
 fn shown(r: Option<f64>) -> String {
@@ -41,14 +41,15 @@ impl Locus {
 
     /// By how much the stronger of two opposite loads exceeds the weaker at most, and the stress of the stronger.
     pub fn asymmetry(&self) -> (f64, [f64; 3]) {
-        let opposite = |point: &Point| self.tension.iter().find(|own| own.angle == point.angle);
+        let opposite =
+            |point: &YieldPoint| self.tension.iter().find(|own| own.angle == point.angle);
         let (first, second) = self.around.split_at(self.around.len() / 2);
         let pairs = first
             .iter()
             .zip(second)
             .chain(self.compression.iter().filter_map(|point| Some((point, opposite(point)?))));
         // The work of a stress is its part along the flow, which an uneven locus does not blur.
-        let along = |point: &Point| {
+        let along = |point: &YieldPoint| {
             let [a, b, c] = point.plastic_strain;
             (point.stress[0] * a + point.stress[1] * b) / a.hypot(b).hypot(c)
         };
@@ -58,8 +59,8 @@ impl Locus {
         ratios.fold((0.0, [0.0; 3]), |most, next| if next.0 > most.0 { next } else { most })
     }
 
-    pub fn report(&self, [hill, yld]: &[Function; 2]) -> Report {
-        let uniaxial = |points: &[Point]| -> Vec<Value> {
+    pub fn report(&self, [hill, yld]: &[YieldFunction; 2]) -> Report {
+        let uniaxial = |points: &[YieldPoint]| -> Vec<Value> {
             points.iter().map(|point| json!({"angle": point.angle, "yield_stress": point.stress[0].abs(), "r": point.r()})).collect()
         };
         let (of_biaxial, biaxial) =
@@ -76,7 +77,7 @@ impl Locus {
         text +=
             &format!("{:>8}{:>16}{:>12}\n", "biaxial", format_stress(biaxial), shown(of_biaxial));
         text += &format!("{:>8}{:>16}", "shear", format_stress(self.shear.stress[2]));
-        let mut fitted = |name: &str, function: &Function, mut coefficients: Value| {
+        let mut fitted = |name: &str, function: &YieldFunction, mut coefficients: Value| {
             let (stress, r) = function.misfits(&self.evidence());
             let listed: Vec<String> =
                 function.coefficients.iter().map(|own| format!("{own:.4}")).collect();
@@ -92,7 +93,7 @@ impl Locus {
         };
         let (c, exponent) = (
             &hill.coefficients,
-            if let Kind::Yld2000 { exponent } = yld.kind { exponent } else { 2.0 },
+            if let YieldCriterion::Yld2000 { exponent } = yld.kind { exponent } else { 2.0 },
         );
         let json = json!({
             "format_version": FORMAT_VERSION, "offset": self.offset, "rate": self.rate, "plastic_work": self.work,
@@ -115,7 +116,7 @@ impl Locus {
         let mut points: Vec<[f64; 2]> = on_axes
             .chain(&self.around)
             .chain([&self.biaxial])
-            .map(Point::grid_stress)
+            .map(YieldPoint::grid_stress)
             .map(|[x, y, _]| [x, y])
             .collect();
         points.sort_by(|a, b| a[1].atan2(a[0]).total_cmp(&b[1].atan2(b[0])));
@@ -123,11 +124,11 @@ impl Locus {
         points
     }
 
-    pub fn plot(&self, functions: &[Function; 2]) -> field_plots::Result<Figure> {
+    pub fn plot(&self, functions: &[YieldFunction; 2]) -> field_plots::Result<Figure> {
         let chart = |[x, y]: [&str; 2],
                      cell: Vec<(f64, f64)>,
-                     curve: &dyn Fn(&Function, f64) -> (f64, f64)| {
-            let line = |(name, function): (&str, &Function)| {
+                     curve: &dyn Fn(&YieldFunction, f64) -> (f64, f64)| {
+            let line = |(name, function): (&str, &YieldFunction)| {
                 Series::line(
                     name.into(),
                     (0..=180).map(|n| curve(function, f64::from(n) / 180.0)).collect(),
@@ -138,7 +139,7 @@ impl Locus {
                 .chain(["Hill48", "Yld2000-2d"].into_iter().zip(functions).map(line));
             Chart { x: Axis::linear(x), y: Axis::linear(y), series: series.collect() }
         };
-        let by_angle = |value: &dyn Fn(&Point) -> f64| {
+        let by_angle = |value: &dyn Fn(&YieldPoint) -> f64| {
             self.tension.iter().map(|point| (point.angle, value(point))).collect()
         };
         let (angle, widest) = (

@@ -88,9 +88,9 @@ impl<T: Real> Stiffness<T> for Voigt<T> {
     }
 }
 
-pub struct Anisotropic;
+pub struct AnisotropicElasticity;
 
-impl ElasticLaw for Anisotropic {
+impl ElasticLaw for AnisotropicElasticity {
     const CONSTANTS: usize = ENTRIES + 1;
     const KEEPS_PLANE: bool = false;
     type Stiffness<S: Simd> = Voigt<Lanes<S>>;
@@ -98,11 +98,11 @@ impl ElasticLaw for Anisotropic {
     fn tabulate<Place>(
         cell: &Microstructure,
         axes: [usize; 3],
-        cells: impl Iterator<Item = (usize, Place)>,
+        voxels: impl Iterator<Item = (usize, Place)>,
         mut store: impl FnMut(Place, &[f64]),
     ) -> Result<ModulusRange> {
         let invalid = |problem| Error::invalid("material", problem);
-        let Materials { distinct, of_cell } = cell.materials().map_err(invalid)?;
+        let Materials { distinct, of_voxel } = cell.materials().map_err(invalid)?;
         if cell.is_prestretched()
             || distinct.iter().any(|phase| phase.plastic.is_some() || phase.thermal.is_some())
         {
@@ -116,8 +116,8 @@ impl ElasticLaw for Anisotropic {
         let least_shears: Vec<f64> =
             moduli.iter().map(|moduli| moduli.least_eigenvalue() / 2.0).collect();
         let orientations = cell.field(&ORIENTATION.name).unwrap_or_default();
-        cells.for_each(|(offset, place)| {
-            let material = of_cell[offset] as usize;
+        voxels.for_each(|(offset, place)| {
+            let material = of_voxel[offset] as usize;
             let lattice = Orientation::at(orientations, offset)
                 .matrix()
                 .map(|axis| axes.map(|along| axis[along]));

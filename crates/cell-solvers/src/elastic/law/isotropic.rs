@@ -62,9 +62,9 @@ impl<T: Real> Stiffness<T> for Lame<T> {
     }
 }
 
-pub struct Isotropic;
+pub struct IsotropicElasticity;
 
-impl ElasticLaw for Isotropic {
+impl ElasticLaw for IsotropicElasticity {
     const CONSTANTS: usize = 2;
     const KEEPS_PLANE: bool = true;
     type Stiffness<S: Simd> = Lame<Lanes<S>>;
@@ -72,13 +72,13 @@ impl ElasticLaw for Isotropic {
     fn tabulate<Place>(
         cell: &Microstructure,
         _axes: [usize; 3],
-        cells: impl Iterator<Item = (usize, Place)>,
+        voxels: impl Iterator<Item = (usize, Place)>,
         mut store: impl FnMut(Place, &[f64]),
     ) -> Result<ModulusRange> {
         let (mut range, mut outcome) = (ModulusRange::EMPTY, Ok(()));
         // Neighbours mostly share their grain, and then its checks and divisions too.
         let (mut previous, mut constants) = ([f64::NAN; 2], [0.0; 2]);
-        cells.for_each(|(offset, place)| {
+        voxels.for_each(|(offset, place)| {
             let [young, poisson] = [cell.young[offset], cell.poisson[offset]];
             if [young, poisson] != previous {
                 if outcome.is_ok() {

@@ -37,11 +37,11 @@ macro_rules! with_law {
     ($symmetry:expr, $law:ident => $body:expr) => {
         match $symmetry {
             $crate::elastic::law::Symmetry::Isotropic => {
-                type $law = $crate::elastic::law::isotropic::Isotropic;
+                type $law = $crate::elastic::law::isotropic::IsotropicElasticity;
                 $body
             }
             $crate::elastic::law::Symmetry::Anisotropic => {
-                type $law = $crate::elastic::law::anisotropic::Anisotropic;
+                type $law = $crate::elastic::law::anisotropic::AnisotropicElasticity;
                 $body
             }
         }
@@ -57,11 +57,11 @@ pub trait ElasticLaw {
     const KEEPS_PLANE: bool;
     type Stiffness<S: Simd>: Stiffness<Lanes<S>>;
 
-    /// Gives `store` the constants of each of the `cells`, for components along these `axes` of the grid.
+    /// Gives `store` the constants of each of the `voxels`, for components along these `axes` of the grid.
     fn tabulate<Place>(
         cell: &Microstructure,
         axes: [usize; 3],
-        cells: impl Iterator<Item = (usize, Place)>,
+        voxels: impl Iterator<Item = (usize, Place)>,
         store: impl FnMut(Place, &[f64]),
     ) -> Result<ModulusRange>;
 

@@ -48,7 +48,7 @@ fn lanes(value: impl Fn(usize) -> f64) -> Block {
 }
 
 impl Conduction {
-    pub const BYTES_PER_CELL: f64 = 270.0;
+    pub const BYTES_PER_VOXEL: f64 = 270.0;
 
     pub fn new(grid: &Grid, portion: Portion, derivative: Derivative, workers: usize) -> Self {
         let (scalar, vector) =
@@ -75,12 +75,12 @@ impl Conduction {
     /// `-dt div(K grad field)`
     fn outflow(
         &mut self,
-        cells: &[Conductor],
+        voxels: &[Conductor],
         field: impl Fn(usize) -> f64 + Sync,
         outflow: &mut [f64],
     ) {
         let Self { scalar, vector, symbols, of_scalar, of_vector, gradient, .. } = self;
-        scalar.forward(|cell| [field(cell)], of_scalar);
+        scalar.forward(|voxel| [field(voxel)], of_scalar);
         let slopes = |group: usize| {
             let [[a, b]] = &of_scalar[group];
             symbols[group].map(|[x, y]| {
@@ -88,7 +88,7 @@ impl Conduction {
             })
         };
         vector.inverse(slopes, gradient);
-        vector.forward(|cell| applied(&cells[cell].conductance, gradient[cell]), of_vector);
+        vector.forward(|voxel| applied(&voxels[voxel].conductance, gradient[voxel]), of_vector);
         let divergence = |group: usize| {
             let parts = symbols[group].iter().zip(&of_vector[group]);
             [parts.fold(Coefficients::default(), |[real, imaginary], ([x, y], [a, b])| {
@@ -104,7 +104,7 @@ impl Conduction {
     /// The warming that this `heat` would make in a uniform `medium`.
     fn precondition(&mut self, medium: &Conductor, heat: &[f64], warming: &mut [f64]) {
         let Self { scalar, symbols, of_scalar, .. } = self;
-        scalar.forward(|cell| [heat[cell]], of_scalar);
+        scalar.forward(|voxel| [heat[voxel]], of_scalar);
         let solved = |group: usize| {
             let form = |part: usize, n: usize| {
                 let k = [0, 1, 2].map(|axis| symbols[group][axis][part][n]);
@@ -117,25 +117,26 @@ impl Conduction {
     }
 
     /// Improves `u` until it is right to this `share` of its size. False if it does not get there.
-    pub fn solve(&mut self, cells: &[Conductor], old: &[f64], u: &mut [f64], share: f64) -> bool {
+    pub fn solve(&mut self, voxels: &[Conductor], old: &[f64], u: &mut [f64], share: f64) -> bool {
         let portion = self.portion;
         let medium = Conductor {
-            capacity: portion.mean(|cell| cells[cell].capacity),
-            conductance: portion.means(|cell| cells[cell].conductance),
+            capacity: portion.mean(|voxel| voxels[voxel].capacity),
+            conductance: portion.means(|voxel| voxels[voxel].conductance),
             heat: 0.0,
         };
-        let mean_product = |a: &[f64], b: &[f64]| portion.mean(|cell| a[cell] * b[cell]);
+        let mean_product = |a: &[f64], b: &[f64]| portion.mean(|voxel| a[voxel] * b[voxel]);
         // The preconditioner understates the error in a poor conductor by as much as that conducts less.
         let trace =
-            |cell: &Conductor| cell.conductance[..3].iter().sum::<f64>() + f64::MIN_POSITIVE;
-        let contrast = (-portion.greatest(cells.iter().map(|cell| -trace(cell))) / trace(&medium))
-            .clamp(1e-6, 1.0);
+            |voxel: &Conductor| voxel.conductance[..3].iter().sum::<f64>() + f64::MIN_POSITIVE;
+        let contrast = (-portion.greatest(voxels.iter().map(|voxel| -trace(voxel)))
+            / trace(&medium))
+        .clamp(1e-6, 1.0);
         let [mut residual, mut step, mut direction, mut image] =
-            [(); 4].map(|()| vec![0.0; cells.len()]);
+            [(); 4].map(|()| vec![0.0; voxels.len()]);
         let hottest = portion.greatest_size(old);
-        self.outflow(cells, |cell| old[cell] - hottest + u[cell], &mut image);
-        for (at, cell) in cells.iter().enumerate() {
-            residual[at] = cell.heat - cell.capacity * u[at] - image[at];
+        self.outflow(voxels, |voxel| old[voxel] - hottest + u[voxel], &mut image);
+        for (at, voxel) in voxels.iter().enumerate() {
+            residual[at] = voxel.heat - voxel.capacity * u[at] - image[at];
         }
         let (mut last, rounding) = (f64::INFINITY, 1e-15 * hottest);
         for _ in 0..MOST_ITERATIONS {
@@ -146,7 +147,7 @@ impl Conduction {
                 || !product.is_finite()
             {
                 // What is left of the heat goes to all cells alike, so none is lost.
-                let rest = portion.mean(|cell| residual[cell]) / medium.capacity;
+                let rest = portion.mean(|voxel| residual[voxel]) / medium.capacity;
                 u.iter_mut().for_each(|u| *u += rest);
                 return product.is_finite();
             }
@@ -154,12 +155,12 @@ impl Conduction {
                 .iter_mut()
                 .zip(&step)
                 .for_each(|(along, step)| *along = step + product / last * *along);
-            self.outflow(cells, |cell| direction[cell], &mut image);
-            for (at, cell) in cells.iter().enumerate() {
-                image[at] += cell.capacity * direction[at];
+            self.outflow(voxels, |voxel| direction[voxel], &mut image);
+            for (at, voxel) in voxels.iter().enumerate() {
+                image[at] += voxel.capacity * direction[at];
             }
             let length = product / mean_product(&direction, &image);
-            for at in 0..cells.len() {
+            for at in 0..voxels.len() {
                 (u[at], residual[at]) =
                     (u[at] + length * direction[at], residual[at] - length * image[at]);
             }

@@ -34,7 +34,7 @@ pub struct Heat {
     conduction: Conduction,
     materials: Vec<Thermal>,
     /// For each cell its material, and the unique axis of its undeformed lattice.
-    cells: Vec<(u32, [f64; 3])>,
+    lattices: Vec<(u32, [f64; 3])>,
     conductors: Vec<Conductor>,
     /// `F A^-1 - I`
     gradients: Vec<Matrix>,
@@ -49,7 +49,7 @@ pub struct Heat {
 }
 
 impl Heat {
-    pub const BYTES_PER_CELL: f64 = 210.0 + Conduction::BYTES_PER_CELL;
+    pub const BYTES_PER_VOXEL: f64 = 210.0 + Conduction::BYTES_PER_VOXEL;
 
     pub fn new(
         grid: &Grid,
@@ -70,8 +70,8 @@ impl Heat {
             portion,
             conduction: Conduction::new(grid, portion, derivative, workers),
             materials: materials.collect::<Result<_>>()?,
-            cells: (0..count)
-                .map(|at| (found.of_cell[at], cell.orientation(at).matrix()[2]))
+            lattices: (0..count)
+                .map(|at| (found.of_voxel[at], cell.orientation(at).matrix()[2]))
                 .collect(),
             conductors: vec![Conductor::default(); count],
             gradients: vec![Matrix::default(); count],
@@ -90,7 +90,7 @@ impl Heat {
             self.materials.iter().map(|own| own.external_heat_at(step.time)).collect();
         let mut senseless = None;
         for (at, (conductor, &(material, axis))) in
-            self.conductors.iter_mut().zip(&self.cells).enumerate()
+            self.conductors.iter_mut().zip(&self.lattices).enumerate()
         {
             let (own, temperature) = (&self.materials[material as usize], self.present[at]);
             let [across, along] =
@@ -129,7 +129,7 @@ impl Heat {
             ) {
                 return Err(Failure::Unsettled);
             }
-            let [old, warming] = portion.means(|cell| [self.old[cell], self.conducted[cell]]);
+            let [old, warming] = portion.means(|voxel| [self.old[voxel], self.conducted[voxel]]);
             let lacking = step.thermostat.map_or(0.0, |own| own.value * step.duration - warming);
             let scales = step.thermostat.is_some_and(|own| own.scales);
             let moved = |(before, more): (&f64, &f64)| {
@@ -162,7 +162,7 @@ impl Heat {
     ) -> Result<bool, Failure> {
         voxels.read(
             Output::PresentGradient,
-            Order::ByCell,
+            Order::ByVoxel,
             self.gradients.as_flattened_mut().as_flattened_mut(),
         );
         self.passes += 1;
@@ -179,7 +179,7 @@ impl Heat {
 impl CoupledField for Heat {
     /// The flow is taken to be that of the last step.
     fn begin(&mut self, voxels: &mut VoxelGrid, stage: Stage) -> Result<(), Failure> {
-        voxels.read(Output::Temperature, Order::ByCell, &mut self.old);
+        voxels.read(Output::Temperature, Order::ByVoxel, &mut self.old);
         self.present.clone_from(&self.old);
         self.power.clone_from(&self.last_power);
         self.conducted.fill(0.0);
@@ -189,7 +189,7 @@ impl CoupledField for Heat {
 
     fn update(&mut self, voxels: &mut VoxelGrid, stage: Stage) -> Result<bool, Failure> {
         if self.materials.iter().any(|own| own.dissipation != 0.0) {
-            voxels.read(Output::Dissipation, Order::ByCell, &mut self.power);
+            voxels.read(Output::Dissipation, Order::ByVoxel, &mut self.power);
         }
         self.exchange(voxels, stage)
     }

@@ -16,7 +16,7 @@ const GENERAL_VARIABLE: &str = "EQUILIBRIUM_FNO_GENERAL_UPDATE";
 
 /// What a job asks of its materials.
 #[derive(Clone, Copy, Default)]
-pub struct Demands {
+pub struct MaterialOptions {
     /// Whether all of a law's state is kept, or only what bears on the stress.
     pub whole_state: bool,
     /// Whether Fi starts from something other than I.
@@ -64,14 +64,15 @@ pub struct Material {
 }
 
 /// Checks the plastic laws of these phases, and returns warnings about their constants.
-pub fn doubts<'a>(phases: impl Iterator<Item = &'a Phase>) -> Result<Vec<String>> {
+pub fn check_laws<'a>(phases: impl Iterator<Item = &'a Phase>) -> Result<Vec<String>> {
     let plastic = phases.filter(|phase| phase.plastic.is_some());
-    let doubts = plastic.map(|phase| Ok(Material::new(phase, Demands::default())?.warnings));
-    Ok(doubts.collect::<Result<Vec<_>>>()?.iter().flatten().map(Fault::to_string).collect())
+    let warnings =
+        plastic.map(|phase| Ok(Material::new(phase, MaterialOptions::default())?.warnings));
+    Ok(warnings.collect::<Result<Vec<_>>>()?.iter().flatten().map(Fault::to_string).collect())
 }
 
 impl Material {
-    pub fn new(phase: &Phase, demands: Demands) -> Result<Self> {
+    pub fn new(phase: &Phase, material_options: MaterialOptions) -> Result<Self> {
         let (phase, invalid) = (respelled(phase), |problem| Error::invalid("materials", problem));
         let (moduli, declared) = (phase.moduli().map_err(invalid)?, declaration_of(&phase)?);
         phase.refuse_old_keys().map_err(invalid)?;
@@ -80,13 +81,13 @@ impl Material {
         let (law, first) = (AnyLaw::new(&constants)?, constants.first_state()?);
         let has_threshold = network_of(&law).is_some();
 
-        let is_plain = !demands.prestretch
+        let is_plain = !material_options.prestretch
             && phase.thermal.is_none()
             && std::env::var_os(GENERAL_VARIABLE).is_none();
         let (update, blocks): (_, Vec<usize>) = match Rule::of(&law, &first).filter(|_| is_plain) {
             Some(rule) => {
                 let systems = rule.kinetics().len();
-                let keeps_slip = demands.whole_state && first.len() > systems;
+                let keeps_slip = material_options.whole_state && first.len() > systems;
                 let slips = (2 * systems..3 * systems).filter(|_| keeps_slip);
                 (
                     Update::Tuned { rule, keeps_slip },
@@ -94,7 +95,7 @@ impl Material {
                 )
             }
             None => {
-                let general = General::new(law, &entries, &moduli, demands.prestretch);
+                let general = General::new(law, &entries, &moduli, material_options.prestretch);
                 (Update::General(general.into()), (0..2 * first.len()).step_by(2).collect())
             }
         };
@@ -121,7 +122,7 @@ impl Material {
             shear: (softest * stiffest).sqrt(),
             bulk: moduli.bulk(),
             is_void: false,
-            is_counted: demands.surroundings == 0.0 || !is_flowing_air(&phase),
+            is_counted: material_options.surroundings == 0.0 || !is_flowing_air(&phase),
             has_threshold,
             update,
             duration: 0.0,

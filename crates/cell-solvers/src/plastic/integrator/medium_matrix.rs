@@ -5,12 +5,12 @@ use lane_math::Real;
 use lane_math::algebra::{Tensor, times, transposed, unrolled};
 
 use super::material::Material;
-use crate::plastic::medium::Isotropic;
+use crate::plastic::medium::IsotropicTensor;
 
 /// The lower triangle of `X_a : c0^-1 X_b`, where `X_a = Fe (dS / dS_a) N^T`, plus the compliance of a `lattice`.
 #[inline(always)]
 pub fn medium_matrix<T: Real>(
-    compliance: &Isotropic,
+    compliance: &IsotropicTensor,
     elastic: &Tensor<T>,
     n: &Tensor<T>,
     lattice: Option<&Material>,

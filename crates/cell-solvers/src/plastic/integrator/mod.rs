@@ -15,10 +15,10 @@ use lane_math::Lanes;
 use lane_math::algebra::Tensor;
 use pulp::Simd;
 
-use self::view::Cells;
-use super::medium::Isotropic;
+use self::view::Voxels;
+use super::medium::IsotropicTensor;
 
-pub struct Point<T> {
+pub struct VoxelUnknowns<T> {
     /// `A Fp_old^-1`
     pub frame: Tensor<T>,
     pub polarisation: Tensor<T>,
@@ -27,18 +27,18 @@ pub struct Point<T> {
     pub second_piola: [T; 6],
 }
 
-pub struct Answer<T> {
+pub struct Response<T> {
     /// `T`
     pub stress: Tensor<T>,
     /// The square of the last change of `S`.
     pub change_square: T,
     pub slip: T,
     /// The trace of the flow's compliance.
-    pub yielding: T,
+    pub flow_compliance: T,
 }
 
 /// The plastic flow of the present increment.
-pub struct Flow<T> {
+pub struct PlasticStep<T> {
     /// `dt Lp`
     pub step: Tensor<T>,
     /// Summed over all systems.
@@ -49,32 +49,32 @@ pub struct Flow<T> {
 
 pub trait Integrator<S: Simd> {
     /// Starts an increment from the state of the last. The first guess of S is in place.
-    fn begin(&mut self, cells: &mut Cells<S>);
+    fn begin(&mut self, voxels: &mut Voxels<S>);
 
     /// Lowers that guess where it would make far too much flow, as it does once the time step leaps.
-    fn ease(&mut self, _: &mut Cells<S>) {}
+    fn limit_first_guess(&mut self, _: &mut Voxels<S>) {}
 
     /// Moves `point` onto the law.
     fn update(
         &mut self,
-        cells: &mut Cells<S>,
-        compliance: &Isotropic,
-        point: &mut Point<Lanes<S>>,
-    ) -> Answer<Lanes<S>>;
+        voxels: &mut Voxels<S>,
+        compliance: &IsotropicTensor,
+        point: &mut VoxelUnknowns<Lanes<S>>,
+    ) -> Response<Lanes<S>>;
 
     /// `None` in an elastic cell.
-    fn flow(&mut self, cells: &Cells<S>) -> Option<Flow<Lanes<S>>>;
+    fn flow(&mut self, voxels: &Voxels<S>) -> Option<PlasticStep<Lanes<S>>>;
 
     /// Makes the present state that of the last increment. It follows [`flow`](Self::flow).
-    fn commit(&mut self, cells: &mut Cells<S>);
+    fn commit(&mut self, voxels: &mut Voxels<S>);
 
     /// `Fi^-1` after the last increment, and `dt Li`; `None` where Fi is I.
-    fn intermediate(&self, _: &Cells<S>) -> Option<[Tensor<Lanes<S>>; 2]> {
+    fn intermediate(&self, _: &Voxels<S>) -> Option<[Tensor<Lanes<S>>; 2]> {
         None
     }
 
     /// The values of the law's derived outputs.
-    fn derived(&mut self, _: &Cells<S>) -> &[Lanes<S>] {
+    fn derived(&mut self, _: &Voxels<S>) -> &[Lanes<S>] {
         &[]
     }
 }

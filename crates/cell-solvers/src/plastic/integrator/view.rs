@@ -8,7 +8,7 @@ use super::material::Material;
 use crate::plastic::storage::{Pack, Slot, Sums, history, working};
 
 /// As many cells of a pack as a vector holds.
-pub struct Cells<'a, 'b, S: Simd> {
+pub struct Voxels<'a, 'b, S: Simd> {
     pub simd: S,
     pub lane: usize,
     pub pack: &'a Pack,
@@ -29,7 +29,7 @@ pub fn store<S: Simd>(values: &[Lanes<S>], blocks: &mut [Block], lane: usize) {
     }
 }
 
-impl<S: Simd> Cells<'_, '_, S> {
+impl<S: Simd> Voxels<'_, '_, S> {
     #[inline(always)]
     pub fn zero(&self) -> Lanes<S> {
         Lanes::splat(self.simd, 0.0)

@@ -19,7 +19,7 @@ const RIDGE: f64 = 1.0001;
 
 /// What the cells do with their slots in one iteration.
 #[derive(Clone, Copy, Default)]
-pub struct Recall {
+pub struct Mixing {
     /// So many slots are in use.
     pub count: usize,
     pub weights: [f64; DEPTH],
@@ -31,7 +31,7 @@ pub struct Recall {
 pub struct Anderson {
     /// The products of the changes of the gap.
     products: [[f64; DEPTH]; DEPTH],
-    pub recall: Recall,
+    pub mixing: Mixing,
     next: usize,
     /// The moves that it has planned.
     age: usize,
@@ -41,21 +41,27 @@ pub struct Anderson {
 
 impl Anderson {
     /// The slots that are in use once the open one is.
-    pub fn closing(&self) -> Recall {
-        Recall {
-            count: self.recall.count.max(self.recall.open.map_or(0, |open| open + 1)),
-            ..self.recall
+    pub fn closing(&self) -> Mixing {
+        Mixing {
+            count: self.mixing.count.max(self.mixing.open.map_or(0, |open| open + 1)),
+            ..self.mixing
         }
     }
 
     /// Takes the gap's `energy`, and the products of each slot with the gap and with the newest change. Plans the next
     /// move.
-    pub fn plan(&mut self, is_wanted: bool, energy: f64, with_gap: &[f64], with_newest: &[f64]) {
+    pub fn plan(
+        &mut self,
+        is_wanted: bool,
+        energy: f64,
+        with_residual: &[f64],
+        with_newest: &[f64],
+    ) {
         self.best = self.best.max(energy.recip());
         if !is_wanted || energy * self.best > RELAPSE {
             return *self = Self::default();
         }
-        let Recall { count, open, .. } = self.closing();
+        let Mixing { count, open, .. } = self.closing();
         if let Some(newest) = open {
             for (other, &product) in with_newest[..count].iter().enumerate() {
                 (self.products[newest][other], self.products[other][newest]) = (product, product);
@@ -67,10 +73,10 @@ impl Anderson {
         let mut weights = [0.0; DEPTH];
         if let Some(factors) = matrix.cholesky() {
             weights[..count].copy_from_slice(
-                factors.solve(&DVector::from_column_slice(&with_gap[..count])).as_slice(),
+                factors.solve(&DVector::from_column_slice(&with_residual[..count])).as_slice(),
             );
         }
-        self.recall = Recall { count, weights, open: Some(self.next) };
+        self.mixing = Mixing { count, weights, open: Some(self.next) };
         self.age += 1;
         self.next = (self.next + 1) % if self.age < BRIEF { SHALLOW } else { DEPTH };
     }

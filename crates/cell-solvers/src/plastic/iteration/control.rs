@@ -9,24 +9,24 @@ use serde::{Deserialize, Serialize};
 /// So many iterations may pass without the residual halving.
 const PATIENCE: u32 = 20;
 /// The most that the medium is stiffened by, and what is kept of that from step to step.
-const MOST_CAUTION: f64 = 30.0;
-const CALMING: f64 = 0.95;
+const MOST_STIFFENING: f64 = 30.0;
+const STIFFENING_DECAY: f64 = 0.95;
 
 /// The part that lasts from step to step.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Habits {
+pub struct IterationHistory {
     /// The factor by which the medium is stiffer than suits the cells.
-    pub caution: f64,
+    pub reference_stiffening: f64,
     /// Positive while there is no acceleration: for so many more steps.
-    pub plain: f64,
+    pub unaccelerated_steps: f64,
 }
 
-impl Habits {
-    pub const FIRST: Self = Self { caution: 1.0, plain: 0.0 };
+impl IterationHistory {
+    pub const FIRST: Self = Self { reference_stiffening: 1.0, unaccelerated_steps: 0.0 };
 }
 
-pub struct Tactics {
-    pub habits: Habits,
+pub struct IterationControl {
+    pub iteration_history: IterationHistory,
     /// That of the acceleration.
     patience: u32,
     waited: u32,
@@ -35,10 +35,10 @@ pub struct Tactics {
     has_risen: bool,
 }
 
-impl Tactics {
-    pub fn new(habits: Habits) -> Self {
+impl IterationControl {
+    pub fn new(iteration_history: IterationHistory) -> Self {
         Self {
-            habits,
+            iteration_history,
             patience: PATIENCE,
             waited: 0,
             halved: f64::INFINITY,
@@ -48,7 +48,7 @@ impl Tactics {
     }
 
     pub fn accelerates(&self) -> bool {
-        self.habits.plain <= 0.0
+        self.iteration_history.unaccelerated_steps <= 0.0
     }
 
     /// Takes an iteration's findings, and returns whether the medium must be made stiffer.
@@ -63,22 +63,26 @@ impl Tactics {
         if self.waited < if self.accelerates() { self.patience } else { PATIENCE } {
             return false;
         }
-        let stiffens = !self.accelerates() && self.has_risen && self.habits.caution < MOST_CAUTION;
+        let stiffens = !self.accelerates()
+            && self.has_risen
+            && self.iteration_history.reference_stiffening < MOST_STIFFENING;
         if stiffens {
-            self.habits.caution *= 2.0;
+            self.iteration_history.reference_stiffening *= 2.0;
         } else if !self.accelerates() {
             self.patience *= 3;
         }
-        self.habits.plain = if self.accelerates() { STEPS_OF_PLAIN } else { 0.0 };
+        self.iteration_history.unaccelerated_steps =
+            if self.accelerates() { STEPS_OF_PLAIN } else { 0.0 };
         (self.halved, self.waited, self.has_risen) = (residual, 0, false);
         stiffens
     }
 
     /// Those for the next step.
-    pub fn relaxed(&self) -> Habits {
-        Habits {
-            caution: (CALMING * self.habits.caution).max(1.0),
-            plain: (self.habits.plain - 1.0).max(0.0),
+    pub fn relaxed(&self) -> IterationHistory {
+        IterationHistory {
+            reference_stiffening: (STIFFENING_DECAY * self.iteration_history.reference_stiffening)
+                .max(1.0),
+            unaccelerated_steps: (self.iteration_history.unaccelerated_steps - 1.0).max(0.0),
         }
     }
 }

@@ -19,7 +19,7 @@ const CRAWL_SLIP: f64 = 5e-3;
 
 /// What one iteration found.
 #[derive(Clone, Copy)]
-pub struct Findings {
+pub struct IterationNorms {
     pub residual: f64,
     /// The RMS of T, and of its deviator.
     pub stress: f64,
@@ -34,7 +34,7 @@ pub struct Findings {
     pub is_inverted: bool,
 }
 
-pub struct Watch<'a> {
+pub struct ConvergenceCheck<'a> {
     settings: &'a Settings,
     cancel: &'a Cancel,
     pub count: u32,
@@ -46,7 +46,7 @@ pub struct Watch<'a> {
     restarted: u32,
 }
 
-impl<'a> Watch<'a> {
+impl<'a> ConvergenceCheck<'a> {
     pub fn new(settings: &'a Settings, cancel: &'a Cancel) -> Self {
         Self {
             settings,
@@ -70,15 +70,15 @@ impl<'a> Watch<'a> {
     }
 
     /// Whether the step is long, and still far from converged after many iterations. That does not depend on the tolerance.
-    pub fn crawls(&self, findings: &Findings) -> bool {
+    pub fn crawls(&self, norms: &IterationNorms) -> bool {
         self.count - self.restarted >= CRAWL_ITERATIONS
-            && findings.slip > CRAWL_SLIP
+            && norms.slip > CRAWL_SLIP
             && self.halved.0 > CRAWL_RESIDUAL
     }
 
     /// Counts an iteration.
-    pub fn has_converged(&mut self, findings: &Findings) -> Result<bool, Failure> {
-        let Findings { residual, shear, slips_too_far, is_inverted, .. } = *findings;
+    pub fn has_converged(&mut self, norms: &IterationNorms) -> Result<bool, Failure> {
+        let IterationNorms { residual, shear, slips_too_far, is_inverted, .. } = *norms;
         self.count += 1;
         if self.halved.0.is_infinite() {
             self.first = (residual, self.count);

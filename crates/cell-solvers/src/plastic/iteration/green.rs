@@ -10,10 +10,10 @@ use lane_math::algebra::{dot, uniform};
 use lane_math::{Block, LANES, Lanes, Real};
 use pulp::Simd;
 
-use crate::plastic::medium::{Isotropic, Medium};
+use crate::plastic::medium::{IsotropicTensor, Medium};
 
 /// Replaces the spectrum of `(T - c0 H) A^-T` by that of the fluctuation of F.
-pub struct Reflect<'a> {
+pub struct ApplyGreen<'a> {
     pub layout: &'a Layout,
     pub along: &'a [[f64; 2]],
     pub medium: &'a Medium,
@@ -21,14 +21,14 @@ pub struct Reflect<'a> {
     pub spectrum: &'a mut [Block],
 }
 
-impl Kernel for Reflect<'_> {
+impl Kernel for ApplyGreen<'_> {
     type Output = ();
 
     #[inline(always)]
     fn run<S: Simd, const ROWS: usize, const COLUMNS: usize>(self, simd: S) {
         let Self { layout, along, medium, pencil, spectrum } = self;
         let ([_, row_stride, step], zero) = (layout.halfway().strides, Lanes::splat(simd, 0.0));
-        let Isotropic { own, transposed, trace } = medium.stiffness;
+        let IsotropicTensor { own, transposed, trace } = medium.stiffness;
         let coupling = zero.constant((transposed + trace) / (own + transposed + trace));
         // A forward transform multiplies by twice the number of cells.
         let compliance = zero.constant(-0.5 / (own * layout.grid.cells() as f64));

@@ -11,6 +11,6 @@ mod passes;
 mod predictor;
 mod scheme;
 
-pub use self::control::Habits;
-pub use self::predictor::{Coarseness, Trend};
-pub use self::scheme::{Converged, Scheme};
+pub use self::control::IterationHistory;
+pub use self::predictor::{Coarseness, Predictor};
+pub use self::scheme::{Converged, PolarisationScheme};

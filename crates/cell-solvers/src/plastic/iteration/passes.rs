@@ -1,4 +1,4 @@
-//! What an increment does to each cell: [`Predict`], then [`Relax`] and [`Compare`] in turn, then [`Commit`].
+//! What an increment does to each cell: [`Predict`], then [`UpdateVoxels`] and [`MeasureResidual`] in turn, then [`Commit`].
 
 use field_math::{IDENTITY, Matrix, transpose};
 use lane_math::algebra::{
@@ -9,17 +9,17 @@ use lane_math::power::Power;
 use lane_math::{Lanes, Real};
 use pulp::Simd;
 
-use super::anderson::{DEPTH, Recall};
+use super::anderson::{DEPTH, Mixing};
 use super::predictor::Extrapolation;
-use crate::plastic::integrator::view::{Cells, store};
-use crate::plastic::integrator::{Integrator, Point};
+use crate::plastic::integrator::view::{Voxels, store};
+use crate::plastic::integrator::{Integrator, VoxelUnknowns};
 use crate::plastic::medium::Medium;
 use crate::plastic::storage::SUMS;
-use crate::plastic::storage::history::{BENDS, CHANGES, F, P, SLIP};
+use crate::plastic::storage::history::{CHANGES, CURVATURES, F, P, SLIP};
 use crate::plastic::storage::working::{GRADIENT, INVERSE_PLASTIC, POLARISATION, SECOND_PIOLA};
 use crate::plastic::voxels::Pass;
 
-/// The places of the sums that [`Relax`] leaves.
+/// The places of the sums that [`UpdateVoxels`] leaves.
 pub mod of_update {
     /// The nine components of `T - c0 H`.
     pub const REFLECTED: usize = 0;
@@ -35,7 +35,7 @@ pub mod of_update {
     pub const MEAN_SLIP: usize = 15;
 }
 
-/// The places of the sums that [`Compare`] leaves.
+/// The places of the sums that [`MeasureResidual`] leaves.
 pub mod of_residual {
     pub const SQUARE: usize = 0;
     /// `r : c0^-1 r`
@@ -51,8 +51,8 @@ pub mod of_commit {
     pub const SLIP: usize = 7;
     pub const LOST_VOLUME: usize = 8;
     /// The product of this step's bends with the last one's, and the square of those.
-    pub const BEND_PRODUCT: usize = 9;
-    pub const BEND_SQUARE: usize = 10;
+    pub const CURVATURE_PRODUCT: usize = 9;
+    pub const CURVATURE_SQUARE: usize = 10;
     pub const DISTORTION_SQUARE: usize = 11;
 }
 
@@ -79,12 +79,12 @@ pub struct Compatible<'a> {
 impl Compatible<'_> {
     /// Its `H`, and by how much the stress in equilibrium exceeds the cells' own: `c0 (H - their H)`.
     #[inline(always)]
-    fn at<S: Simd>(&self, cells: &Cells<S>) -> [Tensor<Lanes<S>>; 2] {
-        let mut gradient = uniform(cells.zero(), self.mean);
+    fn at<S: Simd>(&self, voxels: &Voxels<S>) -> [Tensor<Lanes<S>>; 2] {
+        let mut gradient = uniform(voxels.zero(), self.mean);
         for column in 0..self.columns {
             for i in 0..3 {
                 let entry =
-                    cells.gather(&self.fluctuation[(i * self.columns + column) * self.stride..]);
+                    voxels.gather(&self.fluctuation[(i * self.columns + column) * self.stride..]);
                 for j in 0..3 {
                     gradient[i][j] =
                         entry.mul_add(entry.constant(self.medium.waves[j][column]), gradient[i][j]);
@@ -95,38 +95,38 @@ impl Compatible<'_> {
             gradient,
             self.medium
                 .stiffness
-                .times(&minus(&gradient, &cells.tensor(&cells.working[GRADIENT..]))),
+                .times(&minus(&gradient, &voxels.tensor(&voxels.working[GRADIENT..]))),
         ]
     }
 
     /// Its `H`, and the `T` in equilibrium that goes with it.
     #[inline(always)]
-    fn solution<S: Simd>(&self, cells: &Cells<S>) -> [Tensor<Lanes<S>>; 2] {
-        let [gradient, gap] = self.at(cells);
+    fn solution<S: Simd>(&self, voxels: &Voxels<S>) -> [Tensor<Lanes<S>>; 2] {
+        let [gradient, residual] = self.at(voxels);
         let own = minus(
-            &cells.tensor(&cells.working[POLARISATION..]),
-            &self.medium.stiffness.times(&cells.tensor(&cells.working[GRADIENT..])),
+            &voxels.tensor(&voxels.working[POLARISATION..]),
+            &self.medium.stiffness.times(&voxels.tensor(&voxels.working[GRADIENT..])),
         );
-        [gradient, plus(&own, 1.0, &gap)]
+        [gradient, plus(&own, 1.0, &residual)]
     }
 }
 
 #[inline(always)]
 fn start_from<S: Simd>(
-    cells: &mut Cells<S>,
+    voxels: &mut Voxels<S>,
     medium: &Medium,
     [gradient, stress]: &[Tensor<Lanes<S>>; 2],
 ) {
     let polarisation = plus(stress, 1.0, &medium.stiffness.times(gradient));
-    store(polarisation.as_flattened(), &mut cells.working[POLARISATION..], cells.lane);
-    store(gradient.as_flattened(), &mut cells.working[GRADIENT..], cells.lane);
+    store(polarisation.as_flattened(), &mut voxels.working[POLARISATION..], voxels.lane);
+    store(gradient.as_flattened(), &mut voxels.working[GRADIENT..], voxels.lane);
 }
 
 const UPPER_HALF: u64 = u64::MAX << 32;
 
 /// Two tensors in the place of one, each cut to the upper half of its bits: about six digits.
 #[inline(always)]
-fn halved<S: Simd>([mut first, second]: [Tensor<Lanes<S>>; 2]) -> Tensor<Lanes<S>> {
+fn packed_pair<S: Simd>([mut first, second]: [Tensor<Lanes<S>>; 2]) -> Tensor<Lanes<S>> {
     for (first, second) in first.as_flattened_mut().iter_mut().zip(second.as_flattened()) {
         *first = first
             .with_bits(|bits| bits & UPPER_HALF)
@@ -136,7 +136,7 @@ fn halved<S: Simd>([mut first, second]: [Tensor<Lanes<S>>; 2]) -> Tensor<Lanes<S
 }
 
 #[inline(always)]
-fn halves<S: Simd>(mut first: Tensor<Lanes<S>>) -> [Tensor<Lanes<S>>; 2] {
+fn unpacked_pair<S: Simd>(mut first: Tensor<Lanes<S>>) -> [Tensor<Lanes<S>>; 2] {
     let mut second = first;
     for (first, second) in first.as_flattened_mut().iter_mut().zip(second.as_flattened_mut()) {
         (*first, *second) =
@@ -155,21 +155,25 @@ pub struct Predict<'a> {
 
 impl Pass for Predict<'_> {
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, integrator: &mut impl Integrator<S>) {
-        let (zero, f, p) =
-            (cells.zero(), cells.tensor(&cells.history[F..]), cells.tensor(&cells.history[P..]));
-        let Extrapolation { ratio, bend } = self.extrapolation;
-        let [f_change, p_change] = halves(cells.tensor(&cells.history[CHANGES..]));
-        let [f_bend, p_bend] = halves(cells.tensor(&cells.history[BENDS..]));
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, integrator: &mut impl Integrator<S>) {
+        let (zero, f, p) = (
+            voxels.zero(),
+            voxels.tensor(&voxels.history[F..]),
+            voxels.tensor(&voxels.history[P..]),
+        );
+        let Extrapolation { ratio, curvature } = self.extrapolation;
+        let [f_change, p_change] = unpacked_pair(voxels.tensor(&voxels.history[CHANGES..]));
+        let [f_curvature, p_curvature] =
+            unpacked_pair(voxels.tensor(&voxels.history[CURVATURES..]));
         let next_f = plus(
-            &plus(&plus(&f, ratio, &f_change), bend, &f_bend),
+            &plus(&plus(&f, ratio, &f_change), curvature, &f_curvature),
             1.0,
             &uniform(zero, self.shift),
         );
-        let next_p = plus(&plus(&p, ratio, &p_change), bend, &p_bend);
+        let next_p = plus(&plus(&p, ratio, &p_change), curvature, &p_curvature);
         let gradient = shifted(times(&next_f, &uniform(zero, &self.medium.inverse)), -1.0);
         start_from(
-            cells,
+            voxels,
             self.medium,
             &[gradient, times(&next_p, &transposed(&uniform(zero, &self.medium.frame)))],
         );
@@ -182,7 +186,7 @@ impl Pass for Predict<'_> {
             zero + 1.0,
             zero,
         );
-        let back = inverse(&times(&f, &cells.tensor(&cells.working[INVERSE_PLASTIC..])));
+        let back = inverse(&times(&f, &voxels.tensor(&voxels.working[INVERSE_PLASTIC..])));
         let s = times(&times(&back, &plus(&last, 1.0, &scaled(moved, trust))), &transposed(&back));
         let half = zero.constant(0.5);
         let second_piola = [
@@ -193,80 +197,80 @@ impl Pass for Predict<'_> {
             half * (s[0][2] + s[2][0]),
             half * (s[0][1] + s[1][0]),
         ];
-        store(&second_piola, &mut cells.working[SECOND_PIOLA..], cells.lane);
-        integrator.begin(cells);
+        store(&second_piola, &mut voxels.working[SECOND_PIOLA..], voxels.lane);
+        integrator.begin(voxels);
         if ratio == 0.0 || ratio > 2.0 {
-            integrator.ease(cells);
+            integrator.limit_first_guess(voxels);
         }
     }
 }
 
 /// Goes on from the compatible field, in another medium.
-pub struct Rebase<'a> {
+pub struct ChangeMedium<'a> {
     pub compatible: Compatible<'a>,
     pub medium: &'a Medium,
 }
 
-impl Pass for Rebase<'_> {
+impl Pass for ChangeMedium<'_> {
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, _: &mut impl Integrator<S>) {
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, _: &mut impl Integrator<S>) {
         // Most of the gap in a medium that was too stiff is that medium's own doing.
-        let ([gradient, stress], gap) =
-            (self.compatible.solution(cells), self.compatible.at(cells)[1]);
+        let ([gradient, stress], residual) =
+            (self.compatible.solution(voxels), self.compatible.at(voxels)[1]);
         let kept = (self.medium.shear / self.compatible.medium.shear).min(1.0);
-        start_from(cells, self.medium, &[gradient, plus(&stress, kept - 1.0, &gap)]);
+        start_from(voxels, self.medium, &[gradient, plus(&stress, kept - 1.0, &residual)]);
     }
 }
 
-/// Moves `Z` by `reach` times the gap, updates the cells, and writes `(T - c0 H) A^-T` into a strip.
-pub struct Relax<'a> {
+/// Moves `Z` by `relaxation` times the gap, updates the cells, and writes `(T - c0 H) A^-T` into a strip.
+pub struct UpdateVoxels<'a> {
     pub compatible: Compatible<'a>,
-    pub reach: f64,
-    pub recall: &'a Recall,
+    pub relaxation: f64,
+    pub mixing: &'a Mixing,
     pub reflected: &'a mut [f64],
 }
 
-impl Pass for Relax<'_> {
+impl Pass for UpdateVoxels<'_> {
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, integrator: &mut impl Integrator<S>) {
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, integrator: &mut impl Integrator<S>) {
         let (Compatible { medium, columns, stride, .. }, zero, lane) =
-            (self.compatible, cells.zero(), cells.lane);
-        let mut point = Point {
+            (self.compatible, voxels.zero(), voxels.lane);
+        let mut point = VoxelUnknowns {
             frame: times(
                 &uniform(zero, &medium.frame),
-                &cells.tensor(&cells.working[INVERSE_PLASTIC..]),
+                &voxels.tensor(&voxels.working[INVERSE_PLASTIC..]),
             ),
-            polarisation: cells.tensor(&cells.working[POLARISATION..]),
-            gradient: cells.tensor(&cells.working[GRADIENT..]),
-            second_piola: cells.load(&cells.working[SECOND_PIOLA..]),
+            polarisation: voxels.tensor(&voxels.working[POLARISATION..]),
+            gradient: voxels.tensor(&voxels.working[GRADIENT..]),
+            second_piola: voxels.load(&voxels.working[SECOND_PIOLA..]),
         };
-        if self.reach != 0.0 {
-            let gap = self.compatible.at(cells)[1];
-            let mut step = scaled(gap, zero + self.reach);
-            for slot in 0..self.recall.count {
-                let [_, past] = halves(cells.tensor(&cells.slots[slot][cells.number]));
-                step = plus(&step, -self.recall.weights[slot], &past);
+        if self.relaxation != 0.0 {
+            let residual = self.compatible.at(voxels)[1];
+            let mut step = scaled(residual, zero + self.relaxation);
+            for slot in 0..self.mixing.count {
+                let [_, past] = unpacked_pair(voxels.tensor(&voxels.slots[slot][voxels.number]));
+                step = plus(&step, -self.mixing.weights[slot], &past);
             }
-            if let Some(open) = self.recall.open {
+            if let Some(open) = self.mixing.open {
                 store(
-                    halved([gap, step]).as_flattened(),
-                    &mut cells.slots[open][cells.number],
+                    packed_pair([residual, step]).as_flattened(),
+                    &mut voxels.slots[open][voxels.number],
                     lane,
                 );
             }
             point.polarisation = plus(&point.polarisation, 1.0, &step);
-            store(point.polarisation.as_flattened(), &mut cells.working[POLARISATION..], lane);
+            store(point.polarisation.as_flattened(), &mut voxels.working[POLARISATION..], lane);
         }
-        let answer = integrator.update(cells, &medium.compliance, &mut point);
-        store(point.gradient.as_flattened(), &mut cells.working[GRADIENT..], lane);
-        store(&point.second_piola, &mut cells.working[SECOND_PIOLA..], lane);
+        let response = integrator.update(voxels, &medium.compliance, &mut point);
+        store(point.gradient.as_flattened(), &mut voxels.working[GRADIENT..], lane);
+        store(&point.second_piola, &mut voxels.working[SECOND_PIOLA..], lane);
 
-        let reflected = minus(&plus(&answer.stress, 1.0, &answer.stress), &point.polarisation);
+        let reflected = minus(&plus(&response.stress, 1.0, &response.stress), &point.polarisation);
         let pulled_back = times(&reflected, &uniform(zero, &medium.waves));
         for i in 0..3 {
             for column in 0..3 {
                 if column < columns {
-                    cells.scatter(
+                    voxels.scatter(
                         pulled_back[i][column],
                         &mut self.reflected[(i * columns + column) * stride..],
                     );
@@ -275,59 +279,60 @@ impl Pass for Relax<'_> {
         }
         // The geometric mean of the flowing cell's least and greatest modulus. Its secant tells the latter.
         let (elastic, stress_square, deviator) =
-            (cells.material.shear, square(&answer.stress), deviator_square(&answer.stress));
-        let secant = (answer.slip / (deviator.abs().sqrt() + 1e-30)).min(answer.yielding * 0.2);
+            (voxels.material.shear, square(&response.stress), deviator_square(&response.stress));
+        let secant =
+            (response.slip / (deviator.abs().sqrt() + 1e-30)).min(response.flow_compliance * 0.2);
         let suited_square = elastic * elastic
-            / ((1.0 + answer.yielding * (SOFTENING[0] * elastic))
+            / ((1.0 + response.flow_compliance * (SOFTENING[0] * elastic))
                 * (1.0 + secant * (SOFTENING[1] * elastic)));
-        let excess_slip = (answer.slip - zero.constant(MOST_SLIP)).max(zero);
+        let excess_slip = (response.slip - zero.constant(MOST_SLIP)).max(zero);
         let inversion = (zero - determinant(&shifted(point.gradient, 1.0))).max(zero)
-            * f64::from(!cells.material.is_void);
-        cells.add(of_update::REFLECTED, reflected.as_flattened());
-        cells.add(
+            * f64::from(!voxels.material.is_void);
+        voxels.add(of_update::REFLECTED, reflected.as_flattened());
+        voxels.add(
             of_update::STRESS_SQUARE,
             &[
                 stress_square,
-                answer.change_square,
+                response.change_square,
                 suited_square.sqrt().sqrt(),
                 excess_slip,
                 inversion,
                 deviator,
-                answer.slip,
+                response.slip,
             ],
         );
     }
 }
 
 /// Sums the square of the gap between the stress in equilibrium and the cells' own.
-pub struct Compare<'a> {
+pub struct MeasureResidual<'a> {
     pub compatible: Compatible<'a>,
-    pub reach: f64,
-    pub recall: &'a Recall,
+    pub relaxation: f64,
+    pub mixing: &'a Mixing,
 }
 
-impl Pass for Compare<'_> {
+impl Pass for MeasureResidual<'_> {
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, _: &mut impl Integrator<S>) {
-        let (gap, medium) = (self.compatible.at(cells)[1], self.compatible.medium);
-        let strain = medium.compliance.times(&gap);
-        cells.add(of_residual::SQUARE, &[square(&gap), contracted(&gap, &strain)]);
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, _: &mut impl Integrator<S>) {
+        let (residual, medium) = (self.compatible.at(voxels)[1], self.compatible.medium);
+        let strain = medium.compliance.times(&residual);
+        voxels.add(of_residual::SQUARE, &[square(&residual), contracted(&residual, &strain)]);
         let mut newest = strain;
-        if let Some(open) = self.recall.open {
-            let [last, step] = halves(cells.tensor(&cells.slots[open][cells.number]));
-            let change = minus(&gap, &last);
+        if let Some(open) = self.mixing.open {
+            let [last, step] = unpacked_pair(voxels.tensor(&voxels.slots[open][voxels.number]));
+            let change = minus(&residual, &last);
             store(
-                halved([change, plus(&step, self.reach, &change)]).as_flattened(),
-                &mut cells.slots[open][cells.number],
-                cells.lane,
+                packed_pair([change, plus(&step, self.relaxation, &change)]).as_flattened(),
+                &mut voxels.slots[open][voxels.number],
+                voxels.lane,
             );
             newest = medium.compliance.times(&change);
         }
-        for slot in 0..self.recall.count {
+        for slot in 0..self.mixing.count {
             // The lower bits hardly matter.
-            let change = cells.tensor(&cells.slots[slot][cells.number]);
-            cells.add(of_residual::WITH_RESIDUAL + slot, &[contracted(&change, &strain)]);
-            cells.add(of_residual::WITH_NEWEST + slot, &[contracted(&change, &newest)]);
+            let change = voxels.tensor(&voxels.slots[slot][voxels.number]);
+            voxels.add(of_residual::WITH_RESIDUAL + slot, &[contracted(&change, &strain)]);
+            voxels.add(of_residual::WITH_NEWEST + slot, &[contracted(&change, &newest)]);
         }
     }
 }
@@ -348,50 +353,51 @@ impl<'a> Commit<'a> {
 
 impl Pass for Commit<'_> {
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, integrator: &mut impl Integrator<S>) {
-        let (medium, zero, lane) = (self.compatible.medium, cells.zero(), cells.lane);
-        let [gradient, stress] = self.compatible.solution(cells);
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, integrator: &mut impl Integrator<S>) {
+        let (medium, zero, lane) = (self.compatible.medium, voxels.zero(), voxels.lane);
+        let [gradient, stress] = self.compatible.solution(voxels);
         let f = times(&shifted(gradient, 1.0), &uniform(zero, &medium.frame));
         let p = times(&stress, &uniform(zero, &transpose(&medium.inverse)));
         let changes = [
-            minus(&f, &cells.tensor(&cells.history[F..])),
-            minus(&p, &cells.tensor(&cells.history[P..])),
+            minus(&f, &voxels.tensor(&voxels.history[F..])),
+            minus(&p, &voxels.tensor(&voxels.history[P..])),
         ];
         let ([last_f, last_p], before) = (
-            halves(cells.tensor(&cells.history[CHANGES..])),
-            halves(cells.tensor(&cells.history[BENDS..])),
+            unpacked_pair(voxels.tensor(&voxels.history[CHANGES..])),
+            unpacked_pair(voxels.tensor(&voxels.history[CURVATURES..])),
         );
-        let bends =
+        let curvatures =
             [plus(&changes[0], -self.ratio, &last_f), plus(&changes[1], -self.ratio, &last_p)];
         let weight = (2.0 * medium.shear).powi(2);
-        let distortion = square(&gradient) * f64::from(!cells.material.is_void);
-        cells.add(
-            of_commit::BEND_PRODUCT,
+        let distortion = square(&gradient) * f64::from(!voxels.material.is_void);
+        voxels.add(
+            of_commit::CURVATURE_PRODUCT,
             &[
-                contracted(&bends[0], &before[0]) * weight + contracted(&bends[1], &before[1]),
+                contracted(&curvatures[0], &before[0]) * weight
+                    + contracted(&curvatures[1], &before[1]),
                 square(&before[0]) * weight + square(&before[1]),
                 distortion,
             ],
         );
-        store(halved(bends).as_flattened(), &mut cells.history[BENDS..], lane);
-        store(halved(changes).as_flattened(), &mut cells.history[CHANGES..], lane);
-        store(f.as_flattened(), &mut cells.history[F..], lane);
-        store(p.as_flattened(), &mut cells.history[P..], lane);
+        store(packed_pair(curvatures).as_flattened(), &mut voxels.history[CURVATURES..], lane);
+        store(packed_pair(changes).as_flattened(), &mut voxels.history[CHANGES..], lane);
+        store(f.as_flattened(), &mut voxels.history[F..], lane);
+        store(p.as_flattened(), &mut voxels.history[P..], lane);
 
-        let Some(flow) = integrator.flow(cells) else { return };
-        let old = cells.tensor(&cells.working[INVERSE_PLASTIC..]);
+        let Some(flow) = integrator.flow(voxels) else { return };
+        let old = voxels.tensor(&voxels.working[INVERSE_PLASTIC..]);
         let shrunk = minus(&uniform(zero, &IDENTITY), &flow.step);
         let new = scaled(times(&old, &shrunk), self.inverse_cube_root.of(determinant(&shrunk)));
-        store(new.as_flattened(), &mut cells.working[INVERSE_PLASTIC..], lane);
-        (cells.one(&cells.history[SLIP]) + flow.slip).store(&mut cells.history[SLIP], lane);
-        integrator.commit(cells);
+        store(new.as_flattened(), &mut voxels.working[INVERSE_PLASTIC..], lane);
+        (voxels.one(&voxels.history[SLIP]) + flow.slip).store(&mut voxels.history[SLIP], lane);
+        integrator.commit(voxels);
 
         let lattice = times(&f, &new);
         let ([x, y, z], [m, l]) =
             (times(&times(&lattice, &flow.step), &inverse(&lattice)), [flow.stress, flow.step]);
         let work = contracted(&m, &l);
-        let (whole, half) = if cells.material.is_counted { (1.0, 0.5) } else { (0.0, 0.0) };
-        cells.add(
+        let (whole, half) = if voxels.material.is_counted { (1.0, 0.5) } else { (0.0, 0.0) };
+        voxels.add(
             0,
             &[
                 whole * x[0],
@@ -416,20 +422,20 @@ pub struct OfferDeformation<'a> {
 
 impl Pass for OfferDeformation<'_> {
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, _: &mut impl Integrator<S>) {
-        let (Compatible { medium, columns, stride, .. }, zero) = (self.compatible, cells.zero());
-        let f = cells.tensor(&cells.history[F..]);
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, _: &mut impl Integrator<S>) {
+        let (Compatible { medium, columns, stride, .. }, zero) = (self.compatible, voxels.zero());
+        let f = voxels.tensor(&voxels.history[F..]);
         let stress = medium.stiffness.times(&minus(&uniform(zero, &IDENTITY), &f));
         let pulled_back = times(&stress, &uniform(zero, &medium.waves));
         for i in 0..3 {
             for column in 0..columns {
-                cells.scatter(
+                voxels.scatter(
                     pulled_back[i][column],
                     &mut self.strip[(i * columns + column) * stride..],
                 );
             }
         }
-        cells.add(0, f.as_flattened());
+        voxels.add(0, f.as_flattened());
     }
 }
 
@@ -438,16 +444,16 @@ pub struct AbsorbIncompatibility<'a>(pub Compatible<'a>);
 
 impl Pass for AbsorbIncompatibility<'_> {
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, _: &mut impl Integrator<S>) {
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, _: &mut impl Integrator<S>) {
         /// An F that is compatible to within this keeps its bits.
         const ROUNDING: f64 = 1e-10;
         let (f, compatible) =
-            (cells.tensor(&cells.history[F..]), shifted(self.0.at(cells)[0], 1.0));
+            (voxels.tensor(&voxels.history[F..]), shifted(self.0.at(voxels)[0], 1.0));
         if square(&minus(&f, &compatible)).greatest() > ROUNDING.powi(2) {
-            let old = cells.tensor(&cells.working[INVERSE_PLASTIC..]);
+            let old = voxels.tensor(&voxels.working[INVERSE_PLASTIC..]);
             let new = times(&times(&inverse(&compatible), &f), &old);
-            store(new.as_flattened(), &mut cells.working[INVERSE_PLASTIC..], cells.lane);
-            store(compatible.as_flattened(), &mut cells.history[F..], cells.lane);
+            store(new.as_flattened(), &mut voxels.working[INVERSE_PLASTIC..], voxels.lane);
+            store(compatible.as_flattened(), &mut voxels.history[F..], voxels.lane);
         }
     }
 }

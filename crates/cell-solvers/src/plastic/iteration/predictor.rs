@@ -7,27 +7,27 @@ use field_math::load_path::{Means, PlasticMeans};
 use field_math::{Matrix, moved};
 use serde::{Deserialize, Serialize};
 
-use super::control::Habits;
+use super::control::IterationHistory;
 use crate::plastic::step::Step;
 
 /// A step that is longer than the last by more than this is not extrapolated to.
 const LEAP: f64 = 8.0;
-const SHARES: [f64; 2] = [-0.3, 1.0];
+const CURVATURE_WEIGHTS: [f64; 2] = [-0.3, 1.0];
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Trend {
+pub struct Predictor {
     /// In the grid's frame.
     pub means: Means,
     pub f_change: Matrix,
-    pub f_bend: Matrix,
+    pub f_curvature: Matrix,
     /// That of the bend, for the next step.
-    pub share: f64,
+    pub curvature_weight: f64,
     /// How many steps in a row have been extrapolated to.
-    pub steady: f64,
+    pub extrapolated_steps: f64,
     pub duration: f64,
     /// The shear modulus that suits the reference medium.
     pub shear: f64,
-    pub habits: Habits,
+    pub iteration_history: IterationHistory,
     pub greatest_stress: f64,
     /// The RMS of `H`.
     pub distortion: f64,
@@ -49,21 +49,21 @@ pub struct Coarseness {
 #[derive(Clone, Copy)]
 pub struct Extrapolation {
     pub ratio: f64,
-    pub bend: f64,
+    pub curvature: f64,
 }
 
-impl Trend {
+impl Predictor {
     /// That of a cell before any load, in a medium of this shear modulus.
     pub fn unloaded(shear: f64) -> Self {
         Self {
             means: Means::UNLOADED,
             f_change: Matrix::default(),
-            f_bend: Matrix::default(),
-            share: 0.0,
-            steady: 0.0,
+            f_curvature: Matrix::default(),
+            curvature_weight: 0.0,
+            extrapolated_steps: 0.0,
             duration: 1.0,
             shear,
-            habits: Habits::FIRST,
+            iteration_history: IterationHistory::FIRST,
             greatest_stress: 0.0,
             distortion: 0.0,
             plastic: PlasticMeans::default(),
@@ -75,20 +75,24 @@ impl Trend {
         let ratio = Some(step.duration / self.duration)
             .filter(|&ratio| step.continues && ratio <= LEAP)
             .unwrap_or(0.0);
-        Extrapolation { ratio, bend: self.share * ratio * (1.0 + ratio) / 2.0 }
+        Extrapolation { ratio, curvature: self.curvature_weight * ratio * (1.0 + ratio) / 2.0 }
     }
 
-    pub fn extrapolated_f(&self, Extrapolation { ratio, bend }: Extrapolation) -> Matrix {
-        moved(&moved(&self.means.f, ratio, &self.f_change), bend, &self.f_bend)
+    pub fn extrapolated_f(&self, Extrapolation { ratio, curvature }: Extrapolation) -> Matrix {
+        moved(&moved(&self.means.f, ratio, &self.f_change), curvature, &self.f_curvature)
     }
 
     /// Goes on to the `means` after a step. The product of its bends with the last ones is `agreement` times
     /// the square of those.
     pub fn follow(&mut self, duration: f64, ratio: f64, means: Means, agreement: f64) {
         let f_change = moved(&means.f, -1.0, &self.means.f);
-        self.steady = if ratio == 0.0 { 0.0 } else { self.steady + 1.0 };
-        self.share = if self.steady < 2.0 { 0.0 } else { agreement.clamp(SHARES[0], SHARES[1]) };
-        self.f_bend = moved(&f_change, -ratio, &self.f_change);
+        self.extrapolated_steps = if ratio == 0.0 { 0.0 } else { self.extrapolated_steps + 1.0 };
+        self.curvature_weight = if self.extrapolated_steps < 2.0 {
+            0.0
+        } else {
+            agreement.clamp(CURVATURE_WEIGHTS[0], CURVATURE_WEIGHTS[1])
+        };
+        self.f_curvature = moved(&f_change, -ratio, &self.f_change);
         (self.means, self.f_change, self.duration) = (means, f_change, duration);
     }
 }

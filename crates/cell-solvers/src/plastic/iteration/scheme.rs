@@ -6,7 +6,7 @@
 //!               gap = c0 (H_c - H)                   Z += 2 relaxation gap
 //! ```
 //!
-//! The residual is `RMS(gap) / RMS(deviator of T)`. [`medium`](crate::plastic::medium) says how `H` and `T` stand for F and P.
+//! The residual is `RMS(residual_size) / RMS(deviator of T)`. [`medium`](crate::plastic::medium) says how `H` and `T` stand for F and P.
 
 use aligned_vec::AVec;
 use field_math::load_path::Means;
@@ -19,15 +19,15 @@ use grid_transforms::transform::Transform;
 use grid_transforms::waves::{Pencil, wave_vectors};
 use lane_math::{LANES, zeros};
 
-use super::anderson::{Anderson, DEPTH, Recall};
-use super::control::{Habits, Tactics};
-use super::convergence::{Findings, Watch};
-use super::green::Reflect;
+use super::anderson::{Anderson, DEPTH, Mixing};
+use super::control::{IterationControl, IterationHistory};
+use super::convergence::{ConvergenceCheck, IterationNorms};
+use super::green::ApplyGreen;
 use super::passes::{
-    AbsorbIncompatibility, Commit, Compare, Compatible, OfferDeformation, Predict, Rebase, Relax,
-    of_commit, of_residual, of_update,
+    AbsorbIncompatibility, ChangeMedium, Commit, Compatible, MeasureResidual, OfferDeformation,
+    Predict, UpdateVoxels, of_commit, of_residual, of_update,
 };
-use super::predictor::{Coarseness, Trend};
+use super::predictor::{Coarseness, Predictor};
 use crate::Settings;
 use crate::plastic::coupling::{CoupledField, Stage};
 use crate::plastic::medium::{MeanConditions, Medium, ROTATION_SHARE};
@@ -36,13 +36,13 @@ use crate::plastic::storage::SUMS;
 use crate::plastic::voxels::{Pass, VoxelGrid, run};
 
 /// By how many times the gap `Z` moves: twice the relaxation.
-const REACH: f64 = 1.5;
+const RELAXATION: f64 = 1.5;
 /// The acceleration gains nothing where plain iterations converge quickly, so this many go before it.
-const PLAIN: u32 = 7;
+const PLAIN_ITERATIONS: u32 = 7;
 /// It does harm where a stress of this many deviators decides the medium, since the cells' Newton steps then lag.
 const MOST_PRESSURE: f64 = 12.0;
 /// A step that has run away is tried again in a medium this much stiffer.
-const RETRY: f64 = 8.0;
+const RETRY_STIFFENING: f64 = 8.0;
 /// The medium's bulk modulus, as a share of the cells': once they flow, and while they are elastic.
 const BULK_SHARES: [f64; 2] = [0.3, 0.8];
 /// The medium is changed once its shear modulus is off by this much, on a logarithmic scale.
@@ -64,7 +64,7 @@ struct Iterate<'a> {
     mean: Matrix,
     reflected: Matrix,
     /// By how many times the gap `Z` moves next.
-    reach: f64,
+    relaxation: f64,
     anderson: Anderson,
 }
 
@@ -76,7 +76,7 @@ impl<'a> Iterate<'a> {
             conditions,
             mean: Matrix::default(),
             reflected: Matrix::default(),
-            reach: 0.0,
+            relaxation: 0.0,
             anderson: Anderson::default(),
         }
     }
@@ -88,8 +88,8 @@ pub struct Converged {
     /// The means of `H` and of `T - c0 H`.
     mean: Matrix,
     reflected: Matrix,
-    findings: Findings,
-    habits: Habits,
+    norms: IterationNorms,
+    iteration_history: IterationHistory,
     pub convergence: Convergence,
     pub duration: f64,
     /// Its duration over that of the last step if it was extrapolated from that, and else 0.
@@ -104,7 +104,7 @@ impl Converged {
 }
 
 /// The plans and the scratch space of the iteration. It holds nothing of a cell between two steps.
-pub struct Scheme {
+pub struct PolarisationScheme {
     pub settings: Settings,
     /// The typical moduli of the voxels.
     pub bulk: f64,
@@ -119,7 +119,7 @@ pub struct Scheme {
     pub iterations: u64,
 }
 
-impl Scheme {
+impl PolarisationScheme {
     pub fn new(
         portion: Portion,
         settings: Settings,
@@ -147,18 +147,22 @@ impl Scheme {
         &mut self,
         voxels: &mut VoxelGrid,
         fields: &mut [Box<dyn CoupledField>],
-        trend: &Trend,
+        predictor: &Predictor,
         step: &Step,
         cancel: &Cancel,
     ) -> Result<Converged, Failure> {
         voxels.set_duration(step.duration);
-        let outcome = match self.attempt(voxels, fields, trend, step, cancel) {
+        let outcome = match self.attempt(voxels, fields, predictor, step, cancel) {
             Err(Failure::Diverged) => {
-                let habits = Habits { caution: trend.habits.caution * RETRY, ..trend.habits };
+                let iteration_history = IterationHistory {
+                    reference_stiffening: predictor.iteration_history.reference_stiffening
+                        * RETRY_STIFFENING,
+                    ..predictor.iteration_history
+                };
                 self.attempt(
                     voxels,
                     fields,
-                    &Trend { habits, ..*trend },
+                    &Predictor { iteration_history, ..*predictor },
                     &Step { continues: false, ..*step },
                     cancel,
                 )
@@ -173,23 +177,26 @@ impl Scheme {
         &mut self,
         voxels: &mut VoxelGrid,
         fields: &mut [Box<dyn CoupledField>],
-        trend: &Trend,
+        predictor: &Predictor,
         step: &Step,
         cancel: &Cancel,
     ) -> Result<Converged, Failure> {
         let (mut iterate, settings) =
-            (Iterate::new(self.predict(voxels, trend, step)?, step), self.settings);
-        let (mut watch, mut tactics) = (Watch::new(&settings, cancel), Tactics::new(trend.habits));
+            (Iterate::new(self.predict(voxels, predictor, step)?, step), self.settings);
+        let (mut check, mut control) = (
+            ConvergenceCheck::new(&settings, cancel),
+            IterationControl::new(predictor.iteration_history),
+        );
         let stage =
             Stage { step, frame: &iterate.medium.frame.clone(), tolerance: settings.tolerance };
         fields.iter_mut().try_for_each(|field| field.begin(voxels, stage))?;
         loop {
-            let accelerates = tactics.accelerates() && watch.count >= PLAIN;
-            let findings = self.iterate(voxels, &mut iterate, trend.greatest_stress, accelerates);
-            if step.is_divisible && watch.crawls(&findings) {
+            let accelerates = control.accelerates() && check.count >= PLAIN_ITERATIONS;
+            let norms = self.iterate(voxels, &mut iterate, predictor.greatest_stress, accelerates);
+            if step.is_divisible && check.crawls(&norms) {
                 return Err(Failure::Crawls);
             }
-            if watch.has_converged(&findings)? {
+            if check.has_converged(&norms)? {
                 if fields
                     .iter_mut()
                     .try_fold(true, |all, field| Ok(field.update(voxels, stage)? && all))?
@@ -199,21 +206,22 @@ impl Scheme {
                         medium,
                         mean,
                         reflected,
-                        findings,
-                        habits: tactics.relaxed(),
-                        convergence: Convergence::new(watch.count, findings.residual),
+                        norms,
+                        iteration_history: control.relaxed(),
+                        convergence: Convergence::new(check.count, norms.residual),
                         duration: step.duration,
-                        ratio: trend.extrapolation(step).ratio,
+                        ratio: predictor.extrapolation(step).ratio,
                     });
                 }
-                (iterate.anderson, tactics) = (Anderson::default(), Tactics::new(tactics.habits));
-                watch.start_anew();
+                (iterate.anderson, control) =
+                    (Anderson::default(), IterationControl::new(control.iteration_history));
+                check.start_anew();
                 continue;
             }
-            let stiffens = tactics.stiffens(findings.residual, findings.energy);
-            let suited = tactics.habits.caution * findings.shear;
+            let stiffens = control.stiffens(norms.residual, norms.energy);
+            let suited = control.iteration_history.reference_stiffening * norms.shear;
             if stiffens
-                || is_time_to_retune(watch.count, (suited / iterate.medium.shear).ln().abs())
+                || is_time_to_retune(check.count, (suited / iterate.medium.shear).ln().abs())
             {
                 iterate = self.retuned(
                     voxels,
@@ -231,17 +239,17 @@ impl Scheme {
         iterate: &mut Iterate,
         greatest_stress: f64,
         accelerates: bool,
-    ) -> Findings {
-        let Iterate { medium, conditions, mean, reflected, reach, anderson } = iterate;
+    ) -> IterationNorms {
+        let Iterate { medium, conditions, mean, reflected, relaxation, anderson } = iterate;
         voxels.store.provide_slots(anderson.closing().count);
-        let averages = self.relax(voxels, medium, mean, *reach, &anderson.recall);
+        let averages = self.update_voxels(voxels, medium, mean, *relaxation, &anderson.mixing);
         *reflected =
             [0, 1, 2].map(|i| [0, 1, 2].map(|j| averages[of_update::REFLECTED + 3 * i + j]));
         *mean = conditions.gradient(reflected);
-        let gaps = self.project(voxels, medium, mean, &anderson.closing());
-        (*reach, self.iterations) = (REACH, self.iterations + 1);
+        let of_residuals = self.project(voxels, medium, mean, &anderson.closing());
+        (*relaxation, self.iterations) = (RELAXATION, self.iterations + 1);
 
-        let gap = (gaps[of_residual::SQUARE]
+        let residual_size = (of_residuals[of_residual::SQUARE]
             + LEFT_BY_NEWTON.powi(2) * averages[of_update::CHANGE_SQUARE])
             .sqrt();
         let [stress, deviator] = [of_update::STRESS_SQUARE, of_update::DEVIATOR_SQUARE]
@@ -254,15 +262,15 @@ impl Scheme {
         let accelerates = accelerates && (least < suited || stress < MOST_PRESSURE * deviator);
         anderson.plan(
             accelerates,
-            gaps[of_residual::ENERGY],
-            &gaps[of_residual::WITH_RESIDUAL..],
-            &gaps[of_residual::WITH_NEWEST..],
+            of_residuals[of_residual::ENERGY],
+            &of_residuals[of_residual::WITH_RESIDUAL..],
+            &of_residuals[of_residual::WITH_NEWEST..],
         );
-        Findings {
-            residual: if gap < NOISE * self.bulk { 0.0 } else { gap / scale },
+        IterationNorms {
+            residual: if residual_size < NOISE * self.bulk { 0.0 } else { residual_size / scale },
             stress,
             deviator,
-            energy: gaps[of_residual::ENERGY],
+            energy: of_residuals[of_residual::ENERGY],
             shear: suited.max(least),
             slip: averages[of_update::MEAN_SLIP],
             slips_too_far: averages[of_update::EXCESS_SLIP] > 0.0,
@@ -270,26 +278,32 @@ impl Scheme {
         }
     }
 
-    /// Makes the end of a step the voxels' state, and adds it to the `trend`. The specimen has this `share` of the cell.
-    pub fn commit(&self, voxels: &mut VoxelGrid, trend: &mut Trend, end: &Converged, share: f64) {
+    /// Makes the end of a step the voxels' state, and adds it to the `predictor`. The specimen has this `share` of the cell.
+    pub fn commit(
+        &self,
+        voxels: &mut VoxelGrid,
+        predictor: &mut Predictor,
+        end: &Converged,
+        share: f64,
+    ) {
         self.run_each(voxels, &end.medium, &end.mean, |compatible| {
             Commit::new(compatible, end.ratio)
         });
-        let (averages, findings) = (voxels.averages(), &end.findings);
-        let agreement = averages[of_commit::BEND_PRODUCT]
-            / (averages[of_commit::BEND_SQUARE] + f64::MIN_POSITIVE);
-        trend.follow(end.duration, end.ratio, end.means(), agreement);
-        for (total, more) in trend.plastic.numbers_mut().zip(averages) {
+        let (averages, norms) = (voxels.averages(), &end.norms);
+        let agreement = averages[of_commit::CURVATURE_PRODUCT]
+            / (averages[of_commit::CURVATURE_SQUARE] + f64::MIN_POSITIVE);
+        predictor.follow(end.duration, end.ratio, end.means(), agreement);
+        for (total, more) in predictor.plastic.numbers_mut().zip(averages) {
             *total += more / share;
         }
-        (trend.shear, trend.greatest_stress) =
-            (findings.shear, trend.greatest_stress.max(findings.stress));
-        (trend.habits, trend.distortion) =
-            (end.habits, averages[of_commit::DISTORTION_SQUARE].sqrt());
-        trend.coarseness = Coarseness {
-            slip: trend.coarseness.slip.max(averages[of_commit::SLIP]),
+        (predictor.shear, predictor.greatest_stress) =
+            (norms.shear, predictor.greatest_stress.max(norms.stress));
+        (predictor.iteration_history, predictor.distortion) =
+            (end.iteration_history, averages[of_commit::DISTORTION_SQUARE].sqrt());
+        predictor.coarseness = Coarseness {
+            slip: predictor.coarseness.slip.max(averages[of_commit::SLIP]),
             lost_volume: averages[of_commit::LOST_VOLUME],
-            deviator: findings.deviator,
+            deviator: norms.deviator,
         };
     }
 
@@ -307,7 +321,10 @@ impl Scheme {
         step: &Step<'a>,
     ) -> Iterate<'a> {
         let suited = self.medium(shear, medium.frame, &voxels.layout);
-        self.run_each(voxels, medium, mean, |compatible| Rebase { compatible, medium: &suited });
+        self.run_each(voxels, medium, mean, |compatible| ChangeMedium {
+            compatible,
+            medium: &suited,
+        });
         Iterate::new(suited, step)
     }
 
@@ -315,12 +332,14 @@ impl Scheme {
     fn predict(
         &self,
         voxels: &mut VoxelGrid,
-        trend: &Trend,
+        predictor: &Predictor,
         step: &Step,
     ) -> Result<Medium, Failure> {
-        let (extrapolation, shear) =
-            (trend.extrapolation(step), trend.habits.caution * trend.shear);
-        let extrapolated = Means { f: trend.extrapolated_f(extrapolation), ..trend.means };
+        let (extrapolation, shear) = (
+            predictor.extrapolation(step),
+            predictor.iteration_history.reference_stiffening * predictor.shear,
+        );
+        let extrapolated = Means { f: predictor.extrapolated_f(extrapolation), ..predictor.means };
         let mut expected = extrapolated.turned(step.rotation);
         for (entry, condition) in
             expected.f.as_flattened_mut().iter_mut().zip(step.load.components().as_flattened())
@@ -344,13 +363,13 @@ impl Scheme {
     }
 
     /// Updates the voxels, and leaves `T - c0 H` halfway through its transform. Returns the averages.
-    fn relax(
+    fn update_voxels(
         &mut self,
         voxels: &mut VoxelGrid,
         medium: &Medium,
         mean: &Matrix,
-        reach: f64,
-        recall: &Recall,
+        relaxation: f64,
+        mixing: &Mixing,
     ) -> [f64; SUMS] {
         let VoxelGrid { layout, materials, store, .. } = voxels;
         let mut strips = store.strips_mut();
@@ -362,7 +381,11 @@ impl Scheme {
                 reflected.fill(0.0);
             }
             let compatible = compatible(layout, medium, mean, &fluctuation[within * length..]);
-            run(&mut strips[within], materials, Relax { compatible, reach, recall, reflected });
+            run(
+                &mut strips[within],
+                materials,
+                UpdateVoxels { compatible, relaxation, mixing, reflected },
+            );
         });
         voxels.averages()
     }
@@ -373,12 +396,12 @@ impl Scheme {
         voxels: &mut VoxelGrid,
         medium: &Medium,
         mean: &Matrix,
-        recall: &Recall,
+        mixing: &Mixing,
     ) -> [f64; SUMS] {
         let Self { transform, along, pencils, fluctuation, .. } = self;
         let VoxelGrid { layout, portion, materials, store, .. } = voxels;
         transform.filter_pencils(pencils.iter(), |pencil, spectrum| {
-            layout.run(Reflect { layout: &portion.whole, along, medium, pencil, spectrum })
+            layout.run(ApplyGreen { layout: &portion.whole, along, medium, pencil, spectrum })
         });
         let mut strips = store.strips_mut();
         transform.inverse_slabs(
@@ -386,7 +409,11 @@ impl Scheme {
             strips.chunks_mut(layout.strips_per_slab()),
             |strips, within, fluctuation| {
                 let compatible = compatible(layout, medium, mean, fluctuation);
-                run(&mut strips[within], materials, Compare { compatible, reach: REACH, recall });
+                run(
+                    &mut strips[within],
+                    materials,
+                    MeasureResidual { compatible, relaxation: RELAXATION, mixing },
+                );
             },
         );
         voxels.averages()
@@ -407,7 +434,7 @@ impl Scheme {
         );
         let f = voxels.averages();
         let mean = [0, 1, 2].map(|i| [0, 1, 2].map(|j| f[3 * i + j] - IDENTITY[i][j]));
-        self.project(voxels, &medium, &mean, &Recall::default());
+        self.project(voxels, &medium, &mean, &Mixing::default());
         self.run_each(voxels, &medium, &mean, AbsorbIncompatibility);
     }
 

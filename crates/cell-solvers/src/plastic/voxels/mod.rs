@@ -17,10 +17,10 @@ pub use self::outputs::{LawOutput, Order, Output, outputs_of};
 pub use self::rows::Place;
 use super::integrator::Integrator;
 use super::integrator::general::{GeneralUpdate, Site};
-use super::integrator::material::{Demands, Material, Update};
+use super::integrator::material::{Material, MaterialOptions, Update};
 use super::integrator::tuned::TunedUpdate;
 use super::integrator::tuned::kinetics::System;
-use super::integrator::view::Cells;
+use super::integrator::view::Voxels;
 use super::storage::{Pack, SUMS, Store, Strip, packed};
 use crate::Result;
 
@@ -44,11 +44,15 @@ pub struct Packing {
 }
 
 impl Packing {
-    pub fn new(layout: &Layout, found: &Materials, demands: Demands) -> Result<Self> {
+    pub fn new(
+        layout: &Layout,
+        found: &Materials,
+        material_options: MaterialOptions,
+    ) -> Result<Self> {
         let mut materials: Vec<Material> = found
             .distinct
             .iter()
-            .map(|phase| Material::new(phase, demands))
+            .map(|phase| Material::new(phase, material_options))
             .collect::<Result<_>>()?;
         let stiffest = materials.iter().map(|material| material.bulk).fold(0.0, f64::max);
         materials
@@ -56,7 +60,7 @@ impl Packing {
             .for_each(|material| material.is_void = material.bulk < VOID * stiffest);
         let own_blocks: Vec<usize> = materials.iter().map(Material::own_blocks).collect();
         let packs = (0..layout.strips())
-            .map(|number| packed(layout, number, &found.of_cell, &own_blocks))
+            .map(|number| packed(layout, number, &found.of_voxel, &own_blocks))
             .collect();
         Ok(Self { materials, packs })
     }
@@ -88,7 +92,7 @@ pub trait Pass {
     /// False if it never meets the tuned update, which then need not be compiled for it.
     const MEETS_TUNED: bool = true;
 
-    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, integrator: &mut impl Integrator<S>);
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, integrator: &mut impl Integrator<S>);
 }
 
 /// Has a `pass` visit all voxels of a `strip`, with the machine's vector instructions.
@@ -118,7 +122,7 @@ impl<P: Pass> WithSimd for Visit<'_, '_, P> {
             let (working, own) =
                 strip.working[pack.start..].split_first_chunk_mut().expect("a pack has its blocks");
             for lane in (0..pack.count as usize).step_by(Lanes::<S>::WIDTH) {
-                let mut cells = Cells {
+                let mut voxels = Voxels {
                     simd,
                     lane,
                     pack,
@@ -136,7 +140,7 @@ impl<P: Pass> WithSimd for Visit<'_, '_, P> {
                             systems.resize(rule.kinetics().len(), System::filled(zero));
                         }
                         let systems = &mut systems[..rule.kinetics().len()];
-                        pass.visit(&mut cells, &mut TunedUpdate { rule, keeps_slip, systems });
+                        pass.visit(&mut voxels, &mut TunedUpdate { rule, keeps_slip, systems });
                     }
                     Update::Tuned { .. } => {
                         unreachable!("this pass is for materials under the general update")
@@ -146,7 +150,7 @@ impl<P: Pass> WithSimd for Visit<'_, '_, P> {
                             Some(site) if site.0 == pack.material => site,
                             other => other.insert((pack.material, Site::new(simd, material))),
                         };
-                        pass.visit(&mut cells, &mut GeneralUpdate { material, site });
+                        pass.visit(&mut voxels, &mut GeneralUpdate { material, site });
                     }
                 }
             }

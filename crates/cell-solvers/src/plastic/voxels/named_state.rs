@@ -6,7 +6,7 @@ use field_math::phase::Phase;
 use super::{Place, VoxelGrid};
 use crate::Result;
 use crate::plastic::integrator::material::{Material, Source};
-use crate::plastic::storage::history::{BENDS, CHANGES, F, P, SLIP};
+use crate::plastic::storage::history::{CHANGES, CURVATURES, F, P, SLIP};
 use crate::plastic::storage::working::INVERSE_PLASTIC;
 
 /// The order of the laws' variables in DAMASK's `omega_plastic`. Any others follow.
@@ -67,7 +67,7 @@ impl StatePart {
             Self::FirstPiola => Place::History(P + component),
             Self::AccumulatedSlip => Place::History(SLIP),
             Self::Changes => Place::History(CHANGES + component),
-            Self::SecondChanges => Place::History(BENDS + component),
+            Self::SecondChanges => Place::History(CURVATURES + component),
             Self::InversePlastic => Place::Working(INVERSE_PLASTIC + component),
             Self::InverseIntermediate => {
                 own(material.places().and_then(|places| Some(places.intermediate? + component)))

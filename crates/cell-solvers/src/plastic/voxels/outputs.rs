@@ -16,7 +16,7 @@ use pulp::Simd;
 use super::{Pass, VoxelGrid};
 use crate::plastic::integrator::Integrator;
 use crate::plastic::integrator::material::Source;
-use crate::plastic::integrator::view::Cells;
+use crate::plastic::integrator::view::Voxels;
 use crate::plastic::storage::history::{F, P, SLIP};
 use crate::plastic::storage::working::{GRADIENT, INVERSE_PLASTIC, SECOND_PIOLA};
 
@@ -47,7 +47,7 @@ pub enum Output {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Order {
     ByComponent,
-    ByCell,
+    ByVoxel,
 }
 
 /// What every phase has.
@@ -215,11 +215,11 @@ impl VoxelGrid {
 
     /// Fills a field with a whole number of components.
     pub fn read(&mut self, output: Output, order: Order, field: &mut [f64]) {
-        let cells = self.layout.grid.cells();
+        let voxels = self.layout.grid.cells();
         match order {
-            Order::ByComponent => self.observe(output, field.chunks_mut(cells).collect(), 1),
-            Order::ByCell => {
-                let width = field.len() / cells;
+            Order::ByComponent => self.observe(output, field.chunks_mut(voxels).collect(), 1),
+            Order::ByVoxel => {
+                let width = field.len() / voxels;
                 self.observe(output, vec![field], width);
             }
         }
@@ -231,7 +231,7 @@ impl VoxelGrid {
             self.holders(output).into_iter().map(|own| Some(own?.1.clone())).collect();
         let layout = self.layout;
         self.run_each((0..layout.strips()).map(|number| {
-            let length = width * layout.cells_of(number).len();
+            let length = width * layout.voxels_of(number).len();
             let parts = parts.iter_mut().filter_map(|part| part.split_off_mut(..length)).collect();
             Observe { output, sources: &sources, parts, width, line: layout.last }
         }));
@@ -250,17 +250,17 @@ struct Observe<'a> {
 
 impl Pass for Observe<'_> {
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, integrator: &mut impl Integrator<S>) {
-        let (zero, components) = (cells.zero(), self.parts.len() * self.width);
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, integrator: &mut impl Integrator<S>) {
+        let (zero, components) = (voxels.zero(), self.parts.len() * self.width);
         let mut places = [0; LANES];
-        let count = Lanes::<S>::WIDTH.min(cells.pack.count as usize - cells.lane);
-        for (place, &at) in places.iter_mut().zip(&cells.pack.places[cells.lane..]) {
+        let count = Lanes::<S>::WIDTH.min(voxels.pack.count as usize - voxels.lane);
+        for (place, &at) in places.iter_mut().zip(&voxels.pack.places[voxels.lane..]) {
             *place = (at as usize % LANES * self.line + at as usize / LANES) * self.width;
         }
-        let common = common_output(self.output, cells, integrator);
-        let source = self.sources[cells.pack.material as usize].as_ref();
+        let common = common_output(self.output, voxels, integrator);
+        let source = self.sources[voxels.pack.material as usize].as_ref();
         let derived = if let Some(Source::Derived(range)) = source {
-            &integrator.derived(cells)[range.clone()]
+            &integrator.derived(voxels)[range.clone()]
         } else {
             &[]
         };
@@ -268,7 +268,7 @@ impl Pass for Observe<'_> {
             let values = match (&common, source) {
                 (Some(tensor), _) => tensor.as_flattened()[component],
                 (_, Some(Source::Blocks(blocks))) if component < blocks.len() => {
-                    cells.one(&cells.own[blocks[component]])
+                    voxels.one(&voxels.own[blocks[component]])
                 }
                 _ if component < derived.len() => derived[component],
                 _ => zero,
@@ -291,25 +291,25 @@ impl Pass for Observe<'_> {
 #[inline(always)]
 fn common_output<S: Simd>(
     output: Output,
-    cells: &Cells<S>,
+    voxels: &Voxels<S>,
     integrator: &mut impl Integrator<S>,
 ) -> Option<Tensor<Lanes<S>>> {
-    let (zero, f) = (cells.zero(), cells.tensor(&cells.history[F..]));
+    let (zero, f) = (voxels.zero(), voxels.tensor(&voxels.history[F..]));
     let (identity, mut values) = (uniform(zero, &IDENTITY), [[zero; 3]; 3]);
     let [inverse_intermediate, intermediate_step] =
-        integrator.intermediate(cells).unwrap_or([identity, values]);
+        integrator.intermediate(voxels).unwrap_or([identity, values]);
     let per_second =
-        zero + if cells.material.duration > 0.0 { cells.material.duration.recip() } else { 0.0 };
-    let inverse_plastic = cells.tensor(&cells.working[INVERSE_PLASTIC..]);
+        zero + if voxels.material.duration > 0.0 { voxels.material.duration.recip() } else { 0.0 };
+    let inverse_plastic = voxels.tensor(&voxels.working[INVERSE_PLASTIC..]);
     match output {
         Output::DeformationGradient => values = f,
-        Output::FirstPiola => values = cells.tensor(&cells.history[P..]),
+        Output::FirstPiola => values = voxels.tensor(&voxels.history[P..]),
         Output::PlasticPart => values = inverse(&inverse_plastic),
         Output::IntermediatePart => values = inverse(&inverse_intermediate),
-        Output::SecondPiola => values = from_voigt(&cells.load(&cells.working[SECOND_PIOLA..])),
+        Output::SecondPiola => values = from_voigt(&voxels.load(&voxels.working[SECOND_PIOLA..])),
         Output::IntermediateRate => values = scaled(intermediate_step, per_second),
         Output::PlasticRate | Output::ElasticPart => {
-            if let Some(flow) = integrator.flow(cells) {
+            if let Some(flow) = integrator.flow(voxels) {
                 values = flow.step;
             }
             // Fe is that before Fp was scaled to determinant 1.
@@ -325,14 +325,14 @@ fn common_output<S: Simd>(
                 .copy_from_slice(&quaternion(&transposed(&rotation_of(elastic))));
         }
         Output::Temperature => {
-            values[0][0] = match cells.material.places().and_then(|places| places.temperature) {
-                Some(at) => cells.one(&cells.own[at]),
+            values[0][0] = match voxels.material.places().and_then(|places| places.temperature) {
+                Some(at) => voxels.one(&voxels.own[at]),
                 None => zero + ROOM_TEMPERATURE,
             };
         }
-        Output::PresentGradient => values = cells.tensor(&cells.working[GRADIENT..]),
+        Output::PresentGradient => values = voxels.tensor(&voxels.working[GRADIENT..]),
         Output::Dissipation => {
-            if let Some(flow) = integrator.flow(cells) {
+            if let Some(flow) = integrator.flow(voxels) {
                 for (stress, step) in
                     flow.stress.as_flattened().iter().zip(flow.step.as_flattened())
                 {
@@ -340,7 +340,7 @@ fn common_output<S: Simd>(
                 }
             }
         }
-        Output::Slip => values[0][0] = cells.one(&cells.history[SLIP]),
+        Output::Slip => values[0][0] = voxels.one(&voxels.history[SLIP]),
         Output::Resistance | Output::OfLaw(_) => return None,
     }
     Some(values)

@@ -9,8 +9,8 @@ use crate::plastic::storage::working::{INVERSE_PLASTIC, OWN};
 
 /// The rows of the state are `Fp^-1`, the blocks of the history, what each material keeps, and the bends.
 pub(super) const HISTORY_ROW: usize = 9;
-const BEND_ROWS: usize = history::LENGTH - history::BENDS;
-const OWN_ROW: usize = HISTORY_ROW + history::BENDS;
+const CURVATURE_ROWS: usize = history::LENGTH - history::CURVATURES;
+const OWN_ROW: usize = HISTORY_ROW + history::CURVATURES;
 
 /// Where a row lies in a pack.
 #[derive(Clone, Copy)]
@@ -38,7 +38,7 @@ fn place(row: usize, essential_rows: usize, material: &Material) -> Place {
     match row {
         ..HISTORY_ROW => Place::Working(INVERSE_PLASTIC + row),
         HISTORY_ROW..OWN_ROW => Place::History(row - HISTORY_ROW),
-        _ if row >= essential_rows => Place::History(history::BENDS + row - essential_rows),
+        _ if row >= essential_rows => Place::History(history::CURVATURES + row - essential_rows),
         _ => material
             .kept()
             .nth(row - OWN_ROW)
@@ -53,7 +53,7 @@ impl VoxelGrid {
     }
 
     pub fn rows(&self) -> usize {
-        self.essential_rows() + BEND_ROWS
+        self.essential_rows() + CURVATURE_ROWS
     }
 
     pub fn read_row(&self, row: usize, field: &mut [f64]) {
@@ -68,12 +68,12 @@ impl VoxelGrid {
 
     /// The material of one of this rank's voxels, and a function that reads the voxel's number at any place.
     pub fn voxel(&self, voxel: usize) -> Option<(&Material, impl Fn(Place) -> Option<f64>)> {
-        let holds = |(number, _): &(usize, _)| self.layout.cells_of(*number).contains(&voxel);
+        let holds = |(number, _): &(usize, _)| self.layout.voxels_of(*number).contains(&voxel);
         let (number, (packs, working, history)) = self.store.strips().enumerate().find(holds)?;
-        let within = voxel - self.layout.cells_of(number).start;
+        let within = voxel - self.layout.voxels_of(number).start;
         let (pack, history, lane) =
             packs.iter().zip(history.chunks(history::LENGTH)).find_map(|(pack, history)| {
-                Some((pack, history, pack.cells(&self.layout).find(|own| own.1 == within)?.0))
+                Some((pack, history, pack.voxels(&self.layout).find(|own| own.1 == within)?.0))
             })?;
         let read = move |place: Place| match place {
             Place::Working(at) => Some(working[pack.start + at][lane]),
@@ -86,14 +86,14 @@ impl VoxelGrid {
     pub fn read_at(&self, place: impl Fn(&Material) -> Place, field: &mut [f64]) {
         let places: Vec<Place> = self.materials.iter().map(place).collect();
         for (number, (packs, working, history)) in self.store.strips().enumerate() {
-            let field = &mut field[self.layout.cells_of(number)];
+            let field = &mut field[self.layout.voxels_of(number)];
             for (pack, history) in packs.iter().zip(history.chunks(history::LENGTH)) {
                 let block = match places[pack.material as usize] {
                     Place::Working(at) => &working[pack.start + at],
                     Place::History(at) => &history[at],
                     Place::Absent => &Block::default(),
                 };
-                pack.cells(&self.layout).for_each(|(lane, cell)| field[cell] = block[lane]);
+                pack.voxels(&self.layout).for_each(|(lane, voxel)| field[voxel] = block[lane]);
             }
         }
     }
@@ -101,7 +101,7 @@ impl VoxelGrid {
     pub fn write_at(&mut self, place: impl Fn(&Material) -> Place, field: &[f64]) {
         let places: Vec<Place> = self.materials.iter().map(place).collect();
         for (number, strip) in self.store.strips_mut().into_iter().enumerate() {
-            let field = &field[self.layout.cells_of(number)];
+            let field = &field[self.layout.voxels_of(number)];
             for (pack, history) in strip.packs.iter().zip(strip.history.chunks_mut(history::LENGTH))
             {
                 let block = match places[pack.material as usize] {
@@ -109,7 +109,8 @@ impl VoxelGrid {
                     Place::History(at) => &mut history[at],
                     Place::Absent => continue,
                 };
-                pack.cells(&self.layout).for_each(|(lane, cell)| block[lane..].fill(field[cell]));
+                pack.voxels(&self.layout)
+                    .for_each(|(lane, voxel)| block[lane..].fill(field[voxel]));
             }
         }
     }

@@ -6,9 +6,9 @@ use grid_transforms::portion::Portion;
 use pulp::Simd;
 
 use super::{Packing, Pass, Place, VoxelGrid};
-use crate::plastic::integrator::view::{Cells, store};
-use crate::plastic::integrator::{Integrator, Point};
-use crate::plastic::medium::Isotropic;
+use crate::plastic::integrator::view::{Voxels, store};
+use crate::plastic::integrator::{Integrator, VoxelUnknowns};
+use crate::plastic::medium::IsotropicTensor;
 use crate::plastic::storage::Store;
 use crate::plastic::storage::history::{self, F, P};
 use crate::plastic::storage::working::{INVERSE_PLASTIC, OWN, SECOND_PIOLA};
@@ -34,12 +34,12 @@ impl VoxelGrid {
     fn unload(&mut self, cell: &Microstructure) {
         let (stretch, is_prestretched) = (cell.stretch(), cell.is_prestretched());
         for (number, strip) in self.store.strips_mut().into_iter().enumerate() {
-            let first = self.layout.cells_of(number).start;
+            let first = self.layout.voxels_of(number).start;
             for (pack, history) in strip.packs.iter().zip(strip.history.chunks_mut(history::LENGTH))
             {
                 let (material, working) =
                     (&self.materials[pack.material as usize], &mut strip.working[pack.start..]);
-                for (lane, within) in pack.cells(&self.layout) {
+                for (lane, within) in pack.voxels(&self.layout) {
                     let start = inverse(&cell.orientation(first + within).matrix());
                     (0..9).for_each(|n| {
                         working[INVERSE_PLASTIC + n][lane..].fill(start[n / 3][n % 3])
@@ -52,7 +52,7 @@ impl VoxelGrid {
                 }
                 if let Some(at) = material.places().and_then(|places| places.intermediate) {
                     (0..9).for_each(|n| own[at + n].fill(IDENTITY[n / 3][n % 3]));
-                    for (lane, within) in pack.cells(&self.layout).filter(|_| is_prestretched) {
+                    for (lane, within) in pack.voxels(&self.layout).filter(|_| is_prestretched) {
                         let turn = cell.orientation(first + within).matrix();
                         let start =
                             product(&product(&turn, &stretch(first + within)), &transpose(&turn));
@@ -83,20 +83,20 @@ impl Pass for Prestress {
     const MEETS_TUNED: bool = false;
 
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, cells: &mut Cells<S>, integrator: &mut impl Integrator<S>) {
-        let zero = cells.zero();
-        integrator.begin(cells);
-        let frame = cells.tensor(&cells.working[INVERSE_PLASTIC..]);
-        let mut point = Point {
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, integrator: &mut impl Integrator<S>) {
+        let zero = voxels.zero();
+        integrator.begin(voxels);
+        let frame = voxels.tensor(&voxels.working[INVERSE_PLASTIC..]);
+        let mut point = VoxelUnknowns {
             frame,
             polarisation: [[zero; 3]; 3],
             gradient: [[zero; 3]; 3],
             second_piola: [zero; 6],
         };
-        let rigid = Isotropic { own: 0.0, transposed: 0.0, trace: 0.0 };
-        let answer = integrator.update(cells, &rigid, &mut point);
-        store(answer.stress.as_flattened(), &mut cells.history[P..], cells.lane);
-        store(&point.second_piola, &mut cells.working[SECOND_PIOLA..], cells.lane);
-        integrator.commit(cells);
+        let rigid = IsotropicTensor { own: 0.0, transposed: 0.0, trace: 0.0 };
+        let response = integrator.update(voxels, &rigid, &mut point);
+        store(response.stress.as_flattened(), &mut voxels.history[P..], voxels.lane);
+        store(&point.second_piola, &mut voxels.working[SECOND_PIOLA..], voxels.lane);
+        integrator.commit(voxels);
     }
 }

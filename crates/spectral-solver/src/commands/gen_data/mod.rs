@@ -8,7 +8,6 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use crate::generate::{Recipe, Shard, check_memory, solve_samples};
 use clap::Parser;
 use command_kit::{self as cli, Outcome, Progress, counted, format_duration};
 use field_plots::overview::PlotOutput;
@@ -18,6 +17,7 @@ use stress_fields::output::{PendingFile, refuse_other_format};
 
 pub use self::recipe_flags::RecipeFlags;
 use self::task::Task;
+use crate::generate::{Recipe, Shard, check_memory, solve_samples};
 
 #[derive(Parser)]
 #[command(
@@ -72,7 +72,7 @@ fn run(arguments: Arguments) -> Outcome {
     refuse_other_format(out)?;
     let mut header = recipe.header(arguments.precision)?;
     arguments.task.iter().for_each(|task| header.set_text("task", task.name()));
-    recipe.doubts()?.iter().for_each(cli::warn);
+    recipe.warnings()?.iter().for_each(cli::warn);
     let mut indices = 0..recipe.n;
     if let Some(shard) = arguments.shard {
         if shard.count > recipe.n {

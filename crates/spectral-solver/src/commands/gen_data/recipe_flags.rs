@@ -176,7 +176,7 @@ impl RecipeFlags {
         &self,
         path: &Path,
         load: Option<&LoadPath>,
-        doubts: &mut Vec<String>,
+        warnings: &mut Vec<String>,
         outputs: &mut Vec<String>,
     ) -> Result<Crystals> {
         let mut config = usable(MaterialConfig::read(path)?, self.elastic_only, load);
@@ -188,9 +188,10 @@ impl RecipeFlags {
         outputs.extend(
             config.requests.names().into_iter().filter(|_| self.with_results && !config.is_shipped),
         );
-        doubts.extend(config.doubts());
+        warnings.extend(config.warnings());
         // A constant that varies need not be valid as the file has it.
-        doubts.extend(cell_solvers::plastic::doubts(config.phases.iter()).unwrap_or_default());
+        warnings
+            .extend(cell_solvers::plastic::check_laws(config.phases.iter()).unwrap_or_default());
         match (self.texture, config.entries.is_empty()) {
             (true, true) => {
                 return Err(Error::content(
@@ -204,7 +205,7 @@ impl RecipeFlags {
                     "orientations and phases are drawn at random; --texture draws the file's own",
                 );
                 config.entries.clear();
-                doubts.extend(
+                warnings.extend(
                     (!config.stretches.is_empty())
                         .then(|| "without --texture no grain has the file's V_e".into()),
                 );

@@ -36,7 +36,7 @@ impl Arguments {
         }
         let numerics =
             numerics.as_deref().map(|path| yaml::read(path, Numerics::parse)).transpose()?;
-        let cell = self.cell.read(geometry, materials, path, Solver::BYTES_PER_CELL)?;
+        let cell = self.cell.read(geometry, materials, path, Solver::BYTES_PER_VOXEL)?;
         Ok((cell, Choices { numerics, ..Choices::new(self.solver, cli::is_given) }))
     }
 

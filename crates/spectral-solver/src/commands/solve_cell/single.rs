@@ -32,7 +32,7 @@ pub(super) fn run(arguments: &Arguments) -> Outcome {
         .map(field_math::Note::Remark),
     );
     notes.iter().for_each(cli::note);
-    plausibility::doubts(&load, settings.law, cell.stiffest())?.iter().for_each(cli::warn);
+    plausibility::warnings(&load, settings.law, cell.stiffest())?.iter().for_each(cli::warn);
     let mut header = Header::new(grid, settings.derivative, 1);
     crate::generate::record_settings(&settings, &mut header);
     header.record_command();

@@ -24,7 +24,7 @@ impl<'a> Fetcher<'a> {
         work: impl FnOnce(&mut Self) -> T,
     ) -> Option<T> {
         let cluster = portion.cluster;
-        let starts = (0..cluster.ranks).map(|rank| portion.cells_of(rank).start as u32).collect();
+        let starts = (0..cluster.ranks).map(|rank| portion.voxels_of(rank).start as u32).collect();
         let mut fetcher = Self { portion, fields, starts, parts: vec![Vec::new(); cluster.ranks] };
         if cluster.is_leader() {
             let outcome = work(&mut fetcher);
@@ -66,7 +66,7 @@ impl<'a> Fetcher<'a> {
         ) {
             cells.for_each(|cell| rows.extend_from_slice(&field[cell * width..][..N]));
         }
-        let (own, field) = (self.portion.cells_of(self.portion.cluster.rank), &self.fields[field]);
+        let (own, field) = (self.portion.voxels_of(self.portion.cluster.rank), &self.fields[field]);
         let (width, field) = (field.len() / own.len(), &field[components.start..]);
         let cells = cells
             .iter()

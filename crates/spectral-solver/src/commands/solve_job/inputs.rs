@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use cell_solvers::plastic::Across;
+use cell_solvers::plastic::SharedCell;
 use cell_solvers::simulation::PLASTIC_TOLERANCE;
 use field_math::Note;
 use field_math::field::PHASE;
@@ -46,7 +46,7 @@ pub struct Inputs {
     /// The solver of DAMASK that the load names.
     pub asked_solver: Option<&'static str>,
     /// The phase and the homogenization of each cell. Only the leader has these, and the files.
-    pub of_cell: Vec<[u32; 2]>,
+    pub of_voxel: Vec<[u32; 2]>,
 }
 
 impl Inputs {
@@ -60,7 +60,7 @@ impl Inputs {
             (load_file::read(&load)?, yaml::read(&material, MaterialConfig::parse_of_damask)?);
         let tuning =
             numerics.as_deref().map(|path| yaml::read(path, Numerics::parse)).transpose()?;
-        let bytes = (Solver::BYTES_PER_CELL / cluster.ranks as f64).max(READING_BYTES_PER_CELL);
+        let bytes = (Solver::BYTES_PER_VOXEL / cluster.ranks as f64).max(READING_BYTES_PER_CELL);
         let mut grains = Geometry::read_within(
             &geometry,
             None,
@@ -120,7 +120,7 @@ impl Inputs {
         let team = if job.cell.is_elastic() { Cluster::ALONE } else { cluster };
         let portion = Portion::new(&job.grid, team)?;
         let cells = if team.ranks == cluster.ranks || cluster.is_leader() {
-            portion.cells_of(team.rank)
+            portion.voxels_of(team.rank)
         } else {
             0..0
         };
@@ -129,14 +129,14 @@ impl Inputs {
         let phases = grains.field(&PHASE.name).unwrap_or_default();
         let members =
             |&place: &u32| [phases[place as usize] as u32, homogenization[place as usize]];
-        let of_cell = census.places.iter().filter(|_| cluster.is_leader()).map(members).collect();
-        job.across = (team.ranks > 1).then_some(Across { cluster, grains });
+        let of_voxel = census.places.iter().filter(|_| cluster.is_leader()).map(members).collect();
+        job.across = (team.ranks > 1).then_some(SharedCell { cluster, grains });
         Ok(Self {
             job,
             portion,
             digests,
             asked_solver,
-            of_cell,
+            of_voxel,
             files: if cluster.is_leader() { stored(&kinds)? } else { Vec::new() },
             paths: kinds.into_iter().map(|(path, _)| path).collect(),
             requests,

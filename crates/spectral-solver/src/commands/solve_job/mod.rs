@@ -156,7 +156,7 @@ fn tell_of_wait(result: &Path) {
 }
 
 fn run(arguments: &Arguments, signals: Signals, launched: Cluster) -> Result<()> {
-    let Inputs { job, files, paths, requests, portion, digests, asked_solver, of_cell } =
+    let Inputs { job, files, paths, requests, portion, digests, asked_solver, of_voxel } =
         agreed(&launched, Inputs::read(arguments, launched))?;
     let (cluster, name, first) =
         (portion.cluster, arguments.job_name(), arguments.restart.unwrap_or(0));
@@ -176,7 +176,7 @@ fn run(arguments: &Arguments, signals: Signals, launched: Cluster) -> Result<()>
     agreed(&cluster, apart.map_err(Error::from))?;
     job.notes.iter().filter(|_| cluster.is_leader()).for_each(cli::note);
     let mut run = agreed(&cluster, job.start())?;
-    let (layout, outputs, remark) = result::layout(&run, &requests, of_cell);
+    let (layout, outputs, remark) = result::layout(&run, &requests, of_voxel);
     let mut restart = RestartFile::new(restart, &job, portion, digests, &layout);
     let changes = if first > 0 { restart.restore(&mut run, first)? } else { Vec::new() };
     let open = || -> Result<_> {

@@ -78,7 +78,7 @@ impl Outputs {
 pub fn layout(
     Run { job, simulation }: &Run,
     requests: &Requests,
-    of_cell: Vec<[u32; 2]>,
+    of_voxel: Vec<[u32; 2]>,
 ) -> (Layout, Outputs, Option<String>) {
     const OF_PHASES: [&str; 9] = ["F", "F_e", "F_p", "F_i", "P", "S", "L_p", "L_i", "O"];
     let (mut outputs, mut left_out) =
@@ -107,7 +107,7 @@ pub fn layout(
     let remark =
         unwritten(left_out.iter(), "where they are asked for, since there are none of those names");
     (
-        Layout { grid: job.grid, origin: job.origin, phases, homogenizations, of_cell },
+        Layout { grid: job.grid, origin: job.origin, phases, homogenizations, of_voxel },
         outputs,
         remark,
     )
@@ -142,7 +142,7 @@ impl ResultSink {
     fn read(&mut self, simulation: &mut Simulation, (number, time): (usize, f64)) {
         let field = |&(output, width): &(Option<Output>, usize)| {
             let mut field = vec![0.0; width * self.portion.own.grid.cells()];
-            output.inspect(|&output| simulation.read(output, Order::ByCell, &mut field));
+            output.inspect(|&output| simulation.read(output, Order::ByVoxel, &mut field));
             field
         };
         self.pending = Some((number, time, self.outputs.0.iter().map(field).collect()));
@@ -164,7 +164,7 @@ impl Sink for ResultSink {
         let f_mean = self.displacer.displace(fields[0].as_chunks().0, &mut periodic);
         fields.push(periodic.into_flattened());
         let increment =
-            layout::Increment { number, time, f_mean, displacement: self.outputs.0.len() };
+            layout::StoredIncrement { number, time, f_mean, displacement: self.outputs.0.len() };
         let written = Fetcher::serve(self.portion, &fields, |source| {
             self.writer.iter_mut().try_for_each(|writer| writer.append(&increment, source))
         });

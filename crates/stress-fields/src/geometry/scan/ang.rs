@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 
 use super::edax;
 use super::text::{Columns, Header, lines, number, points, words};
@@ -13,7 +13,7 @@ use crate::geometry::{Admit, Geometry};
 /// The phase is in the eighth column, unless the fit comes before it.
 const USUAL_PHASE_COLUMN: usize = 7;
 
-pub fn parse(text: &str, conventions: &Conventions, admit: Admit) -> Result<Geometry, Problem> {
+pub fn parse(text: &str, conventions: &Conventions, admit: Admit) -> Result<Geometry, Diagnosis> {
     let (mut header, mut blocks, mut headings) = (Header::default(), Blocks::default(), "");
     for line in lines(text).map_while(|(_, line)| line.strip_prefix('#')) {
         match header.note(line.trim()) {

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 
 use super::sites::Raster;
@@ -49,13 +49,13 @@ impl Project {
         number(self.text(section, key)?)
     }
 
-    fn needed(&self, section: &str, key: &str) -> Result<f64, Problem> {
+    fn needed(&self, section: &str, key: &str) -> Result<f64, Diagnosis> {
         self.number(section, key).ok_or_else(|| {
             format!("it has no number {key} under [{section}]; save the map again").into()
         })
     }
 
-    fn raster(&self, admit: Admit) -> Result<Raster, Problem> {
+    fn raster(&self, admit: Admit) -> Result<Raster, Diagnosis> {
         let mode = self.text("General", "JobMode").unwrap_or("RegularGrid");
         if !mode.to_lowercase().contains("grid") {
             return Err(
@@ -71,7 +71,7 @@ impl Project {
     }
 
     /// Where each field starts in a record, and the record's length.
-    fn record(&self) -> Result<(BTreeMap<usize, usize>, usize), Problem> {
+    fn record(&self) -> Result<(BTreeMap<usize, usize>, usize), Diagnosis> {
         let (mut starts, mut length) = (BTreeMap::new(), 1);
         for place in 1..=(self.needed("Fields", "Count")? as usize).min(MAX_FIELDS) {
             let field = self.needed("Fields", &format!("Field{place}"))? as usize;
@@ -147,8 +147,8 @@ pub fn read(path: &Path, conventions: &Conventions, admit: Admit) -> Result<Geom
         (number.into(), oxford::phase(name, group))
     };
     let phases = (1..=project.number("Phases", "Count").unwrap_or(0.0) as u8).map(phase).collect();
-    let habits = oxford::habits(AngleUnit::Radians);
-    Scan { points, phases, raster: Some(raster), habits, warnings: Vec::new() }
+    let of_format = oxford::of_format(AngleUnit::Radians);
+    Scan { points, phases, raster: Some(raster), of_format, warnings: Vec::new() }
         .geometry(conventions, admit)
         .map_err(wrong)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 
 use super::text::{Columns, Header, lines, number, points, words};
 use super::{Point, Scan, oxford};
@@ -11,7 +11,7 @@ use crate::geometry::texture::NamedPhase;
 use crate::geometry::{Admit, Geometry};
 use crate::text::trim;
 
-pub fn parse(text: &str, conventions: &Conventions, admit: Admit) -> Result<Geometry, Problem> {
+pub fn parse(text: &str, conventions: &Conventions, admit: Admit) -> Result<Geometry, Diagnosis> {
     let (mut lines, mut header, mut phases) = (lines(text), Header::default(), BTreeMap::new());
     let headings: Vec<String> = loop {
         let (_, line) = lines.next().ok_or(
@@ -47,8 +47,8 @@ pub fn parse(text: &str, conventions: &Conventions, admit: Admit) -> Result<Geom
         phase: point.phase.filter(|&phase| phase > 0),
         ..point
     })?;
-    let habits = oxford::habits(AngleUnit::Degrees);
-    Scan { points, phases, raster, habits, warnings: Vec::new() }.geometry(conventions, admit)
+    let of_format = oxford::of_format(AngleUnit::Degrees);
+    Scan { points, phases, raster, of_format, warnings: Vec::new() }.geometry(conventions, admit)
 }
 
 /// From lengths, angles, name and Laue group.

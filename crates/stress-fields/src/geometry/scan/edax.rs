@@ -7,7 +7,7 @@ use field_math::phase::System;
 use super::sites::Raster;
 use super::{Point, Scan, drop_placeholders};
 use crate::geometry::conventions::{AngleUnit, HexagonalX, Sense};
-use crate::geometry::texture::{Habits, NO_ANGLE, NamedPhase};
+use crate::geometry::texture::{FormatConventions, NO_ANGLE, NamedPhase};
 
 /// The inner `None` is a symmetry that we lack, and the outer a code that we do not know.
 pub fn system(symmetry: &str) -> Option<Option<System>> {
@@ -41,13 +41,13 @@ pub fn scan(
     for point in &mut points {
         point.phase = point.phase.and_then(|number| renumbering.of_phase(number));
     }
-    let habits = Habits {
+    let of_format = FormatConventions {
         angles: Some(AngleUnit::Radians),
         sense: Sense::Passive,
         hexagonal_x: HexagonalX::A,
         usual_frame: Some("edax-2"),
     };
-    Scan { points, phases, raster, habits, warnings: warning.into_iter().collect() }
+    Scan { points, phases, raster, of_format, warnings: warning.into_iter().collect() }
 }
 
 /// From the points' phase numbers to the header's.
@@ -90,17 +90,17 @@ impl Renumbering {
         };
         let zeros = || points.iter().zip(confidence).filter(|(point, _)| point.phase == Some(0));
         let (all, measured) = (zeros().count(), zeros().filter(is_measured).count());
-        let doubt = |taken: &str| {
+        let warning = |taken: &str| {
             Some(format!(
                 "{all} points have phase 0, which the header lacks, though they have angles; they are taken as {taken}"
             ))
         };
         match phases.len() {
             _ if measured == 0 => (Self::ZeroIsUnindexed, None),
-            0 => (Self::Shift(0), doubt("a phase of their own")),
-            1 => (Self::ZeroIs(only), doubt("its only phase")),
+            0 => (Self::Shift(0), warning("a phase of their own")),
+            1 => (Self::ZeroIs(only), warning("its only phase")),
             _ if fits(1) => shifted(1),
-            _ => (Self::ZeroIsUnindexed, doubt("unindexed")),
+            _ => (Self::ZeroIsUnindexed, warning("unindexed")),
         }
     }
 

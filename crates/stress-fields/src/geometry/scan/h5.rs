@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::phase::System;
 use field_math::words::{excerpt, listed};
 use hdf5::Group;
@@ -12,7 +12,7 @@ use super::sites::Raster;
 use super::{Point, Scan, admit_points, edax, oxford};
 use crate::data_file::hdf5_support::{read_array, read_strings};
 use crate::geometry::conventions::{AngleUnit, Conventions, HexagonalX, SampleFrame, Sense};
-use crate::geometry::texture::{Habits, NamedPhase};
+use crate::geometry::texture::{FormatConventions, NamedPhase};
 use crate::geometry::{Admit, Geometry, admitted};
 use crate::text::trim;
 
@@ -34,7 +34,7 @@ pub fn read(
     chosen: Option<&str>,
     conventions: &Conventions,
     admit: Admit,
-) -> Result<Geometry, Problem> {
+) -> Result<Geometry, Diagnosis> {
     let name = |scan: &Group| scan.name().trim_start_matches('/').to_owned();
     let wants_processed = chosen == Some(PROCESSED);
     let scan = match (scans, chosen.filter(|_| !wants_processed)) {
@@ -58,7 +58,7 @@ pub fn read(
     let (mut found, mut conventions) = (found?, conventions.clone());
     match scan.stated_frame().filter(|_| conventions.sample_frame.is_none()) {
         Some(Ok(frame)) => conventions.sample_frame = Some(frame),
-        Some(Err(doubt)) => found.warnings.push(doubt.into()),
+        Some(Err(warning)) => found.warnings.push(warning.into()),
         None => {}
     }
     found.geometry(&conventions, admit)
@@ -72,8 +72,9 @@ impl Reader<'_> {
     }
 
     /// An array of exactly this length, which the caller has admitted.
-    fn numbers(&self, name: &str, length: usize) -> Result<Vec<f64>, Problem> {
-        let wrong = |problem: Problem| format!("its {} {problem}; export it again", excerpt(name));
+    fn numbers(&self, name: &str, length: usize) -> Result<Vec<f64>, Diagnosis> {
+        let wrong =
+            |problem: Diagnosis| format!("its {} {problem}; export it again", excerpt(name));
         let array = self.0.dataset(name).map_err(|_| wrong("is missing".into()))?;
         if array.size() != length {
             return Err(wrong(format!("has {} numbers, not {length}", array.size()).into()).into());
@@ -82,7 +83,7 @@ impl Reader<'_> {
     }
 
     /// The frame that the header states, or a doubt about one that we do not know.
-    fn stated_frame(&self) -> Option<Result<SampleFrame, Problem>> {
+    fn stated_frame(&self) -> Option<Result<SampleFrame, Diagnosis>> {
         let id = |group: &str| self.number(&format!("EBSD/Header/{group}/ID")).ok();
         let (id, name) = match (id("Coordinate System"), id("Coordinate Systems")) {
             (Some(edax), _) => (edax, format!("edax-{edax}")),
@@ -99,7 +100,7 @@ impl Reader<'_> {
         }))
     }
 
-    fn number(&self, name: &str) -> Result<f64, Problem> {
+    fn number(&self, name: &str) -> Result<f64, Diagnosis> {
         Ok(self.numbers(name, 1)?[0])
     }
 
@@ -109,7 +110,7 @@ impl Reader<'_> {
     }
 
     /// From the header's names for the columns, the rows and the two steps.
-    fn raster(&self, keys: [&str; 4], admit: Admit) -> Result<Raster, Problem> {
+    fn raster(&self, keys: [&str; 4], admit: Admit) -> Result<Raster, Diagnosis> {
         let [n1, n2, x, y] = keys.map(|key| self.number(&format!("EBSD/Header/{key}")));
         let step = [x?.abs(), y?.abs(), 0.0];
         let shape = admitted([n1? as usize, n2? as usize, 1], step, admit)?.shape();
@@ -136,7 +137,7 @@ impl Reader<'_> {
         (0..count).map(|at| measures.iter().flatten().any(|values| values[at] > 0.0)).collect()
     }
 
-    fn angles(&self, names: [&str; 3], count: usize) -> Result<Vec<[f64; 3]>, Problem> {
+    fn angles(&self, names: [&str; 3], count: usize) -> Result<Vec<[f64; 3]>, Diagnosis> {
         let [a, b, c] = names.map(|name| self.numbers(&format!("EBSD/Data/{name}"), count));
         Ok(a?.into_iter().zip(b?).zip(c?).map(|((a, b), c)| [a, b, c]).collect())
     }
@@ -146,7 +147,7 @@ impl Reader<'_> {
         wants_processed: bool,
         conventions: &Conventions,
         admit: Admit,
-    ) -> Result<Scan, Problem> {
+    ) -> Result<Scan, Diagnosis> {
         let raster = self.raster(["X Cells", "Y Cells", "X Step", "Y Step"], admit)?;
         let (count, key) = (raster.points(), "Specimen Orientation Euler");
         if let Ok(&[a, b, c]) = self.numbers(&format!("EBSD/Header/{key}"), 3).as_deref() {
@@ -182,11 +183,11 @@ impl Reader<'_> {
                 turn.to_degrees()
             ));
         }
-        let habits = oxford::habits(AngleUnit::Radians);
-        Ok(Scan { points, phases, raster: Some(raster), habits, warnings })
+        let of_format = oxford::of_format(AngleUnit::Radians);
+        Ok(Scan { points, phases, raster: Some(raster), of_format, warnings })
     }
 
-    fn edax(&self, admit: Admit) -> Result<Scan, Problem> {
+    fn edax(&self, admit: Admit) -> Result<Scan, Diagnosis> {
         let count = self.0.dataset("EBSD/Data/Phi1").map_or(0, |array| array.size());
         admit_points(count, admit)?;
         let (euler, signal) =
@@ -211,7 +212,7 @@ impl Reader<'_> {
         Ok(edax::scan((0..count).filter(is_scanned).map(point).collect(), phases, raster))
     }
 
-    fn bruker(&self, admit: Admit) -> Result<Scan, Problem> {
+    fn bruker(&self, admit: Admit) -> Result<Scan, Diagnosis> {
         let count = self.0.dataset("EBSD/Data/PHI").map_or(0, |array| array.size());
         admit_points(count, admit)?;
         let raster = self.raster(["NCOLS", "NROWS", "XSTEP", "YSTEP"], admit)?;
@@ -250,7 +251,7 @@ impl Reader<'_> {
             name: phase.text("Name"),
             system: phase.number("IT").ok().map(system),
         });
-        let habits = Habits {
+        let of_format = FormatConventions {
             angles: Some(AngleUnit::Degrees),
             sense: Sense::Passive,
             hexagonal_x: HexagonalX::AStar,
@@ -258,6 +259,6 @@ impl Reader<'_> {
         };
         let points = (0..count).map(point).collect();
         let raster = Some(raster).filter(|raster| raster.points() == count);
-        Ok(Scan { points, phases, raster, habits, warnings: Vec::new() })
+        Ok(Scan { points, phases, raster, of_format, warnings: Vec::new() })
     }
 }

@@ -14,13 +14,13 @@ mod text;
 
 use std::collections::BTreeMap;
 
+use field_math::Diagnosis;
 use field_math::Note;
-use field_math::Problem;
 use field_math::rotation::Orientation;
 
 use self::sites::{Raster, Sites};
 use super::conventions::{AngleUnit, Conventions};
-use super::texture::{Habits, Indexed, NamedPhase, Texture, census};
+use super::texture::{FormatConventions, Indexed, NamedPhase, Texture, census};
 use super::{Admit, Geometry, admitted};
 use crate::Grid;
 
@@ -52,12 +52,12 @@ struct Scan {
     phases: BTreeMap<i64, NamedPhase>,
     /// What the header promises.
     raster: Option<Raster>,
-    habits: Habits,
+    of_format: FormatConventions,
     warnings: Vec<String>,
 }
 
 /// Refuses a number of points before any room is made for them.
-fn admit_points(count: usize, admit: Admit) -> Result<(), Problem> {
+fn admit_points(count: usize, admit: Admit) -> Result<(), Diagnosis> {
     if count > MAX_POINTS {
         return Err(
             format!("it has too many points, {count}; crop it to at most {MAX_POINTS}").into()
@@ -91,8 +91,8 @@ fn drop_placeholders(points: &mut [Point], phases: &BTreeMap<i64, NamedPhase>) -
 }
 
 impl Scan {
-    fn geometry(self, conventions: &Conventions, admit: Admit) -> Result<Geometry, Problem> {
-        let Self { mut points, phases, raster, habits, mut warnings } = self;
+    fn geometry(self, conventions: &Conventions, admit: Admit) -> Result<Geometry, Diagnosis> {
+        let Self { mut points, phases, raster, of_format, mut warnings } = self;
         if points.len() < 2 {
             return Err("it has no points below its header; export the whole map again".into());
         }
@@ -103,9 +103,9 @@ impl Scan {
         let is_hexagonal = sites.is_hexagonal;
         warnings.extend(sites.warning);
 
-        let unit = conventions.angles.or(habits.angles).unwrap_or(AngleUnit::Radians);
+        let unit = conventions.angles.or(of_format.angles).unwrap_or(AngleUnit::Radians);
         let indexed = points.iter().filter(|point| point.phase.is_some());
-        let doubt = unit.check(indexed.flat_map(|point| point.euler))?;
+        let warning = unit.check(indexed.flat_map(|point| point.euler))?;
         let mut cells: Vec<Indexed> = vec![None; grid.cells()];
         for (point, &[i, j, k]) in points.iter().zip(&sites.indices) {
             let turn = Orientation::from_euler(point.euler.map(|angle| unit.radians(angle)));
@@ -123,11 +123,11 @@ impl Scan {
         }));
         let absent = std::iter::repeat_n(None, sites.absent);
         notes.extend(census(points.iter().map(|point| point.phase).chain(absent), &phases));
-        notes.extend(super::texture::pore_doubt(&grid, &cells));
+        notes.extend(super::texture::pore_warning(&grid, &cells));
         notes.extend(warnings.iter().map(Note::warning));
-        let habits = Habits { angles: Some(unit), ..habits };
-        let mut texture = Texture::new(&grid, cells, phases, &habits, conventions)?;
-        texture.notes.extend(doubt);
+        let of_format = FormatConventions { angles: Some(unit), ..of_format };
+        let mut texture = Texture::new(&grid, cells, phases, &of_format, conventions)?;
+        texture.notes.extend(warning);
         let geometry = Geometry::new(
             grid,
             sites.origin.map(|place| place * MICROMETRE),

@@ -1,13 +1,13 @@
 //! What Oxford's formats share. Phases count from 1, and 0 is unindexed.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::phase::System;
 
 use crate::geometry::conventions::{AngleUnit, Conventions, HexagonalX, Sense};
-use crate::geometry::texture::{Habits, NamedPhase};
+use crate::geometry::texture::{FormatConventions, NamedPhase};
 
-pub fn habits(angles: AngleUnit) -> Habits {
-    Habits {
+pub fn of_format(angles: AngleUnit) -> FormatConventions {
+    FormatConventions {
         angles: Some(angles),
         sense: Sense::Passive,
         hexagonal_x: HexagonalX::AStar,
@@ -30,7 +30,7 @@ pub fn check_surface(
     key: &str,
     degrees: [f64; 3],
     conventions: &Conventions,
-) -> Result<(), Problem> {
+) -> Result<(), Diagnosis> {
     if degrees.iter().all(|angle| angle.abs() < 1e-4) || conventions.sample_frame.is_some() {
         return Ok(());
     }

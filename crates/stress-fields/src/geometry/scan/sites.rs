@@ -1,6 +1,6 @@
 //! The grid that a scan's points lie on, and which of its sites they leave empty.
 
-use field_math::Problem;
+use field_math::Diagnosis;
 
 use super::Point;
 use crate::Grid;
@@ -125,7 +125,7 @@ struct Gaps {
 }
 
 impl Sites {
-    pub fn of(points: &[Point], raster: Option<&Raster>, admit: Admit) -> Result<Self, Problem> {
+    pub fn of(points: &[Point], raster: Option<&Raster>, admit: Admit) -> Result<Self, Diagnosis> {
         let places = raster
             .and_then(|raster| raster.restored(points))
             .unwrap_or_else(|| points.iter().map(|point| point.place).collect());
@@ -178,7 +178,11 @@ impl Sites {
         Ok(sites)
     }
 
-    fn on(places: &[[f64; 3]], rulers: [Ruler; 3], admit: Admit) -> Result<(Self, Gaps), Problem> {
+    fn on(
+        places: &[[f64; 3]],
+        rulers: [Ruler; 3],
+        admit: Admit,
+    ) -> Result<(Self, Gaps), Diagnosis> {
         let index = |place: &[f64; 3]| {
             let [i, j, k] = [0, 1, 2].map(|axis| rulers[axis].index(place[axis]));
             Some([i?, j?, k?])

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use field_math::Problem;
+use field_math::Diagnosis;
 use field_math::words::excerpt;
 
 use super::sites::Raster;
@@ -53,7 +53,7 @@ impl Header {
         keys: [&str; 3],
         may_be_stale: bool,
         admit: Admit,
-    ) -> Result<Option<Raster>, Problem> {
+    ) -> Result<Option<Raster>, Diagnosis> {
         let [Some(n1), Some(n2), n3] = keys.map(|key| self.count(key)) else { return Ok(None) };
         let shape = admitted([n1, n2, n3.unwrap_or(1)], [1.0; 3], admit)?.shape();
         let step = ["xstep", "ystep", "zstep"].map(|key| self.number(key).abs());
@@ -76,14 +76,14 @@ pub fn points<'a, T>(
     columns: &Columns,
     admit: Admit,
     keep: impl Fn(Point, [f64; 2]) -> T,
-) -> Result<Vec<T>, Problem> {
+) -> Result<Vec<T>, Diagnosis> {
     admit_points(rows.clone().count(), admit)?;
     let (mut width, mut row) = (None, Vec::new());
     let point = |(line, text): (usize, &'a str)| {
         row.clear();
         row.extend(words(text));
         let cut_short =
-            || Problem::from(format!("line {line} is cut short; export or copy the file again"));
+            || Diagnosis::from(format!("line {line} is cut short; export or copy the file again"));
         if row.len() < *width.get_or_insert(row.len()) {
             return Err(cut_short());
         }

@@ -13,7 +13,7 @@ use super::site::Site;
 
 pub struct Estimates {
     /// For each slip system, the mean weight by which slip on any system hardens it.
-    exposures: Vec<f64>,
+    mean_interactions: Vec<f64>,
     /// Whether they give the modes a hardening of their own, and whether they look at the state before the step.
     pub has_own_hardening: bool,
     pub needs_old_state: bool,
@@ -21,13 +21,13 @@ pub struct Estimates {
 
 impl Estimates {
     pub fn new(law: &AnyLaw<f64>) -> Self {
-        let exposures = match law {
+        let mean_interactions = match law {
             AnyLaw::PhenoPowerLaw(law) => law.slip_by_slip.row_means(),
             AnyLaw::Kinehardening(law) => law.interaction.row_means(),
             _ => network_of(law).map(|network| network.passing.row_means()).unwrap_or_default(),
         };
         Self {
-            exposures,
+            mean_interactions,
             has_own_hardening: matches!(law, AnyLaw::Kinehardening(_)),
             needs_old_state: matches!(law, AnyLaw::PhenoPowerLaw(law) if !law.twins.is_empty()),
         }
@@ -47,16 +47,16 @@ impl Estimates {
         match law {
             AnyLaw::PhenoPowerLaw(law) => {
                 let moduli = phenopowerlaw::Terms::of(&site.terms).modulus;
-                for ((hardening, &modulus), &exposure) in
-                    site.hardening.iter_mut().zip(moduli).zip(&self.exposures)
+                for ((hardening, &modulus), &mean_interaction) in
+                    site.hardening.iter_mut().zip(moduli).zip(&self.mean_interactions)
                 {
-                    hardening.latent = (modulus * exposure).max(zero);
+                    hardening.latent = (modulus * mean_interaction).max(zero);
                 }
                 if self.needs_old_state {
                     limit_twins(law, site);
                 }
             }
-            AnyLaw::Isotropic(law) if !law.modes().swells => {
+            AnyLaw::IsotropicPlasticity(law) if !law.modes().swells => {
                 let modulus = law.modulus(
                     site.flow.shears[0].rate,
                     isotropic::State::of(&site.point.state).xi[0],
@@ -69,7 +69,7 @@ impl Estimates {
                 for (a, (hardening, shear)) in
                     site.hardening.iter_mut().zip(&site.flow.shears).enumerate()
                 {
-                    hardening.latent = (terms.of_xi[a] * self.exposures[a]).max(zero);
+                    hardening.latent = (terms.of_xi[a] * self.mean_interactions[a]).max(zero);
                     hardening.own = terms.of_chi[a].signed_by(shear.rate).max(zero);
                 }
             }
@@ -100,8 +100,9 @@ impl Estimates {
                 - 2.0 * network.annihilation * terms.density[a])
                 .at_least(0.0);
             // One pascal keeps 0 / 0 away.
-            hardening.latent = mu * mu * (0.5 * b * b * self.exposures[a].max(0.0)) * stored
-                / (terms.passing[a] + 1.0);
+            hardening.latent =
+                mu * mu * (0.5 * b * b * self.mean_interactions[a].max(0.0)) * stored
+                    / (terms.passing[a] + 1.0);
         }
     }
 }

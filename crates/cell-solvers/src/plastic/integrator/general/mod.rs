@@ -19,13 +19,13 @@ use self::estimates::Estimates;
 pub use self::estimates::network_of;
 pub use self::site::Site;
 use super::lattice::{self, Elasticity};
-use super::view::{Cells, store};
-use super::{Answer, Flow, Integrator, Point};
-use crate::plastic::medium::Isotropic;
+use super::view::{Voxels, store};
+use super::{Integrator, PlasticStep, Response, VoxelUnknowns};
+use crate::plastic::medium::IsotropicTensor;
 use crate::plastic::storage::working::SECOND_PIOLA;
 
 /// The flow within an increment that is taken on trust before any is known.
-const FIRST_ALLOWANCE: f64 = 0.1;
+const FIRST_FLOW_LIMIT: f64 = 0.1;
 
 /// A material under the general update.
 pub struct General {
@@ -85,7 +85,7 @@ pub struct Places {
     flow: usize,
     /// The last change of S, and the flow above which it has overshot.
     step: usize,
-    allowance: usize,
+    flow_limit: usize,
     /// `Fi^-1` after the last increment, and then `dt Li`.
     pub intermediate: Option<usize>,
     /// The last and the present one.
@@ -100,10 +100,10 @@ impl Places {
             length += blocks;
             length - blocks
         };
-        let (rates, flow, step, allowance) = (next(modes), next(9), next(6), next(1));
+        let (rates, flow, step, flow_limit) = (next(modes), next(9), next(6), next(1));
         let (intermediate, temperature) =
             (has_intermediate.then(|| next(18)), is_heated.then(|| next(2)));
-        Self { rates, flow, step, allowance, intermediate, temperature, length }
+        Self { rates, flow, step, flow_limit, intermediate, temperature, length }
     }
 }
 
@@ -115,129 +115,130 @@ pub struct GeneralUpdate<'a, S: Simd> {
 impl<S: Simd> GeneralUpdate<'_, S> {
     /// Gives the site these cells' present state.
     #[inline(always)]
-    fn enter(&mut self, cells: &Cells<S>) {
+    fn enter(&mut self, voxels: &Voxels<S>) {
         let (General { estimates, elasticity, places, .. }, site) =
             (self.material, &mut *self.site);
-        for (value, blocks) in site.point.state.all.iter_mut().zip(cells.own.chunks_exact(2)) {
-            *value = cells.one(&blocks[1]);
+        for (value, blocks) in site.point.state.all.iter_mut().zip(voxels.own.chunks_exact(2)) {
+            *value = voxels.one(&blocks[1]);
         }
         if estimates.needs_old_state {
-            for (value, blocks) in site.old.all.iter_mut().zip(cells.own.chunks_exact(2)) {
-                *value = cells.one(&blocks[0]);
+            for (value, blocks) in site.old.all.iter_mut().zip(voxels.own.chunks_exact(2)) {
+                *value = voxels.one(&blocks[0]);
             }
         }
-        site.duration = cells.material.duration;
+        site.duration = voxels.material.duration;
         for ((shear, hardening), block) in
-            site.flow.shears.iter_mut().zip(&mut site.hardening).zip(&cells.own[places.rates..])
+            site.flow.shears.iter_mut().zip(&mut site.hardening).zip(&voxels.own[places.rates..])
         {
-            hardening.last_rate = cells.one(block);
+            hardening.last_rate = voxels.one(block);
             shear.rate = hardening.last_rate;
         }
         site.point.temperature = match places.temperature {
-            Some(at) => cells.one(&cells.own[at + 1]),
-            None => cells.zero().constant(ROOM_TEMPERATURE),
+            Some(at) => voxels.one(&voxels.own[at + 1]),
+            None => voxels.zero().constant(ROOM_TEMPERATURE),
         };
         site.point.moduli = elasticity.moduli(site.point.temperature);
     }
 
     /// Stores the site's state as the present one, and if it `is_final` as that of the last step too.
     #[inline(always)]
-    fn leave(&self, cells: &mut Cells<S>, is_final: bool) {
-        for (value, blocks) in self.site.point.state.all.iter().zip(cells.own.chunks_exact_mut(2)) {
-            value.store(&mut blocks[1], cells.lane);
+    fn leave(&self, voxels: &mut Voxels<S>, is_final: bool) {
+        for (value, blocks) in self.site.point.state.all.iter().zip(voxels.own.chunks_exact_mut(2))
+        {
+            value.store(&mut blocks[1], voxels.lane);
             if is_final {
-                value.store(&mut blocks[0], cells.lane);
+                value.store(&mut blocks[0], voxels.lane);
             }
         }
         for (hardening, block) in
-            self.site.hardening.iter().zip(&mut cells.own[self.material.places.rates..])
+            self.site.hardening.iter().zip(&mut voxels.own[self.material.places.rates..])
         {
-            hardening.last_rate.store(block, cells.lane);
+            hardening.last_rate.store(block, voxels.lane);
         }
     }
 }
 
 impl<S: Simd> Integrator<S> for GeneralUpdate<'_, S> {
     #[inline(always)]
-    fn begin(&mut self, cells: &mut Cells<S>) {
+    fn begin(&mut self, voxels: &mut Voxels<S>) {
         let (General { is_positive, places, .. }, zero, lane) =
-            (self.material, cells.zero(), cells.lane);
+            (self.material, voxels.zero(), voxels.lane);
         for variable in 0..is_positive.len() {
-            cells.one(&cells.own[2 * variable]).store(&mut cells.own[2 * variable + 1], lane);
+            voxels.one(&voxels.own[2 * variable]).store(&mut voxels.own[2 * variable + 1], lane);
         }
         let swelling = places.intermediate.map_or(0..0, |at| at + 9..at + 18);
         for at in (places.rates..places.step).chain(swelling) {
-            zero.store(&mut cells.own[at], lane);
+            zero.store(&mut voxels.own[at], lane);
         }
         // If the last stress makes too much flow in this increment, the way back leads to no stress.
-        let stress: [Lanes<S>; 6] = cells.load(&cells.working[SECOND_PIOLA..]);
-        store(&stress, &mut cells.own[places.step..], lane);
-        zero.constant(FIRST_ALLOWANCE).store(&mut cells.own[places.allowance], lane);
+        let stress: [Lanes<S>; 6] = voxels.load(&voxels.working[SECOND_PIOLA..]);
+        store(&stress, &mut voxels.own[places.step..], lane);
+        zero.constant(FIRST_FLOW_LIMIT).store(&mut voxels.own[places.flow_limit], lane);
     }
 
     /// It is not inlined, so that it is compiled once for all passes.
     #[inline(never)]
     fn update(
         &mut self,
-        cells: &mut Cells<S>,
-        compliance: &Isotropic,
-        point: &mut Point<Lanes<S>>,
-    ) -> Answer<Lanes<S>> {
-        vectorized!(cells.simd, {
-            self.enter(cells);
-            let answer = update::update(self.material, self.site, cells, compliance, point);
-            self.leave(cells, false);
-            answer
+        voxels: &mut Voxels<S>,
+        compliance: &IsotropicTensor,
+        point: &mut VoxelUnknowns<Lanes<S>>,
+    ) -> Response<Lanes<S>> {
+        vectorized!(voxels.simd, {
+            self.enter(voxels);
+            let response = update::update(self.material, self.site, voxels, compliance, point);
+            self.leave(voxels, false);
+            response
         })
     }
 
     #[inline(always)]
-    fn flow(&mut self, cells: &Cells<S>) -> Option<Flow<Lanes<S>>> {
+    fn flow(&mut self, voxels: &Voxels<S>) -> Option<PlasticStep<Lanes<S>>> {
         let (places, duration) =
-            (&self.material.places, cells.zero().constant(cells.material.duration));
+            (&self.material.places, voxels.zero().constant(voxels.material.duration));
         let rate = Parts {
-            symmetric: cells.load(&cells.own[places.flow..]),
-            skew: cells.load(&cells.own[places.flow + 6..]),
+            symmetric: voxels.load(&voxels.own[places.flow..]),
+            skew: voxels.load(&voxels.own[places.flow + 6..]),
         };
-        let (step, mut slip) = (rate.flow_tensor(duration), cells.zero());
-        for block in &cells.own[places.rates..places.flow] {
-            slip = cells.one(block).abs().mul_add(duration, slip);
+        let (step, mut slip) = (rate.flow_tensor(duration), voxels.zero());
+        for block in &voxels.own[places.rates..places.flow] {
+            slip = voxels.one(block).abs().mul_add(duration, slip);
         }
-        let mut stress = from_voigt(&cells.load(&cells.working[SECOND_PIOLA..]));
-        if let Some([old, step]) = self.intermediate(cells) {
+        let mut stress = from_voigt(&voxels.load(&voxels.working[SECOND_PIOLA..]));
+        if let Some([old, step]) = self.intermediate(voxels) {
             stress = times(&lattice::metric(&minus(&old, &times(&old, &step))), &stress);
         }
-        Some(Flow { step, slip, stress })
+        Some(PlasticStep { step, slip, stress })
     }
 
     #[inline(always)]
-    fn commit(&mut self, cells: &mut Cells<S>) {
+    fn commit(&mut self, voxels: &mut Voxels<S>) {
         let places = self.material.places;
-        self.enter(cells);
+        self.enter(voxels);
         self.site.jump(self.material);
-        self.leave(cells, true);
-        if let Some([old, step]) = self.intermediate(cells) {
+        self.leave(voxels, true);
+        if let Some([old, step]) = self.intermediate(voxels) {
             let at = places.intermediate.unwrap_or_default();
             store(
                 minus(&old, &times(&old, &step)).as_flattened(),
-                &mut cells.own[at..],
-                cells.lane,
+                &mut voxels.own[at..],
+                voxels.lane,
             );
         }
         if let Some(at) = places.temperature {
-            self.site.point.temperature.store(&mut cells.own[at], cells.lane);
+            self.site.point.temperature.store(&mut voxels.own[at], voxels.lane);
         }
     }
 
     #[inline(always)]
-    fn intermediate(&self, cells: &Cells<S>) -> Option<[Tensor<Lanes<S>>; 2]> {
+    fn intermediate(&self, voxels: &Voxels<S>) -> Option<[Tensor<Lanes<S>>; 2]> {
         let at = self.material.places.intermediate?;
-        Some([cells.tensor(&cells.own[at..]), cells.tensor(&cells.own[at + 9..])])
+        Some([voxels.tensor(&voxels.own[at..]), voxels.tensor(&voxels.own[at + 9..])])
     }
 
     #[inline(always)]
-    fn derived(&mut self, cells: &Cells<S>) -> &[Lanes<S>] {
-        self.enter(cells);
+    fn derived(&mut self, voxels: &Voxels<S>) -> &[Lanes<S>] {
+        self.enter(voxels);
         self.site.derive(self.material);
         &self.site.derived.all
     }

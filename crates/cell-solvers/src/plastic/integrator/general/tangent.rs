@@ -20,7 +20,7 @@ pub struct Tangent<S: Simd> {
     pub slopes: Square<Lanes<S>>,
     /// The square of Lp's size, and the trace of its slopes, before hardening is foreseen.
     pub size_square: Lanes<S>,
-    pub yielding: Lanes<S>,
+    pub flow_compliance: Lanes<S>,
     /// `G - G' = pending + growth . dM`
     pending: Lanes<S>,
     growth: [Lanes<S>; 6],
@@ -29,7 +29,7 @@ pub struct Tangent<S: Simd> {
 }
 
 /// What a step does to the modes.
-pub struct Foresight<S: Simd> {
+pub struct LinearisedRates<S: Simd> {
     pub flow: Parts<Lanes<S>>,
     /// The sums of the squares of the rates, and of their changes.
     pub rate_square: Lanes<S>,
@@ -58,7 +58,7 @@ impl<S: Simd> Tangent<S> {
             flow: Parts::filled(zero),
             slopes: [[zero; 6]; 6],
             size_square: zero,
-            yielding: zero,
+            flow_compliance: zero,
             pending: zero,
             growth: [zero; 6],
             direction: Parts::filled(zero),
@@ -76,7 +76,7 @@ impl<S: Simd> Tangent<S> {
             tangent.add_principal_slopes(&site.flow);
         }
         let (k, relief) = (&tangent.slopes, 1.0 / (1.0 + feedback * duration));
-        tangent.yielding =
+        tangent.flow_compliance =
             (k[0][0] + k[1][1] + k[2][2] + 0.5 * (k[3][3] + k[4][4] + k[5][5])).max(zero);
         tangent.size_square = dot(&tangent.flow.symmetric, &tangent.flow.symmetric);
         tangent.pending = excess * relief;
@@ -215,22 +215,23 @@ impl<S: Simd> Tangent<S> {
 
     /// Moves each mode's rate to what this `change` of M makes of it, to first order.
     #[inline(always)]
-    pub fn foresee(
+    pub fn linearise(
         &self,
         modes: &Modes<f64>,
         site: &mut Site<S>,
         change: &[Lanes<S>; 6],
         duration: f64,
-    ) -> Foresight<S> {
+    ) -> LinearisedRates<S> {
         let (zero, more) = (site.zero(), (self.pending + dot(&self.growth, change)) * duration);
-        let mut sight = Foresight {
+        let mut linearised = LinearisedRates {
             flow: self.flow,
             rate_square: zero,
             change_square: zero,
             hardening_square: zero,
         };
         for i in 0..6 {
-            sight.flow.symmetric[i] = sight.flow.symmetric[i] + dot(&self.slopes[i], change);
+            linearised.flow.symmetric[i] =
+                linearised.flow.symmetric[i] + dot(&self.slopes[i], change);
         }
         for (at, (shear, hardening)) in
             site.flow.shears.iter_mut().zip(&mut site.hardening).enumerate()
@@ -247,17 +248,17 @@ impl<S: Simd> Tangent<S> {
             let latent = hardening.latent * more;
             let step = shear.slope * (rise - latent.signed_by(shear.rate));
             if let Some(mode) = mode {
-                add_multiple(&mut sight.flow.skew, step, &mode.flow.skew);
+                add_multiple(&mut linearised.flow.skew, step, &mode.flow.skew);
             }
-            sight.rate_square = shear.rate.mul_add(shear.rate, sight.rate_square);
-            sight.change_square = step.mul_add(step, sight.change_square);
+            linearised.rate_square = shear.rate.mul_add(shear.rate, linearised.rate_square);
+            linearised.change_square = step.mul_add(step, linearised.change_square);
             // A rate that is foreseen to change its sign will in truth die away.
             shear.rate = (shear.rate + step).signed_by(shear.rate).max(zero).signed_by(shear.rate);
             let hardened =
                 hardening.own * (shear.rate - hardening.last_rate).abs() * duration + latent.abs();
-            sight.hardening_square = sight.hardening_square.max(hardened * hardened);
+            linearised.hardening_square = linearised.hardening_square.max(hardened * hardened);
             hardening.last_rate = shear.rate;
         }
-        sight
+        linearised
     }
 }

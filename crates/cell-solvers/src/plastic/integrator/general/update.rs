@@ -22,9 +22,9 @@ use super::site::Site;
 use super::tangent::Tangent;
 use crate::plastic::integrator::lattice::{Intermediate, compliance_of, metric, stiffness_of};
 use crate::plastic::integrator::medium_matrix::medium_matrix;
-use crate::plastic::integrator::view::{Cells, store};
-use crate::plastic::integrator::{Answer, Point};
-use crate::plastic::medium::Isotropic;
+use crate::plastic::integrator::view::{Voxels, store};
+use crate::plastic::integrator::{Response, VoxelUnknowns};
+use crate::plastic::medium::IsotropicTensor;
 
 const MOST_STEPS: usize = 200;
 /// Steps go on while they change the rates, or the stress, by more than these shares.
@@ -39,24 +39,26 @@ const MOST_GROWTH: f64 = 4.0;
 pub fn update<S: Simd>(
     material: &General,
     site: &mut Site<S>,
-    cells: &mut Cells<S>,
-    medium: &Isotropic,
-    point: &mut Point<Lanes<S>>,
-) -> Answer<Lanes<S>> {
-    let (General { law, places, .. }, Point { frame, polarisation, gradient, second_piola }) =
-        (material, point);
-    let (modes, duration, zero) = (law.modes(), cells.material.duration, cells.zero());
-    let mut step: [Lanes<S>; 6] = cells.load(&cells.own[places.step..]);
-    let mut allowance = cells.one(&cells.own[places.allowance]);
+    voxels: &mut Voxels<S>,
+    medium: &IsotropicTensor,
+    point: &mut VoxelUnknowns<Lanes<S>>,
+) -> Response<Lanes<S>> {
+    let (
+        General { law, places, .. },
+        VoxelUnknowns { frame, polarisation, gradient, second_piola },
+    ) = (material, point);
+    let (modes, duration, zero) = (law.modes(), voxels.material.duration, voxels.zero());
+    let mut step: [Lanes<S>; 6] = voxels.load(&voxels.own[places.step..]);
+    let mut flow_limit = voxels.one(&voxels.own[places.flow_limit]);
     let mut intermediate = None;
     if let Some(at) = places.intermediate {
         intermediate = Some(Intermediate {
-            old: cells.tensor(&cells.own[at..]),
-            step: cells.tensor(&cells.own[at + 9..]),
+            old: voxels.tensor(&voxels.own[at..]),
+            step: voxels.tensor(&voxels.own[at + 9..]),
         });
     }
     let old_temperature = match places.temperature {
-        Some(at) => cells.one(&cells.own[at]),
+        Some(at) => voxels.one(&voxels.own[at]),
         None => site.point.temperature,
     };
     let expansion = material.elasticity.thermal_strain(old_temperature, site.point.temperature);
@@ -73,9 +75,9 @@ pub fn update<S: Simd>(
         let swelling = site.flow.swelling;
 
         let size = (tangent.size_square + 3.0 * swelling.value * swelling.value).sqrt() * duration;
-        if steps < MOST_STEPS && size.if_below(allowance, zero, zero + 1.0).greatest() > 0.0 {
-            retreat(&tangent, site, [size, allowance], &mut step, second_piola);
-            allowance = size.if_below(allowance, allowance, 1.5 * allowance);
+        if steps < MOST_STEPS && size.if_below(flow_limit, zero, zero + 1.0).greatest() > 0.0 {
+            backtrack(&tangent, site, [size, flow_limit], &mut step, second_piola);
+            flow_limit = size.if_below(flow_limit, flow_limit, 1.5 * flow_limit);
             continue;
         }
 
@@ -118,56 +120,57 @@ pub fn update<S: Simd>(
         for a in 0..6 {
             (second_piola[a], change[a]) = (second_piola[a] + step[a], step[a] * scale);
         }
-        let (sight, trace) =
-            (tangent.foresee(modes, site, &change, duration), step[0] + step[1] + step[2]);
+        let (linearised, trace) =
+            (tangent.linearise(modes, site, &change, duration), step[0] + step[1] + step[2]);
         if let Some(intermediate) = &mut intermediate {
             for i in 0..3 {
                 intermediate.step[i][i] = of_swelling.mul_add(trace, intermediate.step[i][i]);
             }
         }
         set_stress(site, &b, second_piola);
-        evolve(material, site, cells);
+        evolve(material, site, voxels);
         let stress = times(&times(&g, &from_voigt(second_piola)), &transposed(&n));
         *gradient = medium.times(&minus(polarisation, &stress));
 
         let more_swelling = swelling.slopes[0] * trace * (1.0 / 3.0);
         let swelling_square =
             3.0 * (swelling.value + more_swelling) * (swelling.value + more_swelling);
-        let flow_square = dot(&sight.flow.symmetric, &sight.flow.symmetric) + swelling_square;
+        let flow_square =
+            dot(&linearised.flow.symmetric, &linearised.flow.symmetric) + swelling_square;
         let (stress_square, step_square) = (dot(second_piola, second_piola), dot(&step, &step));
-        let slight = stress_square * (SLIGHT_FLOW / cells.material.shear).powi(2) + 1e-40;
-        allowance =
+        let slight = stress_square * (SLIGHT_FLOW / voxels.material.shear).powi(2) + 1e-40;
+        flow_limit =
             MOST_GROWTH * duration * flow_square.sqrt() + (dot(&misfit, &misfit) + slight).sqrt();
 
-        let mut turned = sight.change_square + 3.0 * more_swelling * more_swelling;
+        let mut turned = linearised.change_square + 3.0 * more_swelling * more_swelling;
         for i in 0..6 {
-            let turn = sight.flow.symmetric[i] - tangent.flow.symmetric[i];
+            let turn = linearised.flow.symmetric[i] - tangent.flow.symmetric[i];
             turned = turn.mul_add(turn * 0.25, turned);
         }
-        let known = (sight.rate_square + 0.25 * tangent.size_square + swelling_square)
+        let known = (linearised.rate_square + 0.25 * tangent.size_square + swelling_square)
             * (duration * duration)
             + slight;
         let nonlinearity = (turned * (duration / LINEAR_ENOUGH).powi(2) - known)
             .max(step_square - stress_square * SMALL_STEP.powi(2) - 1.0);
         if steps >= MOST_STEPS || nonlinearity.greatest() <= 0.0 || nonlinearity.sum().is_nan() {
-            let lane = cells.lane;
-            store(&step, &mut cells.own[places.step..], lane);
-            allowance.store(&mut cells.own[places.allowance], lane);
-            store(&sight.flow.symmetric, &mut cells.own[places.flow..], lane);
-            store(&sight.flow.skew, &mut cells.own[places.flow + 6..], lane);
+            let lane = voxels.lane;
+            store(&step, &mut voxels.own[places.step..], lane);
+            flow_limit.store(&mut voxels.own[places.flow_limit], lane);
+            store(&linearised.flow.symmetric, &mut voxels.own[places.flow..], lane);
+            store(&linearised.flow.skew, &mut voxels.own[places.flow + 6..], lane);
             if let (Some(intermediate), Some(at)) = (&intermediate, places.intermediate) {
-                store(intermediate.step.as_flattened(), &mut cells.own[at + 9..], lane);
+                store(intermediate.step.as_flattened(), &mut voxels.own[at + 9..], lane);
             }
             let mut slip = zero;
             for shear in &site.flow.shears {
                 slip = slip + shear.rate.abs();
             }
-            let change_square = step_square + sight.hardening_square;
-            return Answer {
+            let change_square = step_square + linearised.hardening_square;
+            return Response {
                 stress,
                 change_square,
                 slip: slip * duration,
-                yielding: tangent.yielding * duration,
+                flow_compliance: tangent.flow_compliance * duration,
             };
         }
     }
@@ -215,10 +218,10 @@ fn strain_misfit<T: Real>(
 /// Where the flow's size exceeds its allowance, takes back as much of the last `step` as would mend that if the
 /// flow were a power of it.
 #[inline(always)]
-fn retreat<S: Simd>(
+fn backtrack<S: Simd>(
     tangent: &Tangent<S>,
     site: &Site<S>,
-    [size, allowance]: [Lanes<S>; 2],
+    [size, flow_limit]: [Lanes<S>; 2],
     step: &mut [Lanes<S>; 6],
     second_piola: &mut [Lanes<S>; 6],
 ) {
@@ -228,11 +231,11 @@ fn retreat<S: Simd>(
         rise = tangent.flow.symmetric[i].mul_add(dot(&tangent.slopes[i], step), rise);
     }
     let exponent = rise / (tangent.size_square + 3.0 * swelling.value * swelling.value);
-    let share = (((allowance / size).ln() - 0.5) / exponent).exp();
+    let share = (((flow_limit / size).ln() - 0.5) / exponent).exp();
     // Comparisons with NaN fail, so an overflow leads to a fixed share too.
     let share =
         (zero + 0.05).if_below(share, share.if_below(zero + 0.98, share, zero + 0.5), zero + 0.2);
-    let kept = size.if_below(allowance, zero + 1.0, share);
+    let kept = size.if_below(flow_limit, zero + 1.0, share);
     for a in 0..6 {
         (second_piola[a], step[a]) = (second_piola[a] - (1.0 - kept) * step[a], kept * step[a]);
     }
@@ -240,14 +243,14 @@ fn retreat<S: Simd>(
 
 /// One step towards `state = state_old + dt rate`.
 #[inline(always)]
-fn evolve<S: Simd>(material: &General, site: &mut Site<S>, cells: &Cells<S>) {
-    let (duration, zero) = (cells.material.duration, site.zero());
+fn evolve<S: Simd>(material: &General, site: &mut Site<S>, voxels: &Voxels<S>) {
+    let (duration, zero) = (voxels.material.duration, site.zero());
     site.find_rates(material);
-    let olds = cells.own.chunks_exact(2).zip(&material.is_positive);
+    let olds = voxels.own.chunks_exact(2).zip(&material.is_positive);
     for ((value, rate), (blocks, &is_positive)) in
         site.point.state.all.iter_mut().zip(&site.rates.all).zip(olds)
     {
-        let miss = rate.value.mul_add(zero + duration, cells.one(&blocks[0]) - *value);
+        let miss = rate.value.mul_add(zero + duration, voxels.one(&blocks[0]) - *value);
         let change = miss / (1.0 - rate.slopes[0].min(zero) * duration);
         *value = *value + if is_positive { change.max(-0.9 * *value) } else { change };
     }

@@ -11,7 +11,7 @@ use lane_math::{Lanes, Real};
 use pulp::Simd;
 
 use super::kinetics::{Kinetics, System, harden, slip};
-use super::{Deviator, Flow, Slopes};
+use super::{Deviator, DeviatoricFlow, Slopes};
 
 /// `S'` as a strain is this matrix times the stress.
 const METRIC: [Deviator<f64>; 5] = [
@@ -40,11 +40,11 @@ impl IsotropicFlow {
         &self,
         stress: &Deviator<Lanes<S>>,
         system: &mut System<S>,
-    ) -> Flow<Lanes<S>> {
+    ) -> DeviatoricFlow<Lanes<S>> {
         let (size, direction) = size_and_direction(stress);
         system.resolved = size * size.constant(self.resolution);
         slip(from_ref(&self.kinetics), from_mut(system));
-        Flow {
+        DeviatoricFlow {
             strain: multiple(system.slip, direction),
             spin: [size.constant(0.0); 3],
             slip: system.slip,
@@ -58,7 +58,7 @@ impl IsotropicFlow {
         system: &mut System<S>,
     ) -> Slopes<Lanes<S>> {
         let (size, direction) = size_and_direction(stress);
-        system.exposure = system.slip * size.constant(self.h);
+        system.weighted_slip = system.slip * size.constant(self.h);
         harden(from_ref(&self.kinetics), from_mut(system), self.h);
         // Across its direction the stress only turns the flow, and along it the flow grows.
         let (across, along) = (system.slip / size, system.slope * size.constant(self.resolution));
@@ -84,7 +84,7 @@ impl IsotropicFlow {
     }
 
     #[inline(always)]
-    pub fn foresee<S: Simd>(
+    pub fn linearise<S: Simd>(
         &self,
         stress: &Deviator<Lanes<S>>,
         change: &Deviator<Lanes<S>>,
@@ -94,8 +94,8 @@ impl IsotropicFlow {
         for n in 0..5 {
             moved[n] = stress[n] + change[n];
         }
-        system.reach = size_and_direction(&moved).0 * moved[0].constant(self.resolution);
-        system.rise = system.reach - system.resolved;
+        system.next_resolved = size_and_direction(&moved).0 * moved[0].constant(self.resolution);
+        system.resolved_change = system.next_resolved - system.resolved;
     }
 }
 

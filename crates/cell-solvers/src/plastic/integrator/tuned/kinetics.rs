@@ -32,7 +32,7 @@ pub struct Kinetics {
     onset: f64,
     onset_work: f64,
     /// The factor by which one step may raise `tau / xi`.
-    stride: f64,
+    growth_limit: f64,
     /// The `xi / tau` at which it slips by [`FIRST_SLIP`].
     inverse_bearable: f64,
 }
@@ -49,13 +49,13 @@ pub struct System<S: Simd> {
     pub slip: Lanes<S>,
     /// `dg / dtau`
     pub slope: Lanes<S>,
-    pub exposure: Lanes<S>,
+    pub weighted_slip: Lanes<S>,
     /// The resistance will change by `pending + gain * (change of the total slip)`.
     pub pending: Lanes<S>,
     pub gain: Lanes<S>,
     /// After the next step, the change of `tau` to first order, and `tau` itself.
-    pub rise: Lanes<S>,
-    pub reach: Lanes<S>,
+    pub resolved_change: Lanes<S>,
+    pub next_resolved: Lanes<S>,
 }
 
 impl<S: Simd> System<S> {
@@ -68,11 +68,11 @@ impl<S: Simd> System<S> {
             ratio: value,
             slip: value,
             slope: value,
-            exposure: value,
+            weighted_slip: value,
             pending: value,
             gain: value,
-            rise: value,
-            reach: value,
+            resolved_change: value,
+            next_resolved: value,
         }
     }
 }
@@ -92,7 +92,7 @@ impl Kinetics {
             onset: 0.0,
             onset_work: 0.0,
             inverse_bearable: 0.0,
-            stride: 1.0 + MOST_GROWTH / n,
+            growth_limit: 1.0 + MOST_GROWTH / n,
         }
     }
 
@@ -135,7 +135,11 @@ pub fn slip<S: Simd>(kinetics: &[Kinetics], systems: &mut [System<S>]) {
 
 /// The share of the stress under which no system slips by more than [`FIRST_SLIP`].
 #[inline(always)]
-pub fn bearable<S: Simd>(kinetics: &[Kinetics], systems: &[System<S>], zero: Lanes<S>) -> Lanes<S> {
+pub fn bearable_share<S: Simd>(
+    kinetics: &[Kinetics],
+    systems: &[System<S>],
+    zero: Lanes<S>,
+) -> Lanes<S> {
     let mut excess = zero + 1.0;
     for (kinetics, system) in kinetics.iter().zip(systems) {
         excess = excess.max(system.ratio * kinetics.inverse_bearable);
@@ -156,11 +160,12 @@ pub fn harden<S: Simd>(kinetics: &[Kinetics], systems: &mut [System<S>], typical
     for (kinetics, system) in kinetics.iter().zip(systems) {
         let (secant, one) = (system.gain, system.gain.constant(1.0));
         let damping = one
-            / (secant * system.exposure)
+            / (secant * system.weighted_slip)
                 .mul_add(one.constant(kinetics.a * kinetics.inverse_saturation), one);
         let modulus = secant * kinetics.room(system);
-        system.pending =
-            modulus.mul_add(system.exposure, system.old_resistance - system.resistance) * damping;
+        system.pending = modulus
+            .mul_add(system.weighted_slip, system.old_resistance - system.resistance)
+            * damping;
         system.gain = (modulus * one.constant(typical) * damping).max(one.constant(0.0));
     }
 }
@@ -180,20 +185,22 @@ pub fn advance<S: Simd>(
             .gain
             .mul_add(more_slip, system.pending)
             .max(system.resistance * one.constant(-0.5));
-        let limit = system.ratio.max(one.constant(kinetics.onset)) * one.constant(kinetics.stride);
+        let limit =
+            system.ratio.max(one.constant(kinetics.onset)) * one.constant(kinetics.growth_limit);
         overshoot = overshoot
-            .max(limit.mul_subtract_from(system.resistance + system.pending, system.reach));
-        let drive = system.ratio.mul_subtract_from(system.pending, system.rise);
+            .max(limit.mul_subtract_from(system.resistance + system.pending, system.next_resolved));
+        let drive = system.ratio.mul_subtract_from(system.pending, system.resolved_change);
         change = (system.slope * drive * drive).mul_add(one.constant(kinetics.n), change);
         work = system.slip.mul_add(system.resolved.abs(), work);
     }
     let mut share = one;
     if overshoot.greatest() > 0.0 {
         for (kinetics, system) in kinetics.iter().zip(systems.iter()) {
-            let limit =
-                system.ratio.max(one.constant(kinetics.onset)) * one.constant(kinetics.stride);
+            let limit = system.ratio.max(one.constant(kinetics.onset))
+                * one.constant(kinetics.growth_limit);
             let room = limit * system.resistance - system.resolved.abs();
-            let excess = limit.mul_subtract_from(system.resistance + system.pending, system.reach);
+            let excess =
+                limit.mul_subtract_from(system.resistance + system.pending, system.next_resolved);
             share = share.min(room / (room + excess.max(zero)));
         }
     }

@@ -15,12 +15,12 @@ use lane_math::{Lanes, Real};
 use pulp::Simd;
 
 use self::isotropic::IsotropicFlow;
-use self::kinetics::{Kinetics, System, bearable};
+use self::kinetics::{Kinetics, System, bearable_share};
 use self::slip::CrystalSlip;
 use self::update::{deviator, update};
-use super::view::{Cells, store};
-use super::{Answer, Integrator, Point};
-use crate::plastic::medium::Isotropic;
+use super::view::{Voxels, store};
+use super::{Integrator, PlasticStep, Response, VoxelUnknowns};
+use crate::plastic::medium::IsotropicTensor;
 use crate::plastic::storage::working::SECOND_PIOLA;
 
 /// What drives flow, as `[S11 - S33, S22 - S33, S23, S13, S12]`; or a strain that keeps the volume, as
@@ -28,7 +28,7 @@ use crate::plastic::storage::working::SECOND_PIOLA;
 pub type Deviator<T> = [T; 5];
 
 /// The flow within the increment, `dt Lp`.
-pub struct Flow<T> {
+pub struct DeviatoricFlow<T> {
     pub strain: Deviator<T>,
     /// The entries 23, 13 and 12 of the skew part.
     pub spin: [T; 3],
@@ -36,7 +36,7 @@ pub struct Flow<T> {
     pub slip: T,
 }
 
-impl<T: Real> Flow<T> {
+impl<T: Real> DeviatoricFlow<T> {
     #[inline(always)]
     pub fn tensor(&self) -> Tensor<T> {
         let ([first, second, yz, xz, xy], [x, y, z]) = (self.strain, self.spin);
@@ -102,7 +102,7 @@ impl Rule {
                     law.slip_by_slip.clone(),
                 )))
             }
-            AnyLaw::Isotropic(law)
+            AnyLaw::IsotropicPlasticity(law)
                 if !modes.swells && law.h_ln == 0.0 && law.rising_saturation.is_none() =>
             {
                 let kinetics = Kinetics::new([
@@ -145,7 +145,7 @@ impl Rule {
         &self,
         stress: &Deviator<Lanes<S>>,
         systems: &mut [System<S>],
-    ) -> Flow<Lanes<S>> {
+    ) -> DeviatoricFlow<Lanes<S>> {
         match self {
             Self::Slip(rule) => rule.flow(stress, systems),
             Self::Isotropic(rule) => rule.flow(stress, &mut systems[0]),
@@ -167,15 +167,15 @@ impl Rule {
 
     /// Tells each system what this change of the stress would do to it.
     #[inline(always)]
-    pub fn foresee<S: Simd>(
+    pub fn linearise<S: Simd>(
         &self,
         stress: &Deviator<Lanes<S>>,
         change: &Deviator<Lanes<S>>,
         systems: &mut [System<S>],
     ) {
         match self {
-            Self::Slip(rule) => rule.foresee(change, systems),
-            Self::Isotropic(rule) => rule.foresee(stress, change, &mut systems[0]),
+            Self::Slip(rule) => rule.linearise(change, systems),
+            Self::Isotropic(rule) => rule.linearise(stress, change, &mut systems[0]),
         }
     }
 }
@@ -190,75 +190,75 @@ pub struct TunedUpdate<'a, S: Simd> {
 
 impl<S: Simd> TunedUpdate<'_, S> {
     #[inline(always)]
-    fn load_resistances(&mut self, cells: &Cells<S>) {
-        for (system, blocks) in self.systems.iter_mut().zip(cells.own.chunks_exact(2)) {
+    fn load_resistances(&mut self, voxels: &Voxels<S>) {
+        for (system, blocks) in self.systems.iter_mut().zip(voxels.own.chunks_exact(2)) {
             (system.old_resistance, system.resistance) =
-                (cells.one(&blocks[0]), cells.one(&blocks[1]));
+                (voxels.one(&blocks[0]), voxels.one(&blocks[1]));
         }
     }
 
     /// As the last ones, or as the `present` ones.
     #[inline(always)]
-    fn store_resistances(&self, cells: &mut Cells<S>, are_present: bool) {
-        for (system, blocks) in self.systems.iter().zip(cells.own.chunks_exact_mut(2)) {
-            system.resistance.store(&mut blocks[usize::from(are_present)], cells.lane);
+    fn store_resistances(&self, voxels: &mut Voxels<S>, are_present: bool) {
+        for (system, blocks) in self.systems.iter().zip(voxels.own.chunks_exact_mut(2)) {
+            system.resistance.store(&mut blocks[usize::from(are_present)], voxels.lane);
         }
     }
 }
 
 impl<S: Simd> Integrator<S> for TunedUpdate<'_, S> {
     #[inline(always)]
-    fn begin(&mut self, cells: &mut Cells<S>) {
+    fn begin(&mut self, voxels: &mut Voxels<S>) {
         for system in 0..self.systems.len() {
-            cells.one(&cells.own[2 * system]).store(&mut cells.own[2 * system + 1], cells.lane);
+            voxels.one(&voxels.own[2 * system]).store(&mut voxels.own[2 * system + 1], voxels.lane);
         }
     }
 
     #[inline(always)]
-    fn ease(&mut self, cells: &mut Cells<S>) {
-        self.load_resistances(cells);
-        let mut stress: [Lanes<S>; 6] = cells.load(&cells.working[SECOND_PIOLA..]);
+    fn limit_first_guess(&mut self, voxels: &mut Voxels<S>) {
+        self.load_resistances(voxels);
+        let mut stress: [Lanes<S>; 6] = voxels.load(&voxels.working[SECOND_PIOLA..]);
         self.rule.flow(&deviator(&stress), self.systems);
         let (share, mean) = (
-            bearable(self.rule.kinetics(), self.systems, cells.zero()),
+            bearable_share(self.rule.kinetics(), self.systems, voxels.zero()),
             (stress[0] + stress[1] + stress[2]) * (1.0 / 3.0),
         );
         for a in 0..6 {
             stress[a] = if a < 3 { mean + (stress[a] - mean) * share } else { stress[a] * share };
         }
-        store(&stress, &mut cells.working[SECOND_PIOLA..], cells.lane);
+        store(&stress, &mut voxels.working[SECOND_PIOLA..], voxels.lane);
     }
 
     #[inline(always)]
     fn update(
         &mut self,
-        cells: &mut Cells<S>,
-        compliance: &Isotropic,
-        point: &mut Point<Lanes<S>>,
-    ) -> Answer<Lanes<S>> {
-        self.load_resistances(cells);
-        let answer = update(cells.material, self.rule, compliance, point, self.systems);
-        self.store_resistances(cells, true);
-        answer
+        voxels: &mut Voxels<S>,
+        compliance: &IsotropicTensor,
+        point: &mut VoxelUnknowns<Lanes<S>>,
+    ) -> Response<Lanes<S>> {
+        self.load_resistances(voxels);
+        let response = update(voxels.material, self.rule, compliance, point, self.systems);
+        self.store_resistances(voxels, true);
+        response
     }
 
     #[inline(always)]
-    fn flow(&mut self, cells: &Cells<S>) -> Option<super::Flow<Lanes<S>>> {
+    fn flow(&mut self, voxels: &Voxels<S>) -> Option<PlasticStep<Lanes<S>>> {
         if self.systems.is_empty() {
             return None;
         }
-        self.load_resistances(cells);
-        let stress = cells.load(&cells.working[SECOND_PIOLA..]);
+        self.load_resistances(voxels);
+        let stress = voxels.load(&voxels.working[SECOND_PIOLA..]);
         let flow = self.rule.flow(&deviator(&stress), self.systems);
-        Some(super::Flow { step: flow.tensor(), slip: flow.slip, stress: from_voigt(&stress) })
+        Some(PlasticStep { step: flow.tensor(), slip: flow.slip, stress: from_voigt(&stress) })
     }
 
     #[inline(always)]
-    fn commit(&mut self, cells: &mut Cells<S>) {
-        self.store_resistances(cells, false);
+    fn commit(&mut self, voxels: &mut Voxels<S>) {
+        self.store_resistances(voxels, false);
         if self.keeps_slip {
             for (at, system) in (2 * self.systems.len()..).zip(self.systems.iter()) {
-                (cells.one(&cells.own[at]) + system.slip).store(&mut cells.own[at], cells.lane);
+                (voxels.one(&voxels.own[at]) + system.slip).store(&mut voxels.own[at], voxels.lane);
             }
         }
     }

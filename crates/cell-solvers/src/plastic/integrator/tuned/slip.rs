@@ -10,7 +10,7 @@ use lane_math::{Lanes, Real};
 use pulp::Simd;
 
 use super::kinetics::{Kinetics, System, harden, slip};
-use super::{Deviator, Flow, Slopes};
+use super::{Deviator, DeviatoricFlow, Slopes};
 
 #[derive(Clone, Default)]
 pub struct CrystalSlip {
@@ -37,9 +37,9 @@ impl CrystalSlip {
         &self,
         stress: &Deviator<Lanes<S>>,
         systems: &mut [System<S>],
-    ) -> Flow<Lanes<S>> {
+    ) -> DeviatoricFlow<Lanes<S>> {
         let zero = stress[0].constant(0.0);
-        let mut flow = Flow { strain: [zero; 5], spin: [zero; 3], slip: zero };
+        let mut flow = DeviatoricFlow { strain: [zero; 5], spin: [zero; 3], slip: zero };
         for ((strain, _), system) in self.schmid.iter().zip(systems.iter_mut()) {
             system.resolved = weighted(stress, strain);
         }
@@ -56,13 +56,13 @@ impl CrystalSlip {
     #[inline(always)]
     pub fn slopes<S: Simd>(&self, zero: Lanes<S>, systems: &mut [System<S>]) -> Slopes<Lanes<S>> {
         for group in 0..systems.len().div_ceil(4) {
-            let mut exposures = [zero; 4];
+            let mut weighted_slips = [zero; 4];
             for (weights, other) in self.interaction.four_rows(group).iter().zip(systems.iter()) {
-                add_multiple(&mut exposures, other.slip, weights);
+                add_multiple(&mut weighted_slips, other.slip, weights);
             }
             unrolled!(row in [0, 1, 2, 3] {
                 if let Some(system) = systems.get_mut(4 * group + row) {
-                    system.exposure = exposures[row];
+                    system.weighted_slip = weighted_slips[row];
                 }
             });
         }
@@ -96,11 +96,11 @@ impl CrystalSlip {
     }
 
     #[inline(always)]
-    pub fn foresee<S: Simd>(&self, change: &Deviator<Lanes<S>>, systems: &mut [System<S>]) {
+    pub fn linearise<S: Simd>(&self, change: &Deviator<Lanes<S>>, systems: &mut [System<S>]) {
         for ((strain, _), system) in self.schmid.iter().zip(systems) {
             let change = weighted(change, strain);
-            system.rise = change.signed_by(system.resolved);
-            system.reach = (system.resolved + change).abs();
+            system.resolved_change = change.signed_by(system.resolved);
+            system.next_resolved = (system.resolved + change).abs();
         }
     }
 }

@@ -20,8 +20,8 @@ use super::kinetics::{System, advance};
 use super::{Deviator, Rule};
 use crate::plastic::integrator::material::Material;
 use crate::plastic::integrator::medium_matrix::medium_matrix;
-use crate::plastic::integrator::{Answer, Point};
-use crate::plastic::medium::Isotropic;
+use crate::plastic::integrator::{Response, VoxelUnknowns};
+use crate::plastic::medium::IsotropicTensor;
 
 const MOST_STEPS: usize = 200;
 /// Steps go on while they change the slip by more than this share.
@@ -38,11 +38,11 @@ pub fn deviator<T: Real>(s: &[T; 6]) -> Deviator<T> {
 pub fn update<S: Simd>(
     material: &Material,
     rule: &Rule,
-    compliance: &Isotropic,
-    point: &mut Point<Lanes<S>>,
+    compliance: &IsotropicTensor,
+    point: &mut VoxelUnknowns<Lanes<S>>,
     systems: &mut [System<S>],
-) -> Answer<Lanes<S>> {
-    let Point { frame, polarisation, gradient, second_piola } = point;
+) -> Response<Lanes<S>> {
+    let VoxelUnknowns { frame, polarisation, gradient, second_piola } = point;
     let zero = second_piola[0].constant(0.0);
     let mut steps = 0;
     loop {
@@ -81,7 +81,7 @@ pub fn update<S: Simd>(
             change[a] = per_slip[a].mul_add(more_slip, change[a]);
         }
 
-        rule.foresee(&driving, &deviatoric(&change), systems);
+        rule.linearise(&driving, &deviatoric(&change), systems);
         let (share, nonlinearity) = advance(rule.kinetics(), systems, more_slip);
         (change[0], change[1]) = (change[0] + change[2], change[1] + change[2]);
         for a in 0..6 {
@@ -95,13 +95,13 @@ pub fn update<S: Simd>(
             || !(share.least() < 1.0 || nonlinearity.greatest() > LINEAR_ENOUGH * LINEAR_ENOUGH)
         {
             let m = &slopes.compliance;
-            let yielding = (m[0][0] + m[1][0] + m[1][1])
+            let flow_compliance = (m[0][0] + m[1][0] + m[1][1])
                 .mul_add(zero.constant(2.0), (m[2][2] + m[3][3] + m[4][4]) * zero.constant(0.5));
-            return Answer {
+            return Response {
                 stress,
                 change_square: dot(&change, &change),
                 slip: flow.slip,
-                yielding,
+                flow_compliance,
             };
         }
     }
@@ -133,7 +133,7 @@ fn strain_misfit<T: Real>(material: &Material, elastic: &Tensor<T>, s: &[T; 6]) 
 #[inline(always)]
 fn elastic_matrix<T: Real>(
     material: &Material,
-    compliance: &Isotropic,
+    compliance: &IsotropicTensor,
     elastic: &Tensor<T>,
     n: &Tensor<T>,
 ) -> [[T; 6]; 6] {

@@ -61,7 +61,7 @@ impl RestartFile<'_> {
         cluster.announce(&mut numbers);
         run.simulation.go_back_to(run.simulation.snapshot_in(head[0].into(), &numbers));
         let checkpoint = self.checkpoint(&run.simulation, last);
-        let own = self.portion.cells_of(cluster.rank);
+        let own = self.portion.voxels_of(cluster.rank);
         agreed(
             &cluster,
             checkpoint.read_fields(own, |row, field| run.simulation.write_row(row, field)),

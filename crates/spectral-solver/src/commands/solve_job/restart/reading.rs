@@ -123,7 +123,7 @@ impl RestartFile<'_> {
             polycrystal.voxels.set_state_part(part, &inverses);
             if part == StatePart::InverseIntermediate {
                 let mut taken = inverses;
-                polycrystal.voxels.read(Output::IntermediatePart, Order::ByCell, &mut taken);
+                polycrystal.voxels.read(Output::IntermediatePart, Order::ByVoxel, &mut taken);
                 let problem = "its F_i is not the identity in a phase that now keeps none; give that phase its thermal \
                                expansion, its dilatation or its V_e again";
                 self.refuse_if(differ(&given, &taken), problem)?;
@@ -169,7 +169,7 @@ impl RestartFile<'_> {
         need: Need,
     ) -> Result<Vec<f64>> {
         let (cluster, width) = (self.portion.cluster, self.width_of(array));
-        let own = self.portion.cells_of(cluster.rank);
+        let own = self.portion.voxels_of(cluster.rank);
         let mut rows = vec![0.0; width * own.len()];
         // The leader passes a piece to this, the others an empty one. It returns false after the last, which is empty.
         let mut share = |mut voxels: Vec<u32>, mut values: Vec<f64>| {

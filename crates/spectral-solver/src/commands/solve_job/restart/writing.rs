@@ -54,7 +54,7 @@ impl RestartFile<'_> {
             (S, Output::SecondPiola),
         ] {
             let mut rows = vec![0.0; 9 * self.portion.own.grid.cells()];
-            polycrystal.voxels.read(output, Order::ByCell, &mut rows);
+            polycrystal.voxels.read(output, Order::ByVoxel, &mut rows);
             self.write_array(writer, &array, rows)?;
         }
         let is_thermal = self.job.path.is_thermal;

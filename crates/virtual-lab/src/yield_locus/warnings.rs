@@ -2,8 +2,8 @@
 
 use field_math::units::format_stress;
 
-use super::functions::{Function, Kind};
-use super::probes::Point;
+use super::functions::{YieldCriterion, YieldFunction};
+use super::probes::YieldPoint;
 use super::report::Locus;
 
 /// Opposite loads that differ by more than this share draw a warning, and so do mirrored ones.
@@ -13,7 +13,7 @@ const UNLIKE_FLOW: f64 = 0.1;
 /// And so does a function that misses the stresses by this share, as RMS.
 const POOR_FIT: f64 = 0.05;
 
-fn flow_angle(point: &Point) -> f64 {
+fn flow_angle(point: &YieldPoint) -> f64 {
     (-point.plastic_strain[1]).atan2(-point.plastic_strain[2])
 }
 
@@ -34,9 +34,9 @@ fn of_mirror(locus: &Locus) -> Option<String> {
     })
 }
 
-pub fn doubts(locus: &Locus, functions: &[Function; 2]) -> Vec<String> {
+pub fn warnings(locus: &Locus, functions: &[YieldFunction; 2]) -> Vec<String> {
     let (asymmetry, [along, across, _]) = locus.asymmetry();
-    let mut doubts = Vec::from_iter((asymmetry > UNLIKE_STRESS).then(|| {
+    let mut warnings = Vec::from_iter((asymmetry > UNLIKE_STRESS).then(|| {
         format!(
             "the locus is asymmetric: at ({}, {}) the cell is {:.0} % stronger than under the opposite load; Hill48 and \
              Yld2000-2d are symmetric, so neither can fit that",
@@ -45,21 +45,21 @@ pub fn doubts(locus: &Locus, functions: &[Function; 2]) -> Vec<String> {
             100.0 * asymmetry
         )
     }));
-    doubts.extend(of_mirror(locus));
+    warnings.extend(of_mirror(locus));
     let unbounded = locus.tension.iter().filter(|point| point.r().is_none());
     let angles: Vec<String> = unbounded.map(|point| point.angle.to_string()).collect();
-    doubts.extend((!angles.is_empty()).then(|| {
+    warnings.extend((!angles.is_empty()).then(|| {
         format!(
             "at {} degrees the sheet hardly thins, so r is unbounded; it is written as null, and left out of the fits",
             angles.join(", ")
         )
     }));
     for function in functions {
-        let name = if let Kind::Hill48 = function.kind { "Hill48" } else { "Yld2000-2d" };
+        let name = if let YieldCriterion::Hill48 = function.kind { "Hill48" } else { "Yld2000-2d" };
         let (miss, _) = function.misfits(&locus.evidence());
-        doubts.extend((miss > POOR_FIT).then(|| {
+        warnings.extend((miss > POOR_FIT).then(|| {
             format!("{name} is a poor fit: it misses the stresses by {:.0} %; use the points themselves", 100.0 * miss)
         }));
     }
-    doubts
+    warnings
 }

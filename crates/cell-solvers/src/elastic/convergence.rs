@@ -32,7 +32,7 @@ pub enum Ending {
 }
 
 /// What is remembered of an attempt in order to end it.
-pub struct Watch {
+pub struct ElasticConvergence {
     settings: Settings,
     moduli: ModulusRange,
     started_at: u32,
@@ -43,7 +43,7 @@ pub struct Watch {
     first_stress_square: Option<f64>,
 }
 
-impl Watch {
+impl ElasticConvergence {
     pub fn new(settings: Settings, moduli: ModulusRange, count: u32) -> Self {
         Self {
             settings,
@@ -88,7 +88,7 @@ impl Watch {
         }
         if residual <= self.settings.tolerance {
             return Some(
-                fields.unstable_cell().map_or(Ending::Converged, |cell| Ending::Unstable { cell }),
+                fields.unstable_voxel().map_or(Ending::Converged, |cell| Ending::Unstable { cell }),
             );
         }
         // Under a stress that the solid cannot carry, the strain grows without bound.
@@ -100,7 +100,7 @@ impl Watch {
         let age = count - self.started_at;
         if age > 0 && age.is_multiple_of(STABILITY_INTERVAL) {
             // An iterate may pass through an unstable state, so once is not enough.
-            match (self.was_unstable, fields.unstable_cell()) {
+            match (self.was_unstable, fields.unstable_voxel()) {
                 (true, Some(cell)) => return Some(Ending::Unstable { cell }),
                 (_, cell) => self.was_unstable = cell.is_some(),
             }

@@ -1,28 +1,28 @@
 //! A cell whose slabs lie on several ranks.
 
+use field_math::Diagnosis;
 use field_math::Microstructure;
-use field_math::Problem;
 use field_math::crystals::Materials;
 use rank_cluster::Cluster;
 
 /// What each rank knows of the whole.
 #[derive(Clone, Debug)]
-pub struct Across {
+pub struct SharedCell {
     pub cluster: Cluster,
     /// One cell of each grain, in the order in which they first occur.
     pub grains: Microstructure,
 }
 
-impl Across {
+impl SharedCell {
     /// The materials of the whole, numbered as one process would, for the cells of a `part`.
-    pub fn materials_of(&self, part: &Microstructure) -> Result<Materials, Problem> {
+    pub fn materials_of(&self, part: &Microstructure) -> Result<Materials, Diagnosis> {
         let (distinct, own) = (self.grains.materials()?.distinct, part.materials()?);
         let place =
             |phase| distinct.iter().position(|known| known == phase).map(|place| place as u32);
         let places: Option<Vec<u32>> = own.distinct.iter().map(place).collect();
         let places = places.ok_or("a rank has a material that no grain has")?;
         Ok(Materials {
-            of_cell: own.of_cell.iter().map(|&material| places[material as usize]).collect(),
+            of_voxel: own.of_voxel.iter().map(|&material| places[material as usize]).collect(),
             distinct,
         })
     }

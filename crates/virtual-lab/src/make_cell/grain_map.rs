@@ -10,7 +10,7 @@ use field_math::rotation::Orientation;
 use field_math::{Grid, Microstructure};
 use spectral_solver::Result;
 
-pub const BYTES_PER_CELL: f64 = 40.0;
+pub const BYTES_PER_VOXEL: f64 = 40.0;
 
 #[derive(Clone, Copy)]
 pub struct Grain {
@@ -18,7 +18,7 @@ pub struct Grain {
     pub orientation: Orientation,
 }
 
-pub struct Block {
+pub struct GrainMap {
     pub grid: Grid,
     /// Of each cell.
     pub labels: Vec<u32>,
@@ -29,13 +29,13 @@ pub fn checked_grid(shape: [usize; 3], sides: [f64; 3]) -> Result<Grid> {
     let grid = Grid::new(shape, [0, 1, 2].map(|a| sides[a] * shape[a] as f64))?;
     require_memory(
         format!("a {grid} grid"),
-        BYTES_PER_CELL * grid.cells() as f64,
+        BYTES_PER_VOXEL * grid.cells() as f64,
         "use fewer cells",
     )?;
     Ok(grid)
 }
 
-impl Block {
+impl GrainMap {
     /// Cells of one phase and one orientation are one grain.
     pub fn of(grid: Grid, cell: &Microstructure) -> Self {
         let (mut numbers, mut grains) = (HashMap::new(), Vec::new());

@@ -1,6 +1,6 @@
 //! A way that is taken whole if that works, and in ever smaller parts if not.
 
-pub struct Parts {
+pub struct Substeps {
     /// In the smallest parts, of which the way has `finest`.
     done: u32,
     length: u32,
@@ -10,7 +10,7 @@ pub struct Parts {
     pub cutbacks: u32,
 }
 
-impl Parts {
+impl Substeps {
     /// `finest` is a power of two. If it `regrows`, parts that succeed are followed by longer ones.
     pub fn new(finest: u32, regrows: bool) -> Self {
         Self { done: 0, length: finest, finest, regrows, cutbacks: 0 }

@@ -6,24 +6,24 @@ use std::path::Path;
 use field_math::phase::Phase;
 use field_math::words::{excerpt, listed};
 use spectral_solver::Result;
-use spectral_solver::plastic::doubts;
+use spectral_solver::plastic::check_laws;
 use stress_fields::materials::config::MaterialConfig;
-use stress_fields::materials::library;
+use stress_fields::materials::library as metals;
 use stress_fields::output::PendingFile;
 use stress_fields::yaml::{Yaml, quoted};
 use stress_fields::yaml_writer::Writer;
 
-use super::block::Block;
+use super::grain_map::GrainMap;
 use crate::{Input, invalid};
 
-pub struct Stock {
+pub struct PhaseLibrary {
     /// Its entries are those of the first file.
     pub config: MaterialConfig,
     /// Of each phase.
     descriptions: Vec<Yaml>,
 }
 
-impl Stock {
+impl PhaseLibrary {
     pub fn read(materials: &[Input<Yaml>]) -> Result<Self> {
         let (first, others) = materials
             .split_first()
@@ -31,9 +31,9 @@ impl Stock {
         let (config, document) = first.materials()?;
         let descriptions =
             config.phases.iter().map(|phase| document.get("phase").get(&phase.name)).collect();
-        let mut stock = Self { config, descriptions };
-        others.iter().try_for_each(|other| stock.add(other.clone()))?;
-        Ok(stock)
+        let mut library = Self { config, descriptions };
+        others.iter().try_for_each(|other| library.add(other.clone()))?;
+        Ok(library)
     }
 
     fn add(&mut self, materials: Input<Yaml>) -> Result<()> {
@@ -65,7 +65,7 @@ impl Stock {
             exact.or_else(|| phases.iter().position(|phase| phase.name.eq_ignore_ascii_case(name)))
         {
             return Ok(at);
-        } else if !matches!(library::find(Path::new(name)), Ok(Some(_))) {
+        } else if !matches!(metals::find(Path::new(name)), Ok(Some(_))) {
             let known = listed(phases.iter().map(|phase| &phase.name));
             return Err(invalid(
                 "`phases`",
@@ -79,12 +79,12 @@ impl Stock {
         Ok(self.phases().len() - 1)
     }
 
-    /// With the phases that the `block` uses. Returns the warnings about those.
-    pub fn write(&self, file: PendingFile, block: &Block) -> Result<Vec<String>> {
+    /// With the phases that the `grain_map` uses. Returns the warnings about those.
+    pub fn write(&self, file: PendingFile, grain_map: &GrainMap) -> Result<Vec<String>> {
         let used: Vec<usize> = (0..self.phases().len())
-            .filter(|&at| block.grains.iter().any(|grain| grain.phase == at))
+            .filter(|&at| grain_map.grains.iter().any(|grain| grain.phase == at))
             .collect();
-        let doubts = doubts(used.iter().map(|&at| &self.phases()[at]))?;
+        let warnings = check_laws(used.iter().map(|&at| &self.phases()[at]))?;
         let is_thermal = used.iter().all(|&at| self.descriptions[at].get("thermal").is_set());
         let describe = |out: &mut dyn Write, at: usize| {
             let mechanical = self.descriptions[at].get("mechanical");
@@ -111,12 +111,12 @@ impl Stock {
             writeln!(out, "homogenization:\n  SX: {{N_constituents: 1, mechanical: {{type: pass}}{thermal}}}\nphase:")?;
             used.iter().try_for_each(|&at| describe(out, at))?;
             writeln!(out, "material:")?;
-            block.grains.iter().try_for_each(|grain| {
+            grain_map.grains.iter().try_for_each(|grain| {
                 let [w, x, y, z] = grain.orientation.0;
                 let constituent = format!("phase: {}, v: 1.0, O: [{w:.16}, {x:.16}, {y:.16}, {z:.16}]", names[grain.phase]);
                 writeln!(out, "- {{homogenization: SX, constituents: [{{{constituent}}}]}}")
             })
         })?;
-        Ok(doubts)
+        Ok(warnings)
     }
 }

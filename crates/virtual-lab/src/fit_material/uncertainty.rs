@@ -9,7 +9,7 @@ const DETERMINED: f64 = 0.1;
 /// No test is more exact than this share of its stress.
 const LEAST_NOISE: f64 = 1e-3;
 
-pub struct Doubt {
+pub struct Uncertainty {
     /// The standard error of each, in its own unit.
     pub errors: Vec<f64>,
     pub undetermined: Vec<usize>,
@@ -25,7 +25,7 @@ pub fn assess(
     size: f64,
     values: &[f64],
     scales: &[f64],
-) -> Doubt {
+) -> Uncertainty {
     let (count, square) =
         (values.len(), residuals.iter().map(|own| own * own).sum::<f64>().max(f64::MIN_POSITIVE));
     // A misfit that runs alike through many rows is only a few independent errors.
@@ -54,7 +54,7 @@ pub fn assess(
         }
     }
     let members = |group: usize| (0..count).filter(|&at| group_of[at] == group).collect::<Vec<_>>();
-    Doubt {
+    Uncertainty {
         errors,
         undetermined,
         groups: (0..count).map(members).filter(|members| members.len() > 1).collect(),
