@@ -1,13 +1,13 @@
 //! How the solid of a porous cell hangs together.
 //!
-//! Under Willot's derivative a cell's strain follows from the displacements of its corners, so cells
+//! Under Willot's derivative a voxel's strain follows from the displacements of its corners, so voxels
 //! hold on to each other wherever they share one.
 
 use field_math::{Derivative, Grid, Load, Microstructure};
 
 use crate::{Error, Result};
 
-/// The most steps along the axes between cells that share a face, and a corner.
+/// The number of axes along which two voxels may be offset if they share a face, and if they share a corner.
 const FACES: i32 = 1;
 pub(crate) const CORNERS: i32 = 3;
 
@@ -67,7 +67,7 @@ pub(crate) fn spanned_axes(grid: &Grid, is_solid: &[bool], reach: i32) -> [bool;
     let is_near = |step: &[i32; 3]| step.iter().map(|along| along.abs()).sum::<i32>() <= reach;
     let steps: Vec<[i32; 3]> =
         (0..27).map(|n| [n / 9 - 1, n / 3 % 3 - 1, n % 3 - 1]).filter(is_near).collect();
-    // Where in the endless tiling each cell was first reached.
+    // Where in the endless tiling each voxel was first reached.
     let mut reached: Vec<Option<[i32; 3]>> = vec![None; grid.cells()];
     let mut spans = [false; 3];
     for start in grid.indices().map(|index| index.map(|i| i as i32)) {

@@ -1,17 +1,17 @@
-//! A way that is taken whole if that works, and in ever smaller parts if not.
+//! A load step that is taken whole if that works, and in ever smaller substeps if not.
 
 pub struct Substeps {
-    /// In the smallest parts, of which the way has `finest`.
+    /// `done` and `length` count in the smallest substeps, of which the whole has `finest`.
     done: u32,
     length: u32,
     finest: u32,
     regrows: bool,
-    /// How often a part was halved.
+    /// How often a substep was halved.
     pub cutbacks: u32,
 }
 
 impl Substeps {
-    /// `finest` is a power of two. If it `regrows`, parts that succeed are followed by longer ones.
+    /// `finest` is a power of two. If it `regrows`, substeps that succeed are followed by longer ones.
     pub fn new(finest: u32, regrows: bool) -> Self {
         Self { done: 0, length: finest, finest, regrows, cutbacks: 0 }
     }
@@ -20,17 +20,17 @@ impl Substeps {
         self.done == self.finest
     }
 
-    /// The share of the way that has been taken.
+    /// The share of the whole that has been taken.
     pub fn done(&self) -> f64 {
         f64::from(self.done) / f64::from(self.finest)
     }
 
-    /// The share that the next part takes.
+    /// The share that the next substep takes.
     pub fn length(&self) -> f64 {
         f64::from(self.length) / f64::from(self.finest)
     }
 
-    /// The share that is taken after the next part.
+    /// The share that has been taken after the next substep.
     pub fn end(&self) -> f64 {
         self.done() + self.length()
     }
@@ -46,7 +46,7 @@ impl Substeps {
         self.length > 1
     }
 
-    /// False if the next part is as short as can be.
+    /// Halves the next substep; false if it is as short as can be.
     pub fn halve(&mut self) -> bool {
         let can = self.can_halve();
         if can {

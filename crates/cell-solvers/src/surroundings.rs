@@ -9,13 +9,13 @@ use field_math::{Grid, Microstructure};
 
 use crate::pores::{CORNERS, spanned_axes};
 
-/// In Pa. A phase that dilates, and flows below this resistance, is air.
+/// A phase that dilates, and flows below this resistance in Pa, is air.
 const WEAK: f64 = 5e6;
-/// So is one with less than this share of the greatest stiffness, unless the load strains the cell across it.
+/// A phase with less than this share of the greatest stiffness is air too, unless the load strains the cell across it.
 const SOFT: f64 = 1e-3;
 
 pub struct Surroundings {
-    /// For each voxel.
+    /// For each voxel, whether it belongs to the specimen.
     is_specimen: Vec<bool>,
     /// The specimen's share of the volume.
     pub share: f64,
@@ -23,7 +23,7 @@ pub struct Surroundings {
     pub spans: [bool; 3],
 }
 
-/// Whether it stands for air by flowing and dilating under next to no stress.
+/// Whether a phase stands for air, by flowing and dilating under next to no stress.
 pub(crate) fn is_flowing_air(phase: &Phase) -> bool {
     let is_on = |switch: &String| switch.eq_ignore_ascii_case("true");
     phase.options.get("dilatation").is_some_and(is_on)

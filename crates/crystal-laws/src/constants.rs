@@ -58,7 +58,7 @@ impl<'a, K: Coefficient> Constants<'a, K> {
             .collect())
     }
 
-    /// Its value for each system in use.
+    /// A constant's value for each system in use.
     pub fn each(&self, key: &str) -> Result<Vec<K>> {
         Ok(self.by_system(key)?.into_iter().map(|placed| self.lifted(key, placed)).collect())
     }

@@ -84,12 +84,12 @@ impl Constant {
         Self { key: key.into(), unit, shape, range, default: None }
     }
 
-    /// One without a unit or a range.
+    /// A constant without a unit or a range.
     pub fn plain(key: impl Into<Cow<'static, str>>, shape: Shape) -> Self {
         Self::new(key, "1", shape, Range::Any)
     }
 
-    /// The same with a default.
+    /// The same constant with a default.
     pub fn or(self, default: f64) -> Self {
         Self { default: Some(default), ..self }
     }
@@ -118,9 +118,9 @@ pub struct Variable {
     pub name: Cow<'static, str>,
     pub unit: &'static str,
     pub description: Cow<'static, str>,
-    /// It has a value for each system of this kind, or else one.
+    /// The variable has a value for each system of this kind, or else a single one.
     pub per: Option<Kind>,
-    /// The constant that it starts from, or else 0. One that has such a start never turns negative.
+    /// The constant that the variable starts from, or else 0. A variable with such a start never turns negative.
     pub start: Option<Cow<'static, str>>,
     /// Whether it takes only whole numbers.
     pub is_whole: bool,

@@ -255,7 +255,7 @@ impl<'a> Entries<'a> {
         variable.per.map_or(1, |kind| self.systems(kind).len())
     }
 
-    /// The same for each of these `variables`.
+    /// How many values each of these `variables` has.
     pub fn counts(&self, variables: &[Variable]) -> Vec<usize> {
         variables.iter().map(|variable| self.count(variable)).collect()
     }

@@ -38,7 +38,7 @@ pub struct Mode<K> {
 pub struct NucleatedMode {
     pub flow: Parts<f64>,
     pub shear: f64,
-    /// The two, among the [`Modes::systems`].
+    /// The numbers of those two systems among the [`Modes::systems`].
     pub sources: [usize; 2],
 }
 
@@ -65,7 +65,7 @@ pub struct Shear<T> {
     /// The resolved stress, and the non-Schmid stress that adds to it in either sense.
     pub resolved: T,
     pub aiding: T,
-    /// With its sign, in 1/s.
+    /// The rate of shear in 1/s, with its sign.
     pub rate: T,
     /// The slope of the rate's size by the driving stress.
     pub slope: T,
@@ -89,7 +89,7 @@ impl<T: Number> Shear<T> {
 #[derive(Clone, Copy)]
 pub struct Nucleated<T> {
     pub resolved: T,
-    /// As a function of the resolved stress.
+    /// The rate for a unit of nuclei, as a function of the resolved stress.
     pub growth: Dual<T>,
     pub weights: [T; 2],
 }
@@ -97,10 +97,10 @@ pub struct Nucleated<T> {
 /// The caller resolves the stress, and the law gives the rates.
 #[derive(Clone)]
 pub struct Flow<T> {
-    /// One for each system, or the radial one.
+    /// One shear for each system, or the single radial one.
     pub shears: Vec<Shear<T>>,
     pub nucleated: Vec<Nucleated<T>>,
-    /// For each of the [`PAIRS`]. Each resolves the difference of two principal stresses.
+    /// One shear for each of the [`PAIRS`], which resolves the difference of two principal stresses.
     pub principal: [Shear<T>; 3],
     /// The principal axes, by rows.
     pub axes: Tensor<T>,

@@ -5,8 +5,8 @@ use field_math::phase::VOIGT;
 use lane_math::algebra::{Tensor, add_multiple, dot, weighted};
 use lane_math::{Number, Real};
 
-/// A stress has the means of `X_ij` and `X_ji` in Voigt's order, and half their differences. A flow has the sums and
-/// the differences.
+/// For a stress X, `symmetric` has the means of `X_ij` and `X_ji` in Voigt's order, and `skew` half their differences.
+/// For a flow, they have the sums and the differences.
 #[derive(Clone, Copy, Default)]
 pub struct Parts<T> {
     pub symmetric: [T; 6],
@@ -82,7 +82,7 @@ impl<T: Number> Parts<T> {
         sum
     }
 
-    /// Of this stress M, with the deviator M': `|M'|`, and `M' / |M'|` as a flow.
+    /// For this stress M with the deviator M', the size `|M'|` and the direction `M' / |M'|` as a flow.
     #[inline(always)]
     pub fn deviator_size_and_direction(&self) -> (T, Self) {
         let ([xx, yy, zz, yz, xz, xy], [x, y, z]) = (self.symmetric, self.skew);

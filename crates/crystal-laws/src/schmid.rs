@@ -34,7 +34,7 @@ pub fn cross(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
     [0, 1, 2].map(|i| a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3])
 }
 
-/// That of a system under Schmid's law.
+/// The mode of a system under Schmid's law.
 pub fn mode<K>(system: &ShearSystem) -> Mode<K> {
     Mode { flow: Parts::of_flow(&dyad(system.direction, system.normal)), non_schmid: None }
 }

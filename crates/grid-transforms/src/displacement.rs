@@ -4,8 +4,8 @@
 //! u = (mean F - I) x + w        w = -i F k / |k|^2 in Fourier space
 //! ```
 //!
-//! At a node, w is the mean of the eight cells around it. That too is taken in Fourier space, so that no rank needs
-//! another's cells.
+//! At a node, w is the mean of the eight voxels around it. That too is taken in Fourier space, so that no rank needs
+//! another's voxels.
 
 use std::f64::consts::TAU;
 
@@ -91,7 +91,7 @@ impl Displacer {
         }
     }
 
-    /// From F to w, at each cell's centre and then at its first corner. The first rank gets the mean F.
+    /// From F to w, at each voxel's centre and then at its first corner. The first rank gets the mean F.
     pub fn displace(&mut self, f: &[[f64; 9]], periodic: &mut [[f64; 6]]) -> Matrix {
         let Self { forward, inverse, groups } = self;
         forward.forward_into(|voxel| f[voxel], groups, Group::integrate);

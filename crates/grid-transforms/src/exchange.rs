@@ -55,7 +55,7 @@ impl Exchange {
         (0..portion.cluster.ranks).filter_map(pencils).collect()
     }
 
-    /// To the ranks that own the pencils, or `back` to those that own the slabs.
+    /// Sends the spectra to the ranks that own the pencils, or `back` to those that own the slabs.
     pub fn swap(&mut self, halfway: &mut [Block], back: bool) {
         let mut of_slabs = self.by_rank(halfway);
         of_slabs[self.portion.cluster.rank] = &mut [];

@@ -11,7 +11,7 @@ use std::ops::Range;
 use field_math::{Grid, Result};
 use lane_math::LANES;
 
-/// The solver's axes in terms of the grid's. Axes of one cell go last, which moves no data.
+/// The solver's axes in terms of the grid's. Axes of one voxel go last, which moves no data.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct AxisOrder(pub [usize; 3]);
 
@@ -50,7 +50,7 @@ pub struct Layout {
     pub columns: usize,
     /// The fields that are transformed together: those components of F that fluctuate, or some scalars.
     components: usize,
-    /// Cells along the first axis, along the last but one (in 2D the first again), and along the last.
+    /// Voxels along the first axis, along the last but one (in 2D the first again), and along the last.
     pub first: usize,
     pub across: usize,
     pub last: usize,
@@ -92,12 +92,12 @@ impl Layout {
         })
     }
 
-    /// One for so many scalar fields, which only a [`Transform`](crate::transform::Transform) can work with.
+    /// The layout for so many scalar fields, which only a [`Transform`](crate::transform::Transform) can work with.
     pub fn of_scalars(self, components: usize) -> Self {
         Self { components, ..self }
     }
 
-    /// That of so many places along the first axis, from 1 to all.
+    /// The layout of a part of the grid, with so many places along the first axis.
     pub fn with_first(self, first: usize) -> Self {
         let [_, second, third] = self.grid.shape();
         let grid =
@@ -126,19 +126,19 @@ impl Layout {
         self.slabs() * self.strips_per_slab()
     }
 
-    /// The grid's cells in a strip: whole lines, and fewer than eight at the edge of a plane.
+    /// The grid's voxels in a strip: whole lines, and fewer than eight at the edge of a plane.
     pub fn voxels_of(&self, strip: usize) -> Range<usize> {
         let per_plane = self.across.div_ceil(LANES);
         let (plane, start) = (strip / per_plane * self.across, strip % per_plane * LANES);
         (plane + start) * self.last..(plane + self.across.min(start + LANES)) * self.last
     }
 
-    /// The numbers between components in a strip. Strides of a power of two would collide in the cache.
+    /// The distance between two components of a strip. Strides of a power of two would collide in the cache.
     pub fn strip_stride(&self) -> usize {
         (self.last + 1) * LANES
     }
 
-    /// The grid's cells in a strip, each with its place within a component.
+    /// The grid's voxels in a strip, each with its place within a component.
     pub fn places(&self, strip: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
         let (voxels, last) = (self.voxels_of(strip), self.last);
         let line = move |(lane, start): (usize, usize)| {
@@ -151,7 +151,7 @@ impl Layout {
         self.components() * self.strip_stride()
     }
 
-    /// The same with the spare row that an odd number of components needs to be transformed.
+    /// The length of a strip with the spare row that an odd number of components needs to be transformed.
     pub fn paired_strip_length(&self) -> usize {
         self.components().next_multiple_of(2) * self.strip_stride()
     }

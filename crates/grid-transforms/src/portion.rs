@@ -41,13 +41,13 @@ impl Portion {
         Ok(portion)
     }
 
-    /// The same for so many scalar fields.
+    /// The same portion for so many scalar fields.
     pub fn of_scalars(self, components: usize) -> Self {
         let [whole, own] = [self.whole, self.own].map(|layout| layout.of_scalars(components));
         Self { whole, own, ..self }
     }
 
-    /// The first rank is never left without.
+    /// A rank's share of `count` items. The first rank is never left without one.
     fn run_of(&self, rank: usize, count: usize) -> Range<usize> {
         let ranks = self.cluster.ranks;
         (count * rank).div_ceil(ranks)..(count * (rank + 1)).div_ceil(ranks)
@@ -90,7 +90,7 @@ impl Portion {
         totals.map(|total| total / self.whole.grid.cells() as f64)
     }
 
-    /// The means over the grid of `terms`, which takes this rank's cells.
+    /// The means over the grid of `terms`, which takes this rank's voxels.
     pub fn means<const N: usize>(&self, terms: impl Fn(usize) -> [f64; N]) -> [f64; N] {
         let (voxels, each) = (
             self.own.grid.cells(),
@@ -107,7 +107,7 @@ impl Portion {
         self.means(|voxel| [term(voxel)])[0]
     }
 
-    /// Of all ranks' `values`; minus infinity if there are none.
+    /// The greatest of all ranks' `values`; minus infinity if there are none.
     pub fn greatest(&self, values: impl Iterator<Item = f64>) -> f64 {
         self.cluster.greatest(values.fold(f64::NEG_INFINITY, f64::max))
     }

@@ -13,12 +13,12 @@ pub type Coefficients = [Block; 2];
 pub struct ScalarTransform<const N: usize> {
     portion: Portion,
     transform: Transform,
-    /// Only the inverse needs them.
+    /// The fields by strips, which only the inverse transform needs.
     strips: AVec<f64>,
 }
 
 impl<const N: usize> ScalarTransform<N> {
-    /// Its cells and its groups are those of the `portion`.
+    /// A transform of the voxels and the groups of frequencies that belong to the `portion`.
     pub fn new(portion: Portion, workers: usize) -> Self {
         let portion = portion.of_scalars(N);
         Self { portion, transform: Transform::of(portion, workers), strips: zeros(0) }
@@ -50,7 +50,7 @@ impl<const N: usize> ScalarTransform<N> {
         vec![[Coefficients::default(); N]; self.portion.pencils().len() * self.portion.whole.first]
     }
 
-    /// `values` gives the fields in a cell. The first coefficient of each is its mean.
+    /// `values` gives the fields in a voxel. The first coefficient of each is its mean.
     pub fn forward(
         &mut self,
         values: impl Fn(usize) -> [f64; N] + Sync,
@@ -59,7 +59,7 @@ impl<const N: usize> ScalarTransform<N> {
         self.forward_into(values, spectrum, |group, coefficients| *group = coefficients);
     }
 
-    /// Likewise, but each of the `groups` `keep`s what it needs of its coefficients.
+    /// Like [`forward`](Self::forward), but `keep` stores what each of the `groups` needs of its coefficients.
     pub fn forward_into<Group: Send>(
         &mut self,
         values: impl Fn(usize) -> [f64; N] + Sync,

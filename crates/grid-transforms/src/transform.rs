@@ -2,7 +2,7 @@
 //! in the cache: slabs (all axes but the first) and pencils (the first axis).
 //!
 //! A forward transform is [`Transform::forward_slabs`] then [`Transform::forward_pencils`], and
-//! multiplies by twice the number of cells; the inverse is [`Transform::inverse_pencils`] then
+//! multiplies by twice the number of voxels; the inverse is [`Transform::inverse_pencils`] then
 //! [`Transform::inverse_slabs`]. Across ranks, the jobs are for this rank's [`Portion`] of each.
 
 use aligned_vec::AVec;
@@ -17,12 +17,12 @@ use crate::strip::StripFft;
 use crate::workers::for_each;
 
 pub struct Transform {
-    /// That of this rank's slabs.
+    /// How this rank's slabs lie in memory.
     layout: Layout,
-    /// Of whole pencils.
+    /// How whole pencils lie in memory.
     pencils: Arrangement,
     exchange: Option<Exchange>,
-    /// Along the first axis, and across a plane's lines. In 2D that is the same.
+    /// The FFTs along the first axis, and across a plane's lines. In 2D those are the same.
     pub first: Fft,
     pub across: Fft,
     along_lines: StripFft,
@@ -106,7 +106,7 @@ impl Transform {
         );
     }
 
-    /// For each pencil's job, finishes its transform and hands it to `consume`, which may wish for the
+    /// For each pencil's job, finishes its transform and hands it to `consume`, which may prefetch the
     /// next job's data.
     pub fn forward_pencils<Job: Send>(
         &mut self,

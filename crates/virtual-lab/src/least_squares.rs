@@ -12,9 +12,9 @@ pub type Residuals<'a> = &'a (dyn Fn(&[f64]) -> Option<Vec<f64>> + Sync);
 
 #[derive(Clone, Copy)]
 pub struct Effort {
-    /// That of the differences.
+    /// The step of the finite differences.
     pub step: f64,
-    /// It ends once the sum of squares falls by less than this share, or after so many trials.
+    /// The search ends once the sum of squares falls by less than `least_gain` of itself, or after so many `trials`.
     pub least_gain: f64,
     pub trials: usize,
 }
@@ -51,7 +51,7 @@ struct BoundedProblem<'a> {
     step: f64,
     angles: DVector<f64>,
     here: Vec<f64>,
-    /// What stands in for residuals that cannot be had.
+    /// The residuals that stand in at a point where the function has none. They are worse than those at the start.
     worse: Vec<f64>,
     best: RefCell<(f64, Vec<f64>)>,
 }

@@ -18,7 +18,7 @@ pub struct Specimen {
     pub cell: Microstructure,
     pub tolerance: f64,
     pub derivative: Derivative,
-    /// Whether its solves have all threads to themselves.
+    /// Whether no other solve runs beside this one's, so that it may take all threads.
     pub is_alone: bool,
 }
 
@@ -58,7 +58,7 @@ pub struct Course {
 }
 
 impl Specimen {
-    /// Says if air is around it, and refuses a cell that the air cuts across the loads of a sheet.
+    /// Tells the caller of any air around the specimen, and refuses a cell that air cuts across the loads of a sheet.
     pub fn check_surface(&self, caller: &Caller) -> Result<()> {
         let any_load = plane_load([Some(1.0), None, None], 0.0, (1.0, 1, 1.0));
         let Some(air) = Surroundings::of(&self.grid, &self.cell, &any_load) else { return Ok(()) };

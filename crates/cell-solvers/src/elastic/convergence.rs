@@ -1,4 +1,4 @@
-//! When an iteration has converged, and when it is a lost cause.
+//! Judges the iterations of an elastic solve: whether they have converged, failed, or must go on.
 
 use field_math::Derivative;
 
@@ -7,9 +7,9 @@ use super::fields::Fields;
 use super::iteration::dot;
 use crate::{Scheme, Settings};
 
-/// Stability is looked at this often, so that a lost cause is not iterated to the end.
+/// Stability is checked every so many iterations, so that an unstable cell is not iterated to the end.
 const STABILITY_INTERVAL: u32 = 100;
-/// An iteration has stalled when its best residual is this old, and older than half its life.
+/// The iteration has stalled when its best residual is so many iterations old, and older than half of all iterations.
 const PATIENCE: u32 = 1000;
 /// Strain of this size, relative to the load, is rounding noise.
 const NOISE: f64 = 1e-14;

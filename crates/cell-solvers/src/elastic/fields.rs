@@ -169,7 +169,7 @@ impl Fields {
         })
     }
 
-    /// A cell, in the grid's own axes, in which the law is not stable.
+    /// A voxel, in the grid's own axes, in which the law is not stable.
     pub fn unstable_voxel(&self) -> Option<[usize; 3]> {
         let (layout, stride) = (&self.layout, self.layout.strip_stride());
         let offset = self.strips().enumerate().find_map(|(number, (strip, fluctuation))| {

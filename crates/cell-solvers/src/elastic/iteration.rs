@@ -142,7 +142,7 @@ impl Iteration {
         let leftover = products.force_direction + dot(excess, &self.fields.mean_direction);
         let beta = (descent - overlap) / last.0;
         *last = (descent, *mean_correction);
-        // Starts afresh if the bend would spoil the descent.
+        // Starts afresh if the old direction would spoil the descent.
         let beta = if beta > 0.0 && beta * leftover < descent / 2.0 { beta } else { 0.0 };
         (beta, descent - beta * leftover)
     }

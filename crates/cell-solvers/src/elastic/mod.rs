@@ -47,7 +47,7 @@ pub struct Solver {
 }
 
 impl Solver {
-    /// Bytes a cell at the peak of a 3D solve, its input and result included.
+    /// Bytes a voxel at the peak of a 3D solve, its input and result included.
     #[doc(hidden)]
     pub const BYTES_PER_VOXEL: f64 = 600.0;
 

@@ -1,7 +1,7 @@
 //! The material law over one strip, in vector code.
 //!
 //! A strip stores only the components of `H = F - I` that fluctuate; its mean is added in registers.
-//! Cells in the padding have no stiffness, so they add nothing to any sum.
+//! Voxels in the padding have no stiffness, so they add nothing to any sum.
 
 use field_math::Matrix;
 use lane_math::{LANES, Lanes, Real};
@@ -13,7 +13,7 @@ use crate::elastic::law::{Elastic, ElasticLaw, Stiffness, Tensor, with_law};
 /// The material of a strip.
 #[derive(Clone, Copy)]
 pub struct StripMaterial<'a> {
-    /// `[constant, cell]`
+    /// `[constant, voxel]`
     pub moduli: &'a [f64],
     pub stride: usize,
     pub finite_strain: bool,
@@ -82,7 +82,7 @@ impl StripMaterial<'_> {
     }
 }
 
-/// Sums of the stress over cells.
+/// Sums of the stress over voxels.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct StressSums {
     pub stress: Matrix,
@@ -206,7 +206,7 @@ impl PointKernel for LinearCurvature<'_> {
     }
 }
 
-/// Writes all of the stress, as `[3 i + j, cell]`.
+/// Writes all of the stress, as `[3 i + j, voxel]`.
 pub struct FullStress<'a> {
     pub strip: StripMaterial<'a>,
     pub gradient: Split<'a>,
@@ -234,7 +234,7 @@ impl PointKernel for FullStress<'_> {
     }
 }
 
-/// Whether every cell passes a cheap test that is sufficient for strong ellipticity.
+/// Whether every voxel passes a cheap test that is sufficient for strong ellipticity.
 pub struct ClearlyStable<'a> {
     pub strip: StripMaterial<'a>,
     pub gradient: Split<'a>,
@@ -252,7 +252,7 @@ impl PointKernel for ClearlyStable<'_> {
             let h = strip.tensor::<S, ROWS, COLUMNS>(simd, &gradient.0, gradient.1, at);
             let strain = material.strain(&h);
             margin = margin.min(material.stiffness.ellipticity_margin(&strain));
-            // The strain cannot tell a cell that has turned inside out, but then |H| exceeds 1.
+            // The strain cannot tell a voxel that has turned inside out, but then |H| exceeds 1.
             let mut room = one;
             for i in 0..ROWS {
                 for j in 0..ROWS {

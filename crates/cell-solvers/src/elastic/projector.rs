@@ -1,4 +1,4 @@
-//! The Green operator on a field that is stored cell by cell, for callers outside the iteration.
+//! The Green operator on a field that is stored voxel by voxel, for callers outside the iteration.
 
 use aligned_vec::AVec;
 use field_math::{Derivative, Grid, Matrix, Prescribed};

@@ -6,7 +6,7 @@ use nalgebra::{Matrix3, SMatrix, SVector};
 use super::layout::Conditions;
 use crate::Scheme;
 
-/// The least and greatest moduli among the cells that are not pores.
+/// The least and greatest moduli among the voxels that are not pores.
 #[derive(Clone, Copy, Debug)]
 pub struct ModulusRange {
     pub shear: [f64; 2],

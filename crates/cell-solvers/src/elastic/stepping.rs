@@ -11,7 +11,7 @@ use crate::substeps::Substeps;
 use crate::{Error, Result};
 use crate::{Scheme, Settings};
 
-/// The smallest step that is tried is one in this many.
+/// The smallest substep is one part in this many.
 const FINEST: u32 = 64;
 
 /// An equilibrium under a share of the load, to fall back on.

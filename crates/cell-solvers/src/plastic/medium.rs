@@ -11,13 +11,13 @@ use lane_math::algebra::Tensor;
 use nalgebra::{SMatrix, SVector};
 
 /// The medium's resistance to rotation, as a share of that to shear. A solid has next to none, but a
-/// cell's update needs some.
+/// voxel's update needs some.
 pub const ROTATION_SHARE: f64 = 0.25;
-/// Its bulk modulus is at most this many times its shear modulus. A distorted cell's volume changes with a little
-/// of each shear, which a greater one would resist more than the flow does.
+/// The medium's bulk modulus is at most this many times its shear modulus. A distorted voxel's volume changes a little
+/// with each shear, and a greater modulus would resist that more than the flow does.
 const MOST_BULK: f64 = 2000.0;
 
-/// `X -> own X + transposed X^T + trace tr(X) I`
+/// An isotropic tensor of the fourth order: `X -> own X + transposed X^T + trace tr(X) I`.
 #[derive(Clone, Copy)]
 pub struct IsotropicTensor {
     pub own: f64,
@@ -26,7 +26,7 @@ pub struct IsotropicTensor {
 }
 
 impl IsotropicTensor {
-    /// By its eigenvalues for changes of volume, for shears and for rotations.
+    /// From its eigenvalues for changes of volume, for shears and for rotations.
     fn new([volume, shear, rotation]: [f64; 3]) -> Self {
         Self {
             own: (shear + rotation) / 2.0,
@@ -79,7 +79,7 @@ impl Medium {
         }
     }
 
-    /// The means in the medium when `H` has this mean, and `T - c0 H` that one.
+    /// The mean F and P, given the means of `H` and of `T - c0 H`.
     pub fn means(&self, gradient: &Matrix, reflected: &Matrix) -> Means {
         let stress = moved(reflected, 1.0, &self.stiffness.times(gradient));
         Means {
@@ -93,7 +93,7 @@ impl Medium {
 pub struct MeanConditions<'a> {
     medium: Medium,
     load: &'a Load,
-    /// From the grid's frame to the load's.
+    /// The rotation from the grid's frame to the load's.
     rotation: &'a Matrix,
     inverse: SMatrix<f64, 9, 9>,
 }

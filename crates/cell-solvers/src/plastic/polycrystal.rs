@@ -19,19 +19,19 @@ use super::storage::working::{GRADIENT, INVERSE_PLASTIC, SECOND_PIOLA};
 use super::voxels::{Order, Output, Packing, Place, VoxelGrid};
 use crate::{Error, Result, Settings, agreed};
 
-/// A result takes about this much for each voxel, besides the state of its law.
+/// A result takes about so many bytes for each voxel, besides the state of its law.
 const RESULT_BYTES: f64 = 450.0;
 
 /// How a step would end.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Trial {
-    /// In the grid's frame.
+    /// The mean F and P, in the grid's frame.
     pub means: Means,
     pub convergence: Convergence,
 }
 
-/// It holds one cell's state at a time. Many cells of the same voxels share its plans and its scratch space if they take
-/// turns, by [`state`](Self::state) and [`set_state`](Self::set_state).
+/// The solver of a plastic cell, with one cell's state at a time. Many cells of the same voxels share its plans and its
+/// scratch space if they take turns, by [`state`](Self::state) and [`set_state`](Self::set_state).
 pub struct Polycrystal {
     pub voxels: VoxelGrid,
     pub predictor: Predictor,
@@ -154,7 +154,7 @@ impl Polycrystal {
         })
     }
 
-    /// After the last step that was committed.
+    /// The state after the last step that was committed.
     pub fn state(&self) -> CellState {
         CellState::of(&self.voxels, &self.fields, self.predictor)
     }
@@ -165,7 +165,7 @@ impl Polycrystal {
         Ok(())
     }
 
-    /// The state is also so many plain fields, for checkpoints: those of the voxels, and the memory of each coupled field.
+    /// The number of plain fields that a checkpoint stores: those of the voxels, and the memory of each coupled field.
     pub fn rows(&self) -> usize {
         self.voxels.rows() + self.fields.len()
     }
@@ -220,12 +220,12 @@ impl Polycrystal {
         &self.scheme.settings
     }
 
-    /// Over all steps so far, failed ones too.
+    /// The iterations of all steps so far, failed ones too.
     pub fn iterations(&self) -> u64 {
         self.scheme.iterations
     }
 
-    /// In the grid's frame.
+    /// The mean F and P after the last step that was committed, in the grid's frame.
     pub fn means(&self) -> Means {
         self.predictor.means
     }

@@ -5,16 +5,16 @@ use field_math::Microstructure;
 use field_math::crystals::Materials;
 use rank_cluster::Cluster;
 
-/// What each rank knows of the whole.
+/// What each rank knows of the whole cell.
 #[derive(Clone, Debug)]
 pub struct SharedCell {
     pub cluster: Cluster,
-    /// One cell of each grain, in the order in which they first occur.
+    /// One voxel of each grain, in the order in which they first occur.
     pub grains: Microstructure,
 }
 
 impl SharedCell {
-    /// The materials of the whole, numbered as one process would, for the cells of a `part`.
+    /// The materials of the whole, numbered as one process would, for the voxels of a `part`.
     pub fn materials_of(&self, part: &Microstructure) -> Result<Materials, Diagnosis> {
         let (distinct, own) = (self.grains.materials()?.distinct, part.materials()?);
         let place =

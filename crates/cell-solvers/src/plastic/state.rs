@@ -84,7 +84,7 @@ impl CellState {
         Self { fields: held.chain(memories).collect(), predictor }
     }
 
-    /// Writes it into the `voxels` and the `coupled` fields, if it fits them, and returns its trend.
+    /// Writes it into the `voxels` and the `coupled` fields, if it fits them, and returns its predictor.
     pub(super) fn restore(
         &self,
         voxels: &mut VoxelGrid,

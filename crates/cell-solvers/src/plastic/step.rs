@@ -5,17 +5,17 @@ use field_math::{Load, Matrix};
 
 /// One increment, or a part of one.
 pub struct Step<'a> {
-    /// What holds at its end, in the frame that `rotation` leads to.
+    /// What is prescribed at the step's end, in the frame that `rotation` leads to.
     pub load: &'a Load,
     pub rotation: &'a Matrix,
     pub duration: f64,
-    /// At its end.
+    /// The time at the step's end, in s.
     pub time: f64,
-    /// By its rate.
+    /// The prescribed rate of the mean temperature, if the load has a thermostat.
     pub thermostat: Option<Thermostat>,
-    /// Whether it goes on as the last one did.
+    /// Whether the load goes on as in the last step, so that the fields may be extrapolated.
     pub continues: bool,
-    /// Whether the caller would halve it, so that it need not be fought to its end.
+    /// Whether the caller would halve the step, so that a slow iteration may give up early.
     pub is_divisible: bool,
 }
 
@@ -29,10 +29,10 @@ pub enum Failure {
     OutOfIterations {
         residual: f64,
     },
-    /// It converges so slowly that shorter steps are sooner done.
+    /// The iteration converges so slowly that shorter steps are sooner done.
     Crawls,
     Inverted,
-    /// One at which the thermal constants make no sense.
+    /// A voxel has reached this temperature, at which the thermal constants are not positive.
     Temperature(f64),
     /// The temperature and the mechanics do not come to agree.
     Unsettled,

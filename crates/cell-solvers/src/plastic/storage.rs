@@ -1,4 +1,4 @@
-//! Where the state of the cells lies. The cells of each strip are sorted by material into *packs* of
+//! Where the state of the voxels lies. The voxels of each strip are sorted by material into *packs* of
 //! eight, one in each lane, so that a whole vector follows one law with the same constants.
 
 use aligned_vec::AVec;
@@ -16,44 +16,45 @@ pub mod working {
     pub const OWN: usize = 33;
 }
 
-/// Places among those that only the start and the end of an increment use.
+/// Places among the blocks that only the start and the end of a step use.
 pub mod history {
     pub const F: usize = 0;
     pub const P: usize = 9;
     pub const SLIP: usize = 18;
-    /// Of F and P within the last increment. They only serve a guess, so each takes half of the bits.
+    /// The changes of F and of P in the last step. They only serve a first guess, so each takes half of a number's
+    /// bits.
     pub const CHANGES: usize = 19;
-    /// By how much those exceeded the changes before them, likewise.
+    /// The curvatures of F and of P, by which those changes exceeded the ones before, likewise packed.
     pub const CURVATURES: usize = 28;
     pub const LENGTH: usize = 37;
 }
 
-/// Sums over the cells that a pass visits, lane by lane.
+/// Sums over the voxels that a pass visits, lane by lane.
 pub const SUMS: usize = 18;
 pub type Sums = [Block; SUMS];
 
-/// What a pack remembers of one iteration.
+/// What Anderson's acceleration keeps of one iteration, for one pack.
 pub type Slot = [Block; 9];
 
 pub struct Pack {
     pub material: u32,
-    /// The lanes beyond this many repeat the last cell.
+    /// The number of voxels. Any further lanes repeat the last voxel.
     pub count: u32,
-    /// Where each lane's cell lies within a component of the strip.
+    /// Where each lane's voxel lies within a component of the strip.
     pub places: [u32; LANES],
     /// Where its working blocks start.
     pub start: usize,
 }
 
-/// The state of all cells. It lies in two arrays, since an allocator would round many small ones up.
+/// The state of all voxels. It lies in two arrays, since an allocator would round many small ones up.
 pub struct Store {
     /// For each strip, its packs and the number of their working blocks.
     packs: Vec<(Vec<Pack>, usize)>,
     working: AVec<Block>,
     history: AVec<Block>,
-    /// For each strip, those of the last pass.
+    /// For each strip, the sums that the last pass has left.
     pub sums: Vec<[f64; SUMS]>,
-    /// For each slot in use, that of every pack.
+    /// For each of Anderson's slots in use, the numbers of every pack.
     slots: Vec<AVec<Slot>>,
 }
 
@@ -67,7 +68,7 @@ pub struct Strip<'a> {
 }
 
 impl Store {
-    /// The blocks of the two arrays.
+    /// The number of working blocks, and of history blocks.
     pub fn lengths(packs: &[(Vec<Pack>, usize)]) -> [usize; 2] {
         [
             packs.iter().map(|(_, blocks)| blocks).sum(),
@@ -87,7 +88,7 @@ impl Store {
         }
     }
 
-    /// Between steps, results can have their memory.
+    /// Frees Anderson's slots, so that results can use their memory between steps.
     pub fn release_slots(&mut self) {
         self.slots.clear();
     }
@@ -153,7 +154,7 @@ pub fn packed(
 }
 
 impl Pack {
-    /// For each lane in use, its cell counted from the strip's first.
+    /// Each lane in use, with its voxel counted from the strip's first.
     pub fn voxels(&self, layout: &Layout) -> impl Iterator<Item = (usize, usize)> {
         let last = layout.last;
         self.places[..self.count as usize]

@@ -7,18 +7,19 @@ use field_math::{IDENTITY, determinant, moved};
 
 use crate::plastic::{Coarseness, Polycrystal};
 
-/// A false pressure of this share of the stress deviator draws a warning, and so does this error of the field.
+/// A false pressure of `NOTABLE_PRESSURE` of the stress deviator draws a warning, and so does a relative error of the
+/// field of `NOTABLE_ERROR`.
 const NOTABLE_PRESSURE: f64 = 0.1;
 const NOTABLE_ERROR: f64 = 0.05;
 /// About the relative error of the field of P, for a unit of mean slip in one step. In tension of fcc and
-/// hexagonal cells it lies between 0.4 and 1.5.
+/// hexagonal voxels it lies between 0.4 and 1.5.
 const ERROR_PER_SLIP: f64 = 0.7;
 
 #[derive(Clone, Copy, Default)]
 pub struct FalsePressure {
     /// The share of the volume that the mean F has lost so far.
     pub drift: f64,
-    /// In Pa, and the number of its increment.
+    /// The greatest false pressure so far in Pa, and the number of its increment.
     pub greatest: f64,
     pub increment: f64,
 }

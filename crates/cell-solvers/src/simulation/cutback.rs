@@ -8,9 +8,9 @@ use crate::substeps::Substeps;
 
 /// An increment that was not finished.
 pub struct Stuck {
-    /// The share of it that was taken.
+    /// The share of the increment that was taken.
     pub share: f64,
-    /// Why the rest was not; `None` if it was cancelled.
+    /// Why the rest was not taken; `None` if the solve was cancelled.
     pub cause: Option<String>,
 }
 
@@ -64,7 +64,7 @@ pub fn take(
     Ok((Convergence::new(iterations, residual), substeps.cutbacks))
 }
 
-/// On the straight way from `start` to `load`.
+/// The load at this `share` of the straight line from the means at the `start` to the `load`.
 fn part_of(load: &Load, start: &Means, share: f64) -> Option<Load> {
     let between = |from: f64, to: f64| to + (1.0 - share) * (from - to);
     let component = |i: usize, j: usize| match load.components()[i][j] {

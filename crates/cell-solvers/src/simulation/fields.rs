@@ -21,7 +21,7 @@ impl Detail {
 }
 
 impl Simulation {
-    /// Adds those of these outputs that it has to the results of its samples.
+    /// Has the samples carry these `outputs` among their results, as far as the cell has them.
     pub fn show(&mut self, outputs: &[String]) {
         let is_new =
             |name: &&String| !["F", "P"].contains(&name.as_str()) && self.output(name).is_some();
@@ -34,7 +34,7 @@ impl Simulation {
         &self.shown
     }
 
-    /// The output of this name, if any cell has it.
+    /// The output of this name, if any voxel has it.
     pub fn output(&self, name: &str) -> Option<(Output, Quantity)> {
         match &self.engine {
             Engine::Plastic(polycrystal) => polycrystal.voxels.output(name),
@@ -56,7 +56,7 @@ impl Simulation {
             .collect()
     }
 
-    /// `field` has a whole number of components.
+    /// Fills a `field` with an output, in as many components as the field has room for.
     pub fn read(&mut self, output: Output, order: Order, field: &mut [f64]) {
         let (cell, last) = match &mut self.engine {
             Engine::Plastic(polycrystal) => return polycrystal.voxels.read(output, order, field),
@@ -78,7 +78,7 @@ impl Simulation {
         }
     }
 
-    /// `None` unless there is air around the specimen.
+    /// The means over the specimen alone; `None` unless there is air around it.
     pub(super) fn specimen_means(&mut self) -> Option<Means> {
         let first = self.surroundings.as_ref()?;
         let present = self.regridder.as_ref().filter(|regridder| regridder.count > 0.0);
@@ -98,7 +98,7 @@ impl Simulation {
         Some(Means { f, p })
     }
 
-    /// Those before the displacement, in their order.
+    /// The results that a sample has before its displacement, in their order.
     fn results(&self) -> Vec<(Output, Quantity)> {
         let flows = self.output(&ACCUMULATED_SLIP.name).is_some();
         let usual =

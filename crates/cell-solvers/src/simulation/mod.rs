@@ -27,7 +27,7 @@ pub const PLASTIC_TOLERANCE: f64 = 1.5e-4;
 pub const HALVINGS: u32 = 8;
 
 enum Engine {
-    /// It has no memory, so it keeps only its last P and F.
+    /// An elastic cell has no state, so only its last P and F are kept.
     Elastic {
         solver: Box<Solver>,
         cell: Microstructure,
@@ -36,19 +36,19 @@ enum Engine {
     Plastic(Box<Polycrystal>),
 }
 
-/// How a simulation goes about its work.
+/// The choices of a simulation that are not [`Settings`].
 #[derive(Clone)]
 pub struct SimulationOptions {
-    /// With more than one, it uses the threads of the current rayon pool.
+    /// The number of threads. More than one are taken from the current rayon pool.
     pub workers: usize,
     pub cancel: Cancel,
     /// Whether all of a law's state is kept, or only what bears on the stress.
     pub whole_state: bool,
     /// How often an increment may be halved.
     pub halvings: u32,
-    /// Whether cells that are too distorted get a new grid.
+    /// Whether voxels that are too distorted get a new grid.
     pub regrids: bool,
-    /// If the cell is one rank's part of a plastic whole.
+    /// Present if the cell is one rank's part of a plastic whole.
     pub across: Option<SharedCell>,
     /// Whether the means are those of the whole cell, even if there is air around a specimen.
     pub counts_air: bool,
@@ -74,7 +74,7 @@ pub struct Simulation {
     increments: Vec<LoadIncrement>,
     engine: Engine,
     cancel: Cancel,
-    /// In the load's frame.
+    /// The mean F and P that the load has reached, in the load's frame.
     last: Means,
     course: Vec<Record>,
     /// Whether a part of the next increment has been taken.
@@ -85,10 +85,10 @@ pub struct Simulation {
     /// The first increment after which the voxels were too distorted for their stress to be trusted.
     distorted_since: Option<usize>,
     regridder: Option<Regridder>,
-    /// If there are any, the means of the `course` are those of the specimen.
+    /// Any air around the specimen. The means of the `course` are then those of the specimen alone.
     surroundings: Option<Surroundings>,
     halvings: u32,
-    /// The results on request.
+    /// The names of the further outputs that samples carry.
     shown: Vec<String>,
 }
 
@@ -187,7 +187,7 @@ impl Simulation {
         &self.course
     }
 
-    /// Those of the whole cell after the last increment, with any air around the specimen.
+    /// The mean F and P of the whole cell after the last increment, with any air around the specimen.
     pub fn cell_means(&self) -> Means {
         match self.course.last() {
             Some(last) if self.surroundings.is_none() => last.means,
@@ -202,7 +202,7 @@ impl Simulation {
         self.surroundings.as_ref()
     }
 
-    /// About the answer so far.
+    /// Warnings about the solution so far.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings: Vec<String> = self.overstress.warning().into_iter().collect();
         if let Engine::Plastic(polycrystal) = &self.engine {
@@ -219,7 +219,7 @@ impl Simulation {
         warnings
     }
 
-    /// How often the cells have got a new grid.
+    /// How often the voxels have got a new grid.
     pub fn regriddings(&self) -> usize {
         self.regridder.as_ref().map_or(0, |regridder| regridder.count as usize)
     }

@@ -1,4 +1,4 @@
-//! A new regular grid for cells that are too distorted. It has as many cells as the old one, and follows the mean F.
+//! A new regular grid for voxels that are too distorted. It has as many voxels as the old one, and follows the mean F.
 
 use field_math::field::Nature;
 use field_math::load_path::Record;
@@ -8,9 +8,10 @@ use grid_transforms::displacement::Displacer;
 use crate::plastic::{MaterialOptions, Order, Output, Polycrystal};
 use crate::{Result, Settings};
 
-/// The RMS of `F mean F^-1 - I` at which the cells are too distorted: in any case, and after a hard increment.
+/// The RMS of `F mean F^-1 - I` at which the voxels get a new grid: in any case, and after an increment that was cut
+/// back or took more than `MANY_ITERATIONS`.
 const TOO_DISTORTED: [f64; 2] = [0.6, 0.25];
-/// Beyond this the stress of a grid that is kept begins to go wrong. About 60 % of rolling lead there.
+/// Beyond this distortion the stress on the old grid begins to go wrong. About 60 % of rolling lead there.
 pub const UNTRUSTED_DISTORTION: f64 = 1.2;
 const MANY_ITERATIONS: u32 = 100;
 /// A stress that is off by this share draws a warning.
@@ -22,12 +23,12 @@ pub struct Regridder {
     settings: Settings,
     material_options: MaterialOptions,
     workers: usize,
-    /// For each cell, that of the `first` grid whose material it has.
+    /// For each voxel, the voxel of the `first` grid whose material it has.
     origins: Vec<u32>,
     pub present: Microstructure,
     /// How often it has made a new grid.
     pub count: f64,
-    /// The product of the solid's volume over the mean volume, each time.
+    /// The product, over all regriddings, of the solid's volume over the mean volume.
     pub volume: f64,
 }
 
@@ -53,7 +54,7 @@ impl Regridder {
         }
     }
 
-    /// `last` is how the last increment went.
+    /// Whether the voxels need a new grid, given the record of the `last` increment.
     pub fn is_due(polycrystal: &Polycrystal, last: Option<&Record>) -> bool {
         let was_hard = last
             .is_some_and(|last| last.cutbacks > 0 || last.convergence.iterations > MANY_ITERATIONS);
@@ -112,7 +113,7 @@ impl Regridder {
     }
 }
 
-/// For each cell of the regular grid, the distorted one whose centre is nearest, measured in cells.
+/// For each voxel of the regular grid, the distorted one whose centre is nearest, measured in voxels.
 fn nearest_voxels(grid: &Grid, polycrystal: &mut Polycrystal) -> Vec<u32> {
     let (shape, back) = (grid.shape(), inverse(&polycrystal.predictor.means.f));
     let mut f = vec![IDENTITY; grid.cells()];
@@ -129,7 +130,7 @@ fn nearest_voxels(grid: &Grid, polycrystal: &mut Polycrystal) -> Vec<u32> {
         grid.offset([0, 1, 2].map(|a| index[a].rem_euclid(shape[a] as i64) as usize))
     };
 
-    // Each old cell offers itself to the new ones around it, and farther off while any has had no offer.
+    // Each old voxel is a candidate for the new ones around it. The search widens while any new voxel has no candidate.
     let mut nearest = vec![(f64::INFINITY, 0); grid.cells()];
     let mut reach = 1;
     while nearest.iter().any(|(distance, _)| distance.is_infinite()) {

@@ -8,10 +8,10 @@ use super::{Engine, Simulation};
 use crate::Result;
 use crate::plastic::{Coarseness, IterationHistory, Predictor};
 
-/// That of the numbers. Version 1 had no plastic strain and work, and less of the trend.
+/// The format version of the numbers. Version 1 had no plastic strain and work, and less of the predictor.
 pub const VERSION: u64 = 2;
 
-/// What does not belong to a cell.
+/// The part of a simulation's state that belongs to no voxel.
 #[derive(Clone)]
 pub struct Snapshot {
     /// What the load has reached, in its own frame.
@@ -108,7 +108,7 @@ impl Simulation {
         })
     }
 
-    /// One of the first so many increments, with no numbers of its own.
+    /// A snapshot after `count` increments, with none of its numbers filled in.
     fn blank_snapshot(&self, count: usize) -> Snapshot {
         let record = |&increment| Record {
             increment,
@@ -127,7 +127,7 @@ impl Simulation {
         }
     }
 
-    /// How many increments so many numbers tell of.
+    /// The number of increments in a snapshot of this `version` that has so many `numbers`.
     pub fn increments_in(&self, version: u64, numbers: usize) -> usize {
         let [none, one] = [0, 1].map(|increments| {
             let mut count = 0;
@@ -137,7 +137,7 @@ impl Simulation {
         numbers.saturating_sub(none) / (one - none)
     }
 
-    /// What that `version` did not store is NaN.
+    /// The snapshot that these `numbers` hold. What their `version` did not store is NaN.
     pub fn snapshot_in(&self, version: u64, numbers: &[f64]) -> Snapshot {
         let (mut snapshot, mut numbers) =
             (self.blank_snapshot(self.increments_in(version, numbers.len())), numbers.iter());
@@ -179,8 +179,8 @@ impl Simulation {
         if let Engine::Plastic(polycrystal) = &mut self.engine { Some(polycrystal) } else { None }
     }
 
-    /// The state of the cells is so many fields: `Fp^-1`, F and P by rows, the slip, the last changes of F
-    /// and P together, what the laws keep, and more. Where the grid may change, the cells' origins come first.
+    /// The number of fields that a checkpoint stores: `Fp^-1`, F and P by rows, the slip, the last changes of F and P
+    /// together, the laws' state, and the curvatures. Where the grid may change, the voxels' origins come first.
     pub fn rows(&self) -> usize {
         let own =
             if let Engine::Plastic(polycrystal) = &self.engine { polycrystal.rows() } else { 0 };

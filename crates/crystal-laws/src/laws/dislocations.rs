@@ -174,7 +174,7 @@ impl<K: Coefficient> Network<K> {
         })
     }
 
-    /// Works out the [`Terms`].
+    /// Works out the [`Terms`] that all laws of dislocations have.
     #[inline(always)]
     pub fn prepare<T: Number<Constant = K>>(&self, point: &Point<T>, terms: &mut Values<T>) {
         let (state, terms, zero) = (State::of(&point.state), Terms::of_mut(terms), point.zero());

@@ -27,7 +27,7 @@ macro_rules! laws {
         const DECLARATIONS: &[(&str, fn() -> Declaration)] = &[$(($module::NAME, $module::declaration)),*];
 
         impl<K: Coefficient> AnyLaw<K> {
-            /// The one whose declaration the `constants` were read by.
+            /// The law by whose declaration the `constants` were read.
             pub fn new(constants: &Constants<K>) -> Result<Self> {
                 match &*constants.law.name {
                     $($module::NAME => Ok(Self::$law($module::$law::new(constants)?.into())),)*
@@ -118,7 +118,7 @@ impl<K: Coefficient> Law<K> for AnyLaw<K> {
     }
 }
 
-/// Those that a material.yaml may name.
+/// The laws that a material.yaml may name.
 fn plastic_laws() -> impl Iterator<Item = &'static (&'static str, fn() -> Declaration)> {
     DECLARATIONS.iter().filter(|(name, _)| *name != elastic::NAME)
 }

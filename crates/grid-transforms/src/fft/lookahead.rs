@@ -17,12 +17,12 @@ pub struct Lookahead {
 }
 
 impl Lookahead {
-    /// For work on arrays of this size. If they stay in the cache, asking for them only costs time.
+    /// A lookahead for work on arrays of this size. If they stay in the cache, prefetching only costs time.
     pub fn for_bytes(bytes: f64) -> Self {
         Self { enabled: bytes > 8e6, ..Self::default() }
     }
 
-    /// Wishes for as much memory as `values` takes, starting `distance` entries further on.
+    /// Queues as much memory as `values` takes, starting `distance` entries further on.
     pub fn prefetch<T>(&mut self, values: &[T], distance: usize) {
         let start = values.as_ptr().addr() + distance * size_of::<T>();
         if self.enabled {
@@ -30,12 +30,12 @@ impl Lookahead {
         }
     }
 
-    /// Wishes for what follows `values` in its array: the same part of the next job.
+    /// Queues what follows `values` in its array, which is the same part of the next job.
     pub fn prefetch_next<T>(&mut self, values: &[T]) {
         self.prefetch(values, values.len());
     }
 
-    /// Drops wishes that there was no time for.
+    /// Drops what there was no time to fetch.
     pub fn clear(&mut self) {
         self.current = 0..0;
         self.queue.clear();

@@ -17,7 +17,7 @@ impl Interval {
         self.low + fraction * (self.high - self.low)
     }
 
-    /// The same on a logarithmic scale, if the range lies above 0.
+    /// The value at a `fraction` of the range, on a logarithmic scale if the range lies above 0.
     pub fn spread_at(self, fraction: f64) -> f64 {
         if self.low > 0.0 {
             self.low * (self.high / self.low).powf(fraction)

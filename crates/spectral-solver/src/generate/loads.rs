@@ -16,7 +16,7 @@ const USUAL_RATE: f64 = 1e-3;
 pub struct Paths {
     pub path: LoadPath,
     pub random_direction: bool,
-    /// Of the size of the prescribed strain.
+    /// The range of the size of the prescribed strain.
     pub strain: Option<Interval>,
     /// The share of the simulations that get free sides.
     pub free_sides: f64,

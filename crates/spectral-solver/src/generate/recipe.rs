@@ -58,7 +58,7 @@ pub enum Grains {
 pub enum Loading {
     /// Values of the mean F22, which the samples take in turn.
     Stretches(Vec<f64>),
-    /// Of every component of the mean `F - I` that lies within the grid's dimensions.
+    /// The range of every component of the mean `F - I` that lies within the grid's dimensions.
     Range(Interval),
     Paths(Paths),
 }

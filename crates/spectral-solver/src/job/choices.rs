@@ -33,7 +33,7 @@ impl Choices {
         }
     }
 
-    /// Adds what there is to say of them, and of the `load`, to the `notes`.
+    /// The settings of a solve. Remarks and warnings on them, and on the `load`, go to the `notes`.
     pub fn settings(
         &self,
         is_elastic: bool,
@@ -73,7 +73,7 @@ impl Choices {
         Ok(settings)
     }
 
-    /// The same for a user's own cell, whose materials are checked too.
+    /// The settings for a user's own cell, whose materials are checked too.
     pub fn for_cell(
         &self,
         grid: &Grid,

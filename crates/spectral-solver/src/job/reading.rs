@@ -25,7 +25,7 @@ impl Job {
             .job(Cell::new(Geometry::read(geometry.as_ref(), None)?, &materials, None)?, load)
     }
 
-    /// That of its results. It has all that decides them.
+    /// The header of the job's results, with all that decides them.
     #[doc(hidden)]
     pub fn header(&self) -> Header {
         let mut header = Header::new(self.grid, self.settings.derivative, self.path.output_count());

@@ -43,7 +43,7 @@ pub struct Increment<'a> {
     pub job: &'a Job,
     #[doc(hidden)]
     pub simulation: &'a mut Simulation,
-    /// A sink may make it a result for those after it.
+    /// The increment's means. A sink may mark it as a result for the sinks after it.
     #[doc(hidden)]
     pub record: Record,
     /// Whether a sink has asked for the job to be saved now, and to end here.
@@ -79,7 +79,7 @@ impl Increment<'_> {
         self.simulation.cell_means().p
     }
 
-    /// Its fields.
+    /// The fields of this increment.
     pub fn sample(&mut self) -> Sample {
         self.simulation.sample(&self.job.cell, Detail::EVERYTHING)
     }

@@ -15,7 +15,7 @@ pub struct Metal {
     pub lattice: Lattice,
     /// `C_11`, `C_12` and `C_44`.
     pub moduli: [f64; 3],
-    /// Those that have systems.
+    /// The slip families that have systems.
     pub families: Vec<SlipFamily>,
     /// The entries of `h_sl-sl` that these systems use.
     pub weights: Vec<Weight>,

@@ -13,9 +13,9 @@ use crate::specimen::Specimen;
 
 const SMALL: usize = 8;
 const LARGE: usize = 20;
-/// A user's cell is used whole up to so many voxels: as the small one, and as the large one.
+/// A user's cell is not coarsened up to so many voxels: as the small cell, and as the large one.
 const WHOLE: [usize; 2] = [1000, 40_000];
-/// The means are far more exact than the residual.
+/// The tolerances of the small and of the large cell. The means are far more exact than the residual.
 const TOLERANCES: [f64; 2] = [2e-4, 5e-4];
 
 fn specimens(cells: [(Grid, Microstructure); 2]) -> [Specimen; 2] {
@@ -63,7 +63,8 @@ pub fn of_geometry(grid: Grid, cell: Microstructure) -> Result<[Specimen; 2]> {
     ]))
 }
 
-/// Of the file's entries, or else of evenly spread orientations: a grain in each voxel, and the same grains resolved.
+/// The small and the large cell for the file's entries, or else for evenly spread orientations. The small one has a
+/// grain in each voxel, and the large one resolves the same grains.
 pub fn of_materials(config: &MaterialConfig) -> Result<[Specimen; 2]> {
     if config.entries.is_empty() && config.phases.len() > 1 {
         return Err(invalid(

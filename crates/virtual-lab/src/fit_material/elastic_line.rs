@@ -7,10 +7,11 @@ use field_math::units::format_stress;
 
 use crate::mean;
 
-/// Slopes, as multiples of the cell's modulus. Beyond the first range a unit or a size must be wrong.
+/// Elastic slopes, as multiples of the cell's modulus. Outside `POSSIBLE` a unit or a size must be wrong, and outside
+/// `USUAL` the user is warned.
 const POSSIBLE: Range<f64> = 1.0 / 80.0..6.0;
 const USUAL: Range<f64> = 0.6..1.4;
-/// The crosshead's travel holds the machine's own.
+/// The crosshead's travel includes the machine's own, so its slope may be far lower.
 const USUAL_OF_CROSSHEAD: Range<f64> = 0.04..1.4;
 /// A strain without a unit whose slope is below this may be in percent.
 const LEAST_OF_FRACTION: f64 = 0.04;
@@ -22,7 +23,7 @@ pub struct ElasticLine {
     pub modulus: f64,
 }
 
-/// With the share of the strain's variance that it leaves.
+/// The line of least squares, and the share of the strain's variance that it leaves unexplained.
 fn regression(rows: &[(f64, f64)]) -> (ElasticLine, f64) {
     let (strain, stress) = (mean(rows.iter().map(|row| row.0)), mean(rows.iter().map(|row| row.1)));
     let moment = |part: &dyn Fn(f64, f64) -> f64| {
@@ -81,7 +82,8 @@ impl ElasticLine {
     }
 }
 
-/// Refuses a `slope` that no machine explains, and doubts an unusual one. `young` is the cell's modulus.
+/// Refuses a `slope` that no machine explains, and returns a warning about an unusual one. `young` is the cell's
+/// modulus.
 pub fn check_slope(
     slope: f64,
     young: f64,

@@ -28,7 +28,7 @@ pub struct Fitting<'a> {
     pub tests: &'a [FittedTest],
     pub cells: &'a [Specimen; 2],
     pub caller: &'a Caller<'a>,
-    /// With the solves so far.
+    /// The number of solves so far, and the bar that shows it.
     pub progress: Mutex<(usize, Option<Progress>)>,
 }
 
@@ -36,16 +36,16 @@ pub struct Fitting<'a> {
 pub type Curves = Vec<Vec<[f64; 3]>>;
 
 pub struct Fit {
-    /// Of the way between each constant's bounds.
+    /// Each constant's position between its bounds, from 0 to 1.
     pub shares: Vec<f64>,
     pub is_converged: bool,
     pub uncertainty: Uncertainty,
-    /// The RMS of each test: on the large cell, and on the small one without its correction.
+    /// The RMS misfit of each test: on the large cell, and on the small one without its correction.
     pub misfits: [Vec<f64>; 2],
-    /// At the start on the small cell, and at the fit on the large one.
+    /// The curves of the first constants on the small cell, and of the fitted ones on the large cell.
     pub curves: [Curves; 2],
     pub solves: usize,
-    /// The solver's, on the large cell at the fit.
+    /// The solver's warnings on the large cell, with the fitted constants.
     pub warnings: Vec<String>,
 }
 
@@ -58,7 +58,7 @@ impl Fitting<'_> {
         self.document.with_numbers(&numbers)
     }
 
-    /// With the solver's warnings.
+    /// The curve of each test for these constants, and the solver's warnings.
     fn curves(&self, shares: &[f64], is_large: bool) -> Result<(Curves, Vec<String>)> {
         let config = MaterialConfig::parse(&self.document_at(shares).only("phase"));
         let (config, specimen) = (

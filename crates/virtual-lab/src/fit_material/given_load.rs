@@ -8,7 +8,7 @@ use stress_fields::test_file::TestTable;
 use super::reading::Reading;
 use super::trial::{FittedTest, interpolated};
 
-/// `young` is the cell's modulus.
+/// The test along the user's `load`, ready to be fitted. `young` is the cell's modulus.
 pub fn trial(table: &TestTable, load: LoadPath, young: f64) -> Result<FittedTest, Diagnosis> {
     let planned: Vec<_> = load
         .planned()

@@ -6,9 +6,11 @@ use super::extensometer::noise;
 use crate::specimen::plane_load;
 
 const MOST_PIECES: usize = 80;
-/// A row may miss its piece by so many times the noise, by this strain, and by this share of its own strain.
+/// A row may miss its straight piece by the sum of three parts: so many times the noise, this strain, and this share of
+/// its own strain.
 const TOLERANCE: [f64; 3] = [5.0, 2e-5, 2e-3];
-/// An increment's strain is this share of that at yield, and this share of the strain so far, but at most the last.
+/// An increment's strain is the first number times the strain at yield plus the second times the strain so far, but at
+/// most the third.
 const INCREMENT: [f64; 3] = [0.3, 0.12, 0.015];
 /// After a change of speed, increments start from this share of the strain at yield, and grow by this factor.
 const TRANSIENT: [f64; 2] = [0.02, 1.4];
@@ -65,7 +67,8 @@ impl History {
         Self(vec![(0.0, 0.0), (end / rate, end)])
     }
 
-    /// Also returns what to add to the rows' times. Before the first row the cell is loaded at the speed that follows it.
+    /// The history through these rows, and what must be added to their times. Before the first row the cell is loaded
+    /// at the speed that follows it.
     pub fn of_rows(time: &[f64], strain: &[f64]) -> (Self, f64) {
         let corners = corners(time, strain);
         let (start, last) = (strain[0].max(1e-7), time.len() - 1);
@@ -88,7 +91,8 @@ impl History {
         [rates.iter().copied().fold(f64::MAX, f64::min), rates.iter().copied().fold(0.0, f64::max)]
     }
 
-    /// With one increment in each step. `sense` is -1 in compression, and `elastic` is the strain at yield.
+    /// The load that follows this history, with one increment in each step. `sense` is -1 in compression, and `elastic`
+    /// is the strain at yield.
     pub fn load(&self, sense: f64, angle: f64, elastic: f64) -> LoadPath {
         let (elastic, mut steps) = (elastic.max(2e-4), Vec::new());
         let (mut last_rate, mut longest) = (None, f64::INFINITY);

@@ -39,7 +39,7 @@ use self::trial::{FittedTest, Refusal};
 use crate::specimen::{Specimen, plane_load};
 use crate::{Caller, CommandFlags, Input, Report, Task, invalid};
 
-/// About so many rounds of solves are usual.
+/// The usual number of rounds of solves, which the progress bar expects.
 const USUAL_ROUNDS: usize = 25;
 
 #[derive(Parser)]
@@ -121,7 +121,7 @@ impl Request {
     }
 }
 
-/// That of the cell, at an angle to x1.
+/// Young's modulus of the cell, at an `angle` to x1.
 fn young(specimen: &Specimen, angle: f64, caller: &Caller) -> Result<f64> {
     const STRAIN: f64 = 1e-6;
     let (elastic, load) = (

@@ -63,7 +63,7 @@ fn engineering(
     Ok((sense, strain, stress))
 }
 
-/// The measured line, or the user's, or else the cell's. `young` is the cell's modulus.
+/// The test's elastic line: the measured one, or the user's, or else the cell's. `young` is the cell's modulus.
 fn elastic_line(
     table: &TestTable,
     stated: &StatedTest,
@@ -132,7 +132,8 @@ fn elastic_line(
     }
 }
 
-/// `young` is the cell's modulus. Unless the fit `keeps_elastic` rows, the measured one is put down to the machine.
+/// A monotonic test, ready to be fitted. `young` is the cell's modulus. Unless the fit `keeps_elastic` rows, the
+/// measured slope's difference from it is put down to the machine.
 pub fn trial(
     table: &TestTable,
     stated: &StatedTest,

@@ -13,12 +13,12 @@ pub struct Reading {
     pub name: String,
     /// The first and the last line of the file that are used.
     pub lines: [u64; 2],
-    /// Of every row, the engineering strain or the time, and the stress.
+    /// For every row, the engineering strain or the time, and the stress.
     pub points: Vec<(f64, f64)>,
     pub is_over_time: bool,
-    /// Those that are used, in their order.
+    /// The numbers of the rows that are used, in their order.
     pub rows: Vec<usize>,
-    /// As measured, and the modulus that the cell has in its place.
+    /// The elastic line as measured, and the modulus that the cell has in its place.
     pub elastic: Option<(ElasticLine, f64)>,
     /// What was assumed, and what may be wrong.
     pub remarks: Vec<String>,
@@ -26,7 +26,8 @@ pub struct Reading {
 }
 
 impl Reading {
-    /// With a cell's named `curves` of time, strain and stress, as the testing machine would have recorded them.
+    /// The chart of the rows, with a cell's named `curves` of time, strain and stress as the testing machine would have
+    /// recorded them.
     pub fn chart(&self, curves: &[(&str, &[[f64; 3]])]) -> Chart {
         let (label, scale) =
             if self.is_over_time { ("time [s]", 1.0) } else { ("strain [%]", 100.0) };

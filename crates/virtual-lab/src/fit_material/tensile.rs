@@ -9,7 +9,7 @@ use super::elastic_line::ElasticLine;
 use super::extensometer::Signals;
 use super::reading::Reading;
 
-/// Rows count from this plastic strain on. A test must reach the second.
+/// Rows are fitted from the first plastic strain on, and a test must reach the second.
 const YIELDED: [f64; 2] = [1e-3, 2.5e-3];
 /// Over so much strain the stress has settled after a change of speed.
 const SETTLING: f64 = 3e-3;
@@ -21,7 +21,7 @@ pub struct Test<'a> {
     pub stress: &'a [f64],
     /// Empty unless the cell follows the test's own times.
     pub time: &'a [f64],
-    /// Those of the file.
+    /// The line of each row in the file.
     pub lines: &'a [u64],
     pub line: ElasticLine,
     pub necks: bool,
@@ -101,7 +101,7 @@ impl Test<'_> {
         last
     }
 
-    /// The rows that are used. `reading` hears why the others are not.
+    /// The rows that are fitted. The `reading` gets a remark on why the others are not.
     pub fn rows(&self, reading: &mut Reading) -> Result<Vec<usize>, Diagnosis> {
         let (strain, stress) = (self.strain, self.stress);
         let signals = Signals::new(strain, stress, self.time, self.line.modulus);
@@ -174,7 +174,8 @@ impl Test<'_> {
         Ok(rows)
     }
 
-    /// Those of these `rows` whose stress the cell can be held to. Unloading never is, as metals are not elastic in it.
+    /// The `rows` whose stress the cell must match. Unloading is left out, since real metals are not quite elastic in
+    /// it.
     fn followed(&self, rows: Range<usize>, stalls: &[Range<usize>], band: f64) -> Vec<usize> {
         let (strain, stress) = (self.strain, self.stress);
         let mut is_used = vec![true; rows.end];

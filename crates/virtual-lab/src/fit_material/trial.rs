@@ -20,7 +20,7 @@ pub struct FittedTest {
     pub load: LoadPath,
     /// Whether the rows follow the increments of the user's own load.
     pub is_given: bool,
-    /// That of F and P, in the load's frame.
+    /// The component of F and P that the test measures, in the load's frame.
     pub component: (usize, usize),
     pub is_true: bool,
     pub reading: Reading,
@@ -38,7 +38,7 @@ impl<E: Into<spectral_solver::Error>> From<E> for Refusal {
     }
 }
 
-/// At `time`, between points whose times rise.
+/// The value at `time`, linearly between `points` whose times rise.
 pub fn interpolated(points: &[(f64, f64)], time: f64) -> f64 {
     let next = points.partition_point(|point| point.0 < time).clamp(1, points.len() - 1);
     let ((start, from), (end, to)) = (points[next - 1], points[next]);
@@ -46,7 +46,7 @@ pub fn interpolated(points: &[(f64, f64)], time: f64) -> f64 {
 }
 
 impl FittedTest {
-    /// `young` gives the cell's modulus at an angle.
+    /// Reads and checks a test. `young` gives the cell's modulus at an angle.
     pub fn read(
         stated: &StatedTest,
         young: impl Fn(f64) -> Result<f64>,

@@ -4,21 +4,22 @@ use nalgebra::DMatrix;
 
 /// Constants count as confounded if their errors correlate by this much.
 const CORRELATED: f64 = 0.9;
-/// One counts as determined if its standard error is below this share of its value.
+/// A constant counts as determined if its standard error is below this share of its value.
 const DETERMINED: f64 = 0.1;
 /// No test is more exact than this share of its stress.
 const LEAST_NOISE: f64 = 1e-3;
 
 pub struct Uncertainty {
-    /// The standard error of each, in its own unit.
+    /// The standard error of each constant, in its own unit.
     pub errors: Vec<f64>,
     pub undetermined: Vec<usize>,
-    /// Those that a change of the others in their group makes up for.
+    /// Groups of constants in which a change of one makes up for a change of another.
     pub groups: Vec<Vec<usize>>,
 }
 
-/// `slopes` are by the shares of the way between the bounds, and `scales` turn those into the `values`' units.
-/// `size` is the norm that the residuals would have for no stress at all.
+/// `slopes` are the residuals' derivatives by each constant's position between its bounds, from 0 to 1, and `scales`
+/// turn such a position into the `values`' units. `size` is the norm that the residuals would have for no stress at
+/// all.
 pub fn assess(
     slopes: &DMatrix<f64>,
     residuals: &[f64],

@@ -8,9 +8,10 @@ use stress_fields::yaml::Yaml;
 
 use crate::number;
 
-/// By default a constant may change by this factor either way, and one without a unit by the second.
+/// By default a constant may change by the first factor either way. An elastic one, or one without a unit, may change
+/// by the second.
 const REACH: [f64; 2] = [50.0, 5.0];
-/// A key may be given without one of these.
+/// The user may leave one of these endings off a key.
 const ENDINGS: [&str; 3] = ["", "_sl", "_sl-sl"];
 
 pub struct Unknown {
@@ -19,7 +20,7 @@ pub struct Unknown {
     pub start: f64,
     pub bounds: [f64; 2],
     pub is_elastic: bool,
-    /// The numbers that it stands for, each with its ratio to the first.
+    /// The places in the document that the constant stands for, each with its number's ratio to the first.
     places: Vec<(Yaml, f64)>,
 }
 

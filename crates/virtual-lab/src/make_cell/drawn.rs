@@ -17,13 +17,13 @@ use super::{Request, laguerre, shares};
 use crate::random::Random;
 use crate::{Caller, invalid, mean, root_mean_square};
 
-/// A cell's side in m, and the RMS scatter of components in degrees, unless they are given.
+/// A voxel's side in m, and the RMS scatter of components in degrees, unless they are given.
 const SIDE: f64 = 1e-6;
 const SCATTER: f64 = 8.0;
 
 enum Texture {
     Components(Vec<(String, f64, Component)>),
-    /// For each phase.
+    /// The measured orientations of each phase.
     Measured(Vec<Measured>),
 }
 
@@ -56,7 +56,7 @@ impl Request {
         Ok(Texture::Components(components))
     }
 
-    /// That of each phase in stock.
+    /// The share of the volume of each phase in the library.
     fn phase_shares(
         &self,
         stated: &[(usize, f64)],
@@ -107,7 +107,7 @@ impl Request {
         Ok(shares)
     }
 
-    /// Returns what was asked of it too, beside what it has.
+    /// Draws the cell, and returns it with what was asked of it and what it has.
     pub(super) fn drawn(
         &self,
         library: &mut PhaseLibrary,

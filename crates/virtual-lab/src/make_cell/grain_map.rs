@@ -1,4 +1,4 @@
-//! A cell of grains, and the changes that make one of a scan.
+//! The grain of each voxel, and the changes that make a cell of a scan.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -20,7 +20,7 @@ pub struct Grain {
 
 pub struct GrainMap {
     pub grid: Grid,
-    /// Of each cell.
+    /// The grain of each voxel.
     pub labels: Vec<u32>,
     pub grains: Vec<Grain>,
 }
@@ -36,7 +36,7 @@ pub fn checked_grid(shape: [usize; 3], sides: [f64; 3]) -> Result<Grid> {
 }
 
 impl GrainMap {
-    /// Cells of one phase and one orientation are one grain.
+    /// Voxels of one phase and one orientation are one grain.
     pub fn of(grid: Grid, cell: &Microstructure) -> Self {
         let (mut numbers, mut grains) = (HashMap::new(), Vec::new());
         let label = |(at, &phase): (usize, &f64)| {
@@ -57,14 +57,14 @@ impl GrainMap {
         [0, 1, 2].map(|a| self.grid.size()[a] / self.grid.shape()[a] as f64)
     }
 
-    /// In cells.
+    /// The number of voxels in each grain.
     pub fn volumes(&self) -> Vec<f64> {
         let mut volumes = vec![0.0; self.grains.len()];
         self.labels.iter().for_each(|&label| volumes[label as usize] += 1.0);
         volumes
     }
 
-    /// Without the grains that have no cell.
+    /// The same without the grains that have no voxel.
     pub fn tidied(mut self) -> Self {
         let (volumes, mut numbers, mut kept) = (self.volumes(), Vec::new(), Vec::new());
         for (grain, volume) in self.grains.into_iter().zip(volumes) {
@@ -75,7 +75,7 @@ impl GrainMap {
         Self { grains: kept, ..self }
     }
 
-    /// `source` gives each new cell the old one that it copies, or none for the grain that was added last.
+    /// `source` gives each new voxel the old one that it copies, or none for the grain that was added last.
     fn resampled(
         self,
         shape: [usize; 3],
@@ -97,7 +97,7 @@ impl GrainMap {
         })
     }
 
-    /// Each new cell takes after the old one at its centre.
+    /// Each new voxel copies the old one at its centre.
     pub fn coarsened(self, factor: usize) -> Result<Self> {
         let (old, sides) = (self.grid.shape(), self.sides());
         let shape = old.map(|side| (side / factor).max(1));
@@ -109,7 +109,7 @@ impl GrainMap {
         })
     }
 
-    /// Along the `axis` that has one cell.
+    /// The same with so many `layers` along the `axis` that has one voxel.
     pub fn extruded(self, axis: usize, layers: usize) -> Result<Self> {
         let (mut shape, sides) = (self.grid.shape(), self.sides());
         shape[axis] = layers;

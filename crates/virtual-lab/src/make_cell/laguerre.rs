@@ -1,6 +1,6 @@
-//! Periodic grains of given sizes and shape. A cell belongs to the seed with the least `distance^2 - weight`.
+//! Periodic grains of given sizes and shape. A voxel belongs to the seed with the least `distance^2 - weight`.
 //!
-//! Seeds lie at the centres of cells, so that least value is a distance transform, which takes one sweep along
+//! Seeds lie at the centres of voxels, so that least value is a distance transform, which takes one sweep along
 //! each axis, however many seeds there are (Felzenszwalb and Huttenlocher's lower envelope of parabolas).
 
 use std::collections::HashSet;
@@ -20,7 +20,7 @@ type Claim = (f32, u32);
 
 struct Diagram {
     grid: Grid,
-    /// A cell's sides, in a space where grains are equiaxed and a cell has volume 1.
+    /// A voxel's sides, in a space where grains are equiaxed and a voxel has volume 1.
     sides: [f64; 3],
     seeds: Vec<[usize; 3]>,
     weights: Vec<f64>,
@@ -127,7 +127,7 @@ impl Diagram {
     }
 }
 
-/// The grain of each cell. `spread` is the standard deviation of the logarithm of their diameters; without it they
+/// The grain of each voxel. `spread` is the standard deviation of the logarithm of their diameters; without it they
 /// are Voronoi's.
 pub fn grains(
     grid: Grid,

@@ -17,9 +17,9 @@ use super::grain_map::GrainMap;
 use crate::{Input, invalid};
 
 pub struct PhaseLibrary {
-    /// Its entries are those of the first file.
+    /// The phases of all files, with the entries of the first.
     pub config: MaterialConfig,
-    /// Of each phase.
+    /// Each phase's part of its file.
     descriptions: Vec<Yaml>,
 }
 
@@ -79,7 +79,7 @@ impl PhaseLibrary {
         Ok(self.phases().len() - 1)
     }
 
-    /// With the phases that the `grain_map` uses. Returns the warnings about those.
+    /// Writes a material.yaml with the phases that the `grain_map` uses, and returns the warnings about those.
     pub fn write(&self, file: PendingFile, grain_map: &GrainMap) -> Result<Vec<String>> {
         let used: Vec<usize> = (0..self.phases().len())
             .filter(|&at| grain_map.grains.iter().any(|grain| grain.phase == at))

@@ -52,7 +52,7 @@ impl Measured {
 }
 
 impl Request {
-    /// For each phase in stock.
+    /// The orientations that a file has for each phase in the library.
     pub(super) fn measured(
         &self,
         path: &Path,

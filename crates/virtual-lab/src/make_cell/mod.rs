@@ -164,7 +164,7 @@ impl Request {
         Ok(())
     }
 
-    /// Those of a cell in a grid of this `shape`: by the flag, or else the `usual` ones.
+    /// The sides of a voxel in a grid of this `shape`: from `size`, or else the `usual` ones.
     fn sides(&self, shape: [usize; 3], usual: [f64; 3]) -> Result<[f64; 3]> {
         match self.size[..] {
             [] => Ok(usual),
@@ -183,7 +183,7 @@ impl Request {
         shape
     }
 
-    /// Also returns whether each point was indexed, if the file tells.
+    /// The scan's grains, and whether each point was indexed if the file tells.
     fn read_scan(
         &self,
         scan: &Input<Geometry>,

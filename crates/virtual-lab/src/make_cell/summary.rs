@@ -6,7 +6,7 @@ use crate::Report;
 
 pub struct SummaryLine {
     key: &'static str,
-    /// Among several under one key.
+    /// What tells this line from others under the same key.
     name: Option<String>,
     asked: Option<f64>,
     achieved: f64,

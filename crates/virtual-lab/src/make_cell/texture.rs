@@ -10,7 +10,7 @@ use field_math::words::{Choice, excerpt};
 use crate::number;
 use crate::random::Random;
 
-/// Those of rolled cubic metals, by Bunge's angles in degrees, with rolling along x1 and the normal along x3.
+/// The components of rolled cubic metals, by Bunge's angles in degrees, with rolling along x1 and the normal along x3.
 const NAMED: [(&str, [f64; 3]); 9] = [
     ("cube", [0.0, 0.0, 0.0]),
     ("rotated-cube", [45.0, 0.0, 0.0]),
@@ -22,7 +22,7 @@ const NAMED: [(&str, [f64; 3]); 9] = [
     ("taylor", [90.0, 27.215, 45.0]),
     ("p", [70.528_779_366, 45.0, 0.0]),
 ];
-/// Each with a direction of the lattice, the axis of the sample that it lies along, and its lattices.
+/// The fibres, each with a direction of the lattice, the axis of the sample that it lies along, and its crystal system.
 const FIBRES: [(&str, [f64; 3], usize, System); 5] = [
     ("alpha", [1.0, 1.0, 0.0], 0, System::Cubic),
     ("gamma", [1.0, 1.0, 1.0], 2, System::Cubic),
@@ -34,7 +34,7 @@ const FIBRES: [(&str, [f64; 3], usize, System); 5] = [
 #[derive(Clone, Copy, Debug)]
 pub enum Component {
     Random,
-    /// With its mirror images in a sheet, if it `is_named`.
+    /// One orientation. If it `is_named`, its mirror images in a sheet come with it.
     Single {
         ideal: Orientation,
         is_named: bool,

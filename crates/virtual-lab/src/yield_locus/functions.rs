@@ -24,7 +24,7 @@ pub enum YieldCriterion {
 pub struct YieldFunction {
     pub kind: YieldCriterion,
     pub coefficients: Vec<f64>,
-    /// In Pa.
+    /// The yield stress along x1, in Pa.
     pub reference: f64,
 }
 
@@ -32,7 +32,7 @@ pub struct YieldFunction {
 pub struct Evidence<'a> {
     pub tension: &'a [YieldPoint],
     pub biaxial: &'a YieldPoint,
-    /// Of those only the stress counts.
+    /// Further points, of which only the stress is fitted and not the flow.
     pub others: Vec<&'a YieldPoint>,
 }
 

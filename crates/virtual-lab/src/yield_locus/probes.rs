@@ -10,17 +10,17 @@ use spectral_solver::Result;
 use crate::invalid;
 use crate::specimen::{Specimen, plane_load, turn};
 
-/// So many increments lead to yield in tension along x1. Another load may take this many times as long.
+/// `INCREMENTS` lead to yield in tension along x1. Another load may take `PATIENCE` times as many.
 const INCREMENTS: usize = 10;
 const PATIENCE: usize = 10;
-/// The ratios of strain that go round the locus.
+/// The number of ratios of strain that go round the locus.
 pub const AROUND: usize = 16;
 /// Beyond this, r says nothing but that the thinning is within the solver's error.
 pub const GREATEST_R: f64 = 50.0;
 
 #[derive(Clone, Copy)]
 pub enum Probe {
-    /// At this angle to x1, in degrees. Its sense is 1 in tension.
+    /// Uniaxial stress at this angle to x1, in degrees. The sense is 1 in tension, and -1 in compression.
     Uniaxial {
         angle: f64,
         sense: f64,
@@ -42,9 +42,9 @@ impl Probe {
 #[derive(Clone, Copy)]
 pub struct YieldPoint {
     pub angle: f64,
-    /// Cauchy's, as 11, 22 and 12.
+    /// The components 11, 22 and 12 of Cauchy's stress.
     pub stress: [f64; 3],
-    /// Its diagonal.
+    /// The diagonal of the plastic strain.
     pub plastic_strain: [f64; 3],
     work: f64,
     time: f64,
@@ -65,18 +65,18 @@ impl YieldPoint {
         }
     }
 
-    /// Width over thickness; `None` where the sheet hardly thins, and r is unbounded.
+    /// The plastic strain in width over that in thickness; `None` where the sheet hardly thins, and r is unbounded.
     pub fn r(&self) -> Option<f64> {
         self.ratio(1, 2)
     }
 
-    /// Of two plastic strains; `None` where the second is next to nothing.
+    /// The ratio of two plastic strains; `None` where the second is next to nothing.
     pub fn ratio(&self, above: usize, below: usize) -> Option<f64> {
         let ratio = self.plastic_strain[above] / self.plastic_strain[below];
         (ratio.abs() < GREATEST_R).then_some(ratio)
     }
 
-    /// In the grid's frame.
+    /// The stress in the grid's frame.
     pub fn grid_stress(&self) -> [f64; 3] {
         let ([a, b, c], (sin, cos)) = (self.stress, self.angle.to_radians().sin_cos());
         [
@@ -93,9 +93,9 @@ pub struct Prober<'a> {
     pub cancel: &'a Cancel,
     /// Von Mises's equivalent strain rate.
     pub rate: f64,
-    /// That of one increment.
+    /// The duration of one increment.
     pub duration: f64,
-    /// At yield, in J/m^3.
+    /// The plastic work at yield, in J/m^3.
     pub work: f64,
 }
 
@@ -181,7 +181,8 @@ impl<'a> Prober<'a> {
         self.reach(probe, self.times(), |point| point.work / self.work)
     }
 
-    /// That of equal stresses, by false position between the points `around` the locus that enclose it.
+    /// The point of equal stresses along x1 and x2, by false position between the points `around` the locus that
+    /// enclose it.
     pub fn biaxial(&self, around: &[YieldPoint]) -> Result<YieldPoint> {
         let miss = |point: &YieldPoint| {
             (point.stress[1] - point.stress[0]) / (point.stress[0] + point.stress[1]).abs()

@@ -15,7 +15,7 @@ pub struct Locus {
     pub offset: f64,
     pub rate: f64,
     pub work: f64,
-    /// Those that were asked for come first.
+    /// The points in tension. The first `asked` are those that the user asked for.
     pub tension: Vec<YieldPoint>,
     pub asked: usize,
     pub compression: Vec<YieldPoint>,

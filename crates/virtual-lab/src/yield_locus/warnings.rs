@@ -8,9 +8,9 @@ use super::report::Locus;
 
 /// Opposite loads that differ by more than this share draw a warning, and so do mirrored ones.
 const UNLIKE_STRESS: f64 = 0.03;
-/// The same for the angle of the plastic flow, in radians. It is r = 1 against r = 1.22.
+/// So does this difference in the angle of the plastic flow, in radians. It is that between r = 1 and r = 1.22.
 const UNLIKE_FLOW: f64 = 0.1;
-/// And so does a function that misses the stresses by this share, as RMS.
+/// A yield function that misses the stresses by this share, as RMS, draws a warning.
 const POOR_FIT: f64 = 0.05;
 
 fn flow_angle(point: &YieldPoint) -> f64 {

@@ -23,7 +23,7 @@ use crate::{Error, Result};
 
 /// The entries on and above the diagonal of Voigt's matrix; and then half its least eigenvalue.
 const ENTRIES: usize = 21;
-/// Directions tried in a cell that the cheap test cannot clear; they lie about 6 degrees apart.
+/// Directions tried in a voxel that the cheap test cannot clear; they lie about 6 degrees apart.
 const DIRECTIONS: usize = 600;
 
 /// Where an entry of a symmetric 6 x 6 matrix is stored.

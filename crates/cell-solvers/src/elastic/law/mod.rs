@@ -51,7 +51,7 @@ pub(crate) use with_law;
 
 /// How a kind of stiffness is stored and used.
 pub trait ElasticLaw {
-    /// Numbers in a cell.
+    /// Numbers in a voxel.
     const CONSTANTS: usize;
     /// Whether a flat cell under a plane load stays plane.
     const KEEPS_PLANE: bool;
@@ -86,7 +86,7 @@ pub trait Stiffness<T: Real>: Copy {
     fn ellipticity_margin<const N: usize>(&self, strain: &Tensor<T, N>) -> T;
 }
 
-/// Under enough tension the law narrows a cell to nothing, and only rounding keeps `det F` positive.
+/// Under enough tension the law narrows a voxel to nothing, and only rounding keeps `det F` positive.
 const COLLAPSED_STRETCH: f64 = 0.02;
 
 /// Whether a point with displacement gradient `h` is stable. A pore always is.

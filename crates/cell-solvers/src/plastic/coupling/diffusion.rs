@@ -13,7 +13,7 @@ use lane_math::{Block, LANES};
 
 const MOST_ITERATIONS: usize = 10_000;
 
-/// What one cell brings to the equation.
+/// What one voxel brings to the equation.
 #[derive(Clone, Copy, Default)]
 pub struct Conductor {
     /// `c`, in J/(m^3 K).
@@ -146,7 +146,7 @@ impl Conduction {
                 <= (contrast * share * portion.greatest_size(u)).max(rounding)
                 || !product.is_finite()
             {
-                // What is left of the heat goes to all cells alike, so none is lost.
+                // What is left of the heat goes to all voxels alike, so none is lost.
                 let rest = portion.mean(|voxel| residual[voxel]) / medium.capacity;
                 u.iter_mut().for_each(|u| *u += rest);
                 return product.is_finite();

@@ -1,4 +1,4 @@
-//! The temperature of the cells. It and the mechanics are solved in turn, until both hold at the end of the step:
+//! The temperature of the voxels. It and the mechanics are solved in turn, until both hold at the end of the step:
 //!
 //! ```text
 //! rho C_p(T) (T - T0) = dt (div(K grad T) + q)        K = F^-1 R^T diag(K_11, K_11, K_33)(T) R F^-T
@@ -21,11 +21,12 @@ use crate::{Error, Result};
 /// The name, in a stored state, of each voxel's plastic power in the last step.
 pub const DISSIPATION_MEMORY: &str = "dissipation";
 
-/// The temperature has settled once it moves by less than so many tolerances of its change in the step.
+/// The temperature has settled once a pass moves it by less than so many tolerances of its change within the step.
 const SETTLED: f64 = 3.0;
-/// The conduction is solved this much more closely than that.
+/// The conduction is solved to this share of that bound, so that its own error does not keep the passes going.
 const CLOSER: f64 = 0.1;
-/// Where a law's rate jumps, its power may chatter. After so many passes, this share of a tolerance of T will do.
+/// Where a law's rate jumps, the plastic power may flip from pass to pass. After the first number of passes, a change
+/// of the second number of tolerances of T is accepted.
 const CHATTER: (usize, f64) = (10, 1e-2);
 const MOST_PASSES: usize = 100;
 
@@ -33,13 +34,13 @@ pub struct Heat {
     portion: Portion,
     conduction: Conduction,
     materials: Vec<Thermal>,
-    /// For each cell its material, and the unique axis of its undeformed lattice.
+    /// For each voxel its material, and the unique axis of its undeformed lattice.
     lattices: Vec<(u32, [f64; 3])>,
     conductors: Vec<Conductor>,
     /// `F A^-1 - I`
     gradients: Vec<Matrix>,
     old: Vec<f64>,
-    /// What the conduction adds to that, and the temperature after the thermostat.
+    /// What the conduction adds to the `old` temperature, and the temperature after the thermostat.
     conducted: Vec<f64>,
     present: Vec<f64>,
     /// `sum |M_ij Lp_ij|`, now and after the last step.
@@ -84,7 +85,7 @@ impl Heat {
         })
     }
 
-    /// Takes the constants at the present temperature.
+    /// Gives each voxel its capacity, conductance and heat at the present temperature.
     fn assemble(&mut self, step: &Step, frame: &Matrix) -> Result<(), Failure> {
         let external: Vec<f64> =
             self.materials.iter().map(|own| own.external_heat_at(step.time)).collect();
@@ -116,7 +117,8 @@ impl Heat {
         }
     }
 
-    /// Solves for the temperature under the present mechanics, and returns whether the present one will do.
+    /// Solves for the temperature under the present mechanics, and returns whether the present temperature was near
+    /// enough.
     fn conduct(&mut self, step: &Step, frame: &Matrix, tolerance: f64) -> Result<bool, Failure> {
         let portion = self.portion;
         for round in 0..MOST_PASSES {
@@ -177,7 +179,7 @@ impl Heat {
 }
 
 impl CoupledField for Heat {
-    /// The flow is taken to be that of the last step.
+    /// For the first guess, the plastic power is that of the last step.
     fn begin(&mut self, voxels: &mut VoxelGrid, stage: Stage) -> Result<(), Failure> {
         voxels.read(Output::Temperature, Order::ByVoxel, &mut self.old);
         self.present.clone_from(&self.old);

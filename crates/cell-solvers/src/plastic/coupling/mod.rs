@@ -15,7 +15,7 @@ pub struct Stage<'a> {
     pub step: &'a Step<'a>,
     /// The mean F that the voxels' present gradients are measured from.
     pub frame: &'a Matrix,
-    /// That of the mechanics.
+    /// The tolerance of the mechanics.
     pub tolerance: f64,
 }
 

@@ -115,7 +115,7 @@ pub fn metric<T: Real>(inverse_intermediate: &Tensor<T>) -> Tensor<T> {
 /// Fi within an increment.
 #[derive(Clone, Copy)]
 pub struct Intermediate<T> {
-    /// `Fi^-1` after the last one.
+    /// `Fi^-1` after the last step.
     pub old: Tensor<T>,
     /// `dt Li`
     pub step: Tensor<T>,
@@ -141,7 +141,8 @@ impl<T: Real> Intermediate<T> {
         (scaled(times(&intermediate, &stretched), volume), volume)
     }
 
-    /// Brings `dt Li` to that by fixed-point iteration, and returns `det(Fi)`. Each round gains a factor of `dt A`.
+    /// Solves for `dt Li` by fixed-point iteration, and returns `det(Fi)`. Each round cuts the error by a factor of `dt
+    /// A`.
     #[inline(always)]
     pub fn stretch(&mut self, diagonal: [T; 3]) -> T {
         let mut volume = diagonal[0];

@@ -1,4 +1,4 @@
-//! A phase, made ready for the update of its cells.
+//! A phase, made ready for the update of its voxels.
 
 use std::ops::Range;
 
@@ -21,7 +21,7 @@ pub struct MaterialOptions {
     pub whole_state: bool,
     /// Whether Fi starts from something other than I.
     pub prestretch: bool,
-    /// The share of the cell that is air around the specimen, and is left out of the means of the flow.
+    /// The share of the voxel that is air around the specimen, and is left out of the means of the flow.
     pub surroundings: f64,
 }
 
@@ -33,7 +33,7 @@ pub enum Update {
 /// Where a pack has the values of one of its law's outputs.
 #[derive(Clone)]
 pub enum Source {
-    /// Among its own blocks.
+    /// The numbers of the pack's own blocks that hold them.
     Blocks(Vec<usize>),
     Derived(Range<usize>),
 }
@@ -44,16 +44,16 @@ pub struct Material {
     /// The compliance in the lattice's frame: among the normal components, and for the doubled shears.
     pub normal: Matrix,
     pub shears: [f64; 3],
-    /// Typical moduli.
+    /// Isotropic estimates of its shear and bulk modulus, for the reference medium.
     pub shear: f64,
     pub bulk: f64,
     pub is_void: bool,
-    /// Whether its flow counts in the means.
+    /// Whether its flow counts in the means, which that of the air around a specimen does not.
     pub is_counted: bool,
     /// Whether its slip starts with a jump of the rate, once the stress passes the dislocations' resistance.
     pub has_threshold: bool,
     pub update: Update,
-    /// Of the increment under way.
+    /// The duration of the step under way.
     pub duration: f64,
     /// The own blocks that hold the law's state between increments, and their first values.
     state: Vec<(usize, f64)>,
@@ -134,7 +134,7 @@ impl Material {
         })
     }
 
-    /// Whether it changes its volume easily, beside others of this `bulk` modulus.
+    /// Whether it changes its volume easily, compared with a cell of this `bulk` modulus.
     pub fn gives_way(&self, bulk: f64) -> bool {
         self.bulk < 0.02 * bulk
             || matches!(&self.update, Update::General(general) if general.law.modes().swells)
@@ -150,7 +150,7 @@ impl Material {
         }
     }
 
-    /// The own blocks that do not start from 0, with their values. Those are the last and the present one alike.
+    /// The own blocks that do not start from 0, with their values, both before and during the first step.
     pub fn first_blocks(&self) -> impl Iterator<Item = (usize, f64)> {
         let started = self.state.iter().filter(|(_, value)| *value != 0.0);
         started.flat_map(|&(block, value)| [(block, value), (block + 1, value)])

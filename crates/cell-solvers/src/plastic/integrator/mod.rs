@@ -22,18 +22,18 @@ pub struct VoxelUnknowns<T> {
     /// `A Fp_old^-1`
     pub frame: Tensor<T>,
     pub polarisation: Tensor<T>,
-    /// `H`, and `S` in Voigt's order: first guesses, and then the answer.
+    /// `H`, and `S` in Voigt's order. An update takes them as first guesses, and leaves its solution.
     pub gradient: Tensor<T>,
     pub second_piola: [T; 6],
 }
 
 pub struct Response<T> {
-    /// `T`
+    /// The stress `T`.
     pub stress: Tensor<T>,
     /// The square of the last change of `S`.
     pub change_square: T,
     pub slip: T,
-    /// The trace of the flow's compliance.
+    /// The trace of the slope of `dt Lp` by the stress.
     pub flow_compliance: T,
 }
 
@@ -41,20 +41,20 @@ pub struct Response<T> {
 pub struct PlasticStep<T> {
     /// `dt Lp`
     pub step: Tensor<T>,
-    /// Summed over all systems.
+    /// The step's slip, summed over all systems.
     pub slip: T,
-    /// The stress M that drives it.
+    /// The Mandel stress M that drives the flow.
     pub stress: Tensor<T>,
 }
 
 pub trait Integrator<S: Simd> {
-    /// Starts an increment from the state of the last. The first guess of S is in place.
+    /// Starts a step from the state after the last. The first guess of S is already in place.
     fn begin(&mut self, voxels: &mut Voxels<S>);
 
-    /// Lowers that guess where it would make far too much flow, as it does once the time step leaps.
+    /// Lowers the first guess of S where it would make far too much flow, as it does after a leap of the time step.
     fn limit_first_guess(&mut self, _: &mut Voxels<S>) {}
 
-    /// Moves `point` onto the law.
+    /// Takes Newton steps towards the point of the law at which `T + c0 H = Z`. `compliance` is `c0^-1`.
     fn update(
         &mut self,
         voxels: &mut Voxels<S>,
@@ -62,7 +62,7 @@ pub trait Integrator<S: Simd> {
         point: &mut VoxelUnknowns<Lanes<S>>,
     ) -> Response<Lanes<S>>;
 
-    /// `None` in an elastic cell.
+    /// The plastic flow of the present step; `None` in an elastic voxel.
     fn flow(&mut self, voxels: &Voxels<S>) -> Option<PlasticStep<Lanes<S>>>;
 
     /// Makes the present state that of the last increment. It follows [`flow`](Self::flow).

@@ -7,7 +7,7 @@ use pulp::Simd;
 use super::material::Material;
 use crate::plastic::storage::{Pack, Slot, Sums, history, working};
 
-/// As many cells of a pack as a vector holds.
+/// As many voxels of a pack as a vector holds.
 pub struct Voxels<'a, 'b, S: Simd> {
     pub simd: S,
     pub lane: usize,
@@ -16,7 +16,7 @@ pub struct Voxels<'a, 'b, S: Simd> {
     pub working: &'a mut [Block; working::OWN],
     pub own: &'a mut [Block],
     pub history: &'a mut [Block; history::LENGTH],
-    /// The pack's place in each of the strip's slots.
+    /// The pack's number within its strip, which is its place in each of Anderson's slots.
     pub number: usize,
     pub slots: &'a mut [&'b mut [Slot]],
     pub sums: &'a mut Sums,
@@ -54,7 +54,7 @@ impl<S: Simd> Voxels<'_, '_, S> {
         [self.load(blocks), self.load(&blocks[3..]), self.load(&blocks[6..])]
     }
 
-    /// These cells' values in one component of a strip.
+    /// The values of these voxels in one component of a strip.
     #[inline(always)]
     pub fn gather(&self, component: &[f64]) -> Lanes<S> {
         if self.pack.is_contiguous() {
@@ -79,7 +79,7 @@ impl<S: Simd> Voxels<'_, '_, S> {
         }
     }
 
-    /// Adds to the sums from `first` on.
+    /// Adds the `values` of the lanes in use to the pass's sums, from the sum `first` on.
     #[inline(always)]
     pub fn add(&mut self, first: usize, values: &[Lanes<S>]) {
         const IN_USE: [Block; 2] = [[1.0; LANES], [0.0; LANES]];

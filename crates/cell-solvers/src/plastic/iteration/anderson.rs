@@ -1,46 +1,49 @@
-//! Anderson's acceleration. The cells remember, for some past iterations, by how much the gap changed and what moved
-//! `Z` meanwhile. The next move takes away the combination of those that explains most of the present gap:
+//! Anderson's acceleration (J. ACM 12, 1965), as Wicht, Schneider and Böhlke apply it to polarisation schemes (Int. J. Numer.
+//! Methods Eng. 122, 2021). For some past iterations, a *slot* holds the change of the residual r and the move of `Z` that
+//! made it. The next move takes away the combination of those that explains most of the present residual:
 //!
 //! ```text
-//! y = last move + reach (change of the gap)        move = reach gap - sum weight y
+//! y = last move + relaxation (change of r)        move = relaxation r - sum weight y
 //! ```
 
 use nalgebra::{DMatrix, DVector};
 
 /// The most iterations that are remembered.
 pub const DEPTH: usize = 8;
-/// A slot costs 72 bytes a cell, and only a long run of moves gains from many: the first `BRIEF` share `SHALLOW` slots.
+/// Only a long run of moves gains from many slots, and each costs 72 bytes a voxel. So the first `BRIEF` moves share
+/// `SHALLOW` slots.
 const SHALLOW: usize = 4;
 const BRIEF: usize = 20;
-/// It starts anew once the gap's energy has risen by this factor.
+/// The acceleration starts anew once the residual's energy is this many times its least.
 const RELAPSE: f64 = 4.0;
-/// Keeps the weights small where the changes of the gap are nearly alike.
+/// The factor on the diagonal of the normal equations. It keeps the weights small where the residual's changes are
+/// nearly alike.
 const RIDGE: f64 = 1.0001;
 
-/// What the cells do with their slots in one iteration.
+/// What the voxels do with their slots in one iteration.
 #[derive(Clone, Copy, Default)]
 pub struct Mixing {
-    /// So many slots are in use.
+    /// The number of slots in use.
     pub count: usize,
     pub weights: [f64; DEPTH],
-    /// The slot that holds the last gap and the last move, until the next gap turns those into a pair.
+    /// The slot that holds the last residual and the last move, until the next residual gives their differences.
     pub open: Option<usize>,
 }
 
 #[derive(Default)]
 pub struct Anderson {
-    /// The products of the changes of the gap.
+    /// The products of the changes of the residual.
     products: [[f64; DEPTH]; DEPTH],
     pub mixing: Mixing,
     next: usize,
-    /// The moves that it has planned.
+    /// The number of moves since it last started anew.
     age: usize,
-    /// The inverse of the least energy of the gap so far.
+    /// The inverse of the least energy of the residual so far.
     best: f64,
 }
 
 impl Anderson {
-    /// The slots that are in use once the open one is.
+    /// The mixing with the open slot counted among those in use.
     pub fn closing(&self) -> Mixing {
         Mixing {
             count: self.mixing.count.max(self.mixing.open.map_or(0, |open| open + 1)),
@@ -48,7 +51,7 @@ impl Anderson {
         }
     }
 
-    /// Takes the gap's `energy`, and the products of each slot with the gap and with the newest change. Plans the next
+    /// Takes the residual's `energy`, and the products of each slot with the residual and with the newest change. Plans the next
     /// move.
     pub fn plan(
         &mut self,

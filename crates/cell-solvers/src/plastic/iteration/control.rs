@@ -1,23 +1,24 @@
 //! What the iteration does about a residual that falls too slowly.
 //!
-//! Anderson's acceleration fails where the cells' own Newton steps lag, as they do under a high pressure, so plain
-//! iterations are tried first. Those lower the gap's energy without fail unless the stress makes cells unstable.
+//! Anderson's acceleration fails where the voxels' own Newton steps lag, as they do under a high pressure, so plain
+//! iterations are tried first. Those lower the residual's energy without fail unless the stress makes voxels unstable.
 //! If the energy rises, the medium is made stiffer; if not, the acceleration was not at fault.
 
 use serde::{Deserialize, Serialize};
 
-/// So many iterations may pass without the residual halving.
+/// The iterations that may pass without the residual halving, before something else is tried.
 const PATIENCE: u32 = 20;
-/// The most that the medium is stiffened by, and what is kept of that from step to step.
+/// The greatest stiffening of the reference medium, and the share of a stiffening that is kept from one step to the
+/// next.
 const MOST_STIFFENING: f64 = 30.0;
 const STIFFENING_DECAY: f64 = 0.95;
 
-/// The part that lasts from step to step.
+/// What the control remembers from one step to the next.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct IterationHistory {
-    /// The factor by which the medium is stiffer than suits the cells.
+    /// The factor by which the reference medium is stiffer than the voxels' tangents suggest.
     pub reference_stiffening: f64,
-    /// Positive while there is no acceleration: for so many more steps.
+    /// The number of further steps that go without Anderson's acceleration.
     pub unaccelerated_steps: f64,
 }
 
@@ -27,7 +28,7 @@ impl IterationHistory {
 
 pub struct IterationControl {
     pub iteration_history: IterationHistory,
-    /// That of the acceleration.
+    /// The iterations that the accelerated scheme gets in which to halve the residual.
     patience: u32,
     waited: u32,
     halved: f64,
@@ -51,7 +52,7 @@ impl IterationControl {
         self.iteration_history.unaccelerated_steps <= 0.0
     }
 
-    /// Takes an iteration's findings, and returns whether the medium must be made stiffer.
+    /// Takes an iteration's residual and its energy, and returns whether the reference medium must be made stiffer.
     pub fn stiffens(&mut self, residual: f64, energy: f64) -> bool {
         const STEPS_OF_PLAIN: f64 = 10.0;
         // The first plain iterations still undo what the acceleration did.
@@ -77,7 +78,7 @@ impl IterationControl {
         stiffens
     }
 
-    /// Those for the next step.
+    /// The history that the next step starts with, in which both measures have worn off a little.
     pub fn relaxed(&self) -> IterationHistory {
         IterationHistory {
             reference_stiffening: (STIFFENING_DECAY * self.iteration_history.reference_stiffening)

@@ -5,28 +5,30 @@ use field_math::Cancel;
 use crate::Settings;
 use crate::plastic::step::Failure;
 
-/// An increment has stalled when its residual has not halved for this many iterations, and for half its life.
+/// An increment has stalled when its residual has not halved for this many iterations, nor for half of all its iterations.
 const PATIENCE: u32 = 500;
-/// Up to this many iterations for a tenth of the residual, the tolerance holds as it is. Beyond, it is tightened.
+/// A slow iteration ends with an error that is a greater multiple of its residual. So the tolerance is tightened where
+/// a decade of the residual takes more than `BRISK` iterations, by at most `MOST_SLOWNESS`.
 const BRISK: f64 = 5.0;
 const MOST_SLOWNESS: f64 = 10.0;
-/// The first iterations may pass through states in which cells slip too far.
+/// For so many iterations, a voxel that slips too far is not yet taken for divergence.
 const SETTLING: u32 = 20;
-/// A step crawls if after so many iterations its residual is above this, and halving helps if it slips more than this.
+/// A step is halved if after `CRAWL_ITERATIONS` its residual is still above `CRAWL_RESIDUAL`. That helps only where its
+/// mean slip is above `CRAWL_SLIP`.
 const CRAWL_ITERATIONS: u32 = 100;
 const CRAWL_RESIDUAL: f64 = 3e-4;
 const CRAWL_SLIP: f64 = 5e-3;
 
-/// What one iteration found.
+/// The norms and means over the cell after one iteration.
 #[derive(Clone, Copy)]
 pub struct IterationNorms {
     pub residual: f64,
     /// The RMS of T, and of its deviator.
     pub stress: f64,
     pub deviator: f64,
-    /// That of the gap in the medium.
+    /// The residual's energy in the reference medium, `r : c0^-1 r`.
     pub energy: f64,
-    /// The shear modulus that would suit the medium.
+    /// The shear modulus that the voxels' tangents suggest for the reference medium.
     pub shear: f64,
     /// The mean slip within the step.
     pub slip: f64,
@@ -40,7 +42,7 @@ pub struct ConvergenceCheck<'a> {
     pub count: u32,
     /// The residual when it last halved, and the count then.
     halved: (f64, u32),
-    /// The same for the first iteration.
+    /// The residual and the count of the first iteration.
     first: (f64, u32),
     /// The count when the equations last changed.
     restarted: u32,
@@ -63,7 +65,7 @@ impl<'a> ConvergenceCheck<'a> {
         (self.halved, self.restarted) = ((f64::INFINITY, self.count), self.count);
     }
 
-    /// The error is a larger multiple of the residual, the more slowly that falls.
+    /// The factor by which the tolerance is tightened.
     fn slowness(&self, residual: f64) -> f64 {
         let decades = (self.first.0 / residual).log10().max(1.0);
         (f64::from(self.count - self.first.1) / decades / BRISK).clamp(1.0, MOST_SLOWNESS)
@@ -76,7 +78,7 @@ impl<'a> ConvergenceCheck<'a> {
             && self.halved.0 > CRAWL_RESIDUAL
     }
 
-    /// Counts an iteration.
+    /// Counts an iteration, and judges it by its `norms`.
     pub fn has_converged(&mut self, norms: &IterationNorms) -> Result<bool, Failure> {
         let IterationNorms { residual, shear, slips_too_far, is_inverted, .. } = *norms;
         self.count += 1;

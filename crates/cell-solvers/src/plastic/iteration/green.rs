@@ -30,7 +30,7 @@ impl Kernel for ApplyGreen<'_> {
         let ([_, row_stride, step], zero) = (layout.halfway().strides, Lanes::splat(simd, 0.0));
         let IsotropicTensor { own, transposed, trace } = medium.stiffness;
         let coupling = zero.constant((transposed + trace) / (own + transposed + trace));
-        // A forward transform multiplies by twice the number of cells.
+        // A forward transform multiplies by twice the number of voxels.
         let compliance = zero.constant(-0.5 / (own * layout.grid.cells() as f64));
         let waves = uniform(zero, &medium.waves);
         for (place, &factors) in along.iter().enumerate() {

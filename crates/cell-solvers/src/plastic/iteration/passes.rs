@@ -1,4 +1,4 @@
-//! What an increment does to each cell: [`Predict`], then [`UpdateVoxels`] and [`MeasureResidual`] in turn, then [`Commit`].
+//! What an increment does to each voxel: [`Predict`], then [`UpdateVoxels`] and [`MeasureResidual`] in turn, then [`Commit`].
 
 use field_math::{IDENTITY, Matrix, transpose};
 use lane_math::algebra::{
@@ -50,7 +50,7 @@ const _: () = assert!(of_residual::WITH_NEWEST + DEPTH <= SUMS);
 pub mod of_commit {
     pub const SLIP: usize = 7;
     pub const LOST_VOLUME: usize = 8;
-    /// The product of this step's bends with the last one's, and the square of those.
+    /// The product of this step's curvatures with the last step's, and the square of the last step's.
     pub const CURVATURE_PRODUCT: usize = 9;
     pub const CURVATURE_SQUARE: usize = 10;
     pub const DISTORTION_SQUARE: usize = 11;
@@ -59,25 +59,28 @@ pub mod of_commit {
 /// Beyond this slip in one increment, backward Euler means nothing.
 const MOST_SLIP: f64 = 1.0;
 
-/// The weights of the flow's greatest and least compliance in the choice of the medium.
+/// The weights of the flow's greatest and least compliance in the shear modulus that a voxel suggests for the reference
+/// medium.
 const SOFTENING: [f64; 2] = [2.0, 0.02];
-/// An extrapolated deviator is a good guess if it differs from the last by less than this share.
+/// Newton's method starts from the extrapolated stress only if its deviator differs from the last by less than this
+/// share.
 const NEAR: f64 = 0.03;
 
 /// The compatible field, for one strip.
 #[derive(Clone, Copy)]
 pub struct Compatible<'a> {
     pub medium: &'a Medium,
-    /// Of `H`.
+    /// The mean of `H`.
     pub mean: &'a Matrix,
-    /// Of F, `[row, column, place]`.
+    /// The fluctuation of F, as `[row, column, place]`.
     pub fluctuation: &'a [f64],
     pub columns: usize,
     pub stride: usize,
 }
 
 impl Compatible<'_> {
-    /// Its `H`, and by how much the stress in equilibrium exceeds the cells' own: `c0 (H - their H)`.
+    /// The compatible `H`, and the residual `c0 (H - the voxels' own H)`, by which the stress in equilibrium exceeds
+    /// the voxels' own.
     #[inline(always)]
     fn at<S: Simd>(&self, voxels: &Voxels<S>) -> [Tensor<Lanes<S>>; 2] {
         let mut gradient = uniform(voxels.zero(), self.mean);
@@ -99,7 +102,7 @@ impl Compatible<'_> {
         ]
     }
 
-    /// Its `H`, and the `T` in equilibrium that goes with it.
+    /// The compatible `H`, and the `T` in equilibrium that goes with it.
     #[inline(always)]
     fn solution<S: Simd>(&self, voxels: &Voxels<S>) -> [Tensor<Lanes<S>>; 2] {
         let [gradient, residual] = self.at(voxels);
@@ -149,7 +152,7 @@ fn unpacked_pair<S: Simd>(mut first: Tensor<Lanes<S>>) -> [Tensor<Lanes<S>>; 2] 
 pub struct Predict<'a> {
     pub medium: &'a Medium,
     pub extrapolation: Extrapolation,
-    /// What the extrapolated mean F lacks.
+    /// What must be added to the extrapolated mean F for it to meet the load.
     pub shift: &'a Matrix,
 }
 
@@ -205,7 +208,7 @@ impl Pass for Predict<'_> {
     }
 }
 
-/// Goes on from the compatible field, in another medium.
+/// Restarts the iteration from the compatible field, in another reference medium.
 pub struct ChangeMedium<'a> {
     pub compatible: Compatible<'a>,
     pub medium: &'a Medium,
@@ -214,7 +217,7 @@ pub struct ChangeMedium<'a> {
 impl Pass for ChangeMedium<'_> {
     #[inline(always)]
     fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, _: &mut impl Integrator<S>) {
-        // Most of the gap in a medium that was too stiff is that medium's own doing.
+        // In a medium that was too stiff, most of the residual comes from the medium itself.
         let ([gradient, stress], residual) =
             (self.compatible.solution(voxels), self.compatible.at(voxels)[1]);
         let kept = (self.medium.shear / self.compatible.medium.shear).min(1.0);
@@ -222,7 +225,7 @@ impl Pass for ChangeMedium<'_> {
     }
 }
 
-/// Moves `Z` by `relaxation` times the gap, updates the cells, and writes `(T - c0 H) A^-T` into a strip.
+/// Moves `Z` by `relaxation` times the residual, updates the voxels, and writes `(T - c0 H) A^-T` into a strip.
 pub struct UpdateVoxels<'a> {
     pub compatible: Compatible<'a>,
     pub relaxation: f64,
@@ -277,7 +280,8 @@ impl Pass for UpdateVoxels<'_> {
                 }
             }
         }
-        // The geometric mean of the flowing cell's least and greatest modulus. Its secant tells the latter.
+        // The reference medium converges fastest at the geometric mean of a voxel's least and greatest tangent modulus.
+        // The secant stands for the greatest.
         let (elastic, stress_square, deviator) =
             (voxels.material.shear, square(&response.stress), deviator_square(&response.stress));
         let secant =
@@ -304,7 +308,7 @@ impl Pass for UpdateVoxels<'_> {
     }
 }
 
-/// Sums the square of the gap between the stress in equilibrium and the cells' own.
+/// Sums the square of the residual between the stress in equilibrium and the voxels' own.
 pub struct MeasureResidual<'a> {
     pub compatible: Compatible<'a>,
     pub relaxation: f64,
@@ -329,7 +333,7 @@ impl Pass for MeasureResidual<'_> {
             newest = medium.compliance.times(&change);
         }
         for slot in 0..self.mixing.count {
-            // The lower bits hardly matter.
+            // The lower half of the bits holds the move, and only adds noise in the seventh digit.
             let change = voxels.tensor(&voxels.slots[slot][voxels.number]);
             voxels.add(of_residual::WITH_RESIDUAL + slot, &[contracted(&change, &strain)]);
             voxels.add(of_residual::WITH_NEWEST + slot, &[contracted(&change, &newest)]);

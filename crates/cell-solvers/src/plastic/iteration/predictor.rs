@@ -1,7 +1,8 @@
-//! What the steps so far leave for the next, besides the state of the cells.
+//! The first guess of a step, and all else that the steps so far leave to the next besides the voxels' state.
 //!
-//! F and P are extrapolated by their last change, and by a share of their last *bend*: what that change had beyond
-//! the one before. The share is the one that would have been best for the last step, so it falls where bends are noise.
+//! F and P are extrapolated by their last change and by a multiple of their last *curvature*, the difference of the
+//! last two changes. That multiple is the one that would have been best for the last step, so it falls where the
+//! curvature is noise.
 
 use field_math::load_path::{Means, PlasticMeans};
 use field_math::{Matrix, moved};
@@ -10,32 +11,33 @@ use serde::{Deserialize, Serialize};
 use super::control::IterationHistory;
 use crate::plastic::step::Step;
 
-/// A step that is longer than the last by more than this is not extrapolated to.
+/// A step that is more than `LEAP` times as long as the last starts without extrapolation. The curvature's weight stays
+/// within `CURVATURE_WEIGHTS`.
 const LEAP: f64 = 8.0;
 const CURVATURE_WEIGHTS: [f64; 2] = [-0.3, 1.0];
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Predictor {
-    /// In the grid's frame.
+    /// The mean F and P, in the grid's frame.
     pub means: Means,
     pub f_change: Matrix,
     pub f_curvature: Matrix,
-    /// That of the bend, for the next step.
+    /// The weight of the curvature in the next extrapolation.
     pub curvature_weight: f64,
-    /// How many steps in a row have been extrapolated to.
+    /// How many steps in a row have started from an extrapolation.
     pub extrapolated_steps: f64,
     pub duration: f64,
     /// The shear modulus that suits the reference medium.
     pub shear: f64,
     pub iteration_history: IterationHistory,
     pub greatest_stress: f64,
-    /// The RMS of `H`.
+    /// The RMS of `H`, which says how distorted the voxels are.
     pub distortion: f64,
     pub plastic: PlasticMeans,
     pub coarseness: Coarseness,
 }
 
-/// What the length of the steps has cost.
+/// Measures of the error that the steps' length has caused.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Coarseness {
     /// The greatest mean slip of a step.
@@ -45,7 +47,7 @@ pub struct Coarseness {
     pub deviator: f64,
 }
 
-/// The multiples of the last change, and of the last bend, that a step is expected to add.
+/// The multiples of the last change, and of the last curvature, that a step is expected to add.
 #[derive(Clone, Copy)]
 pub struct Extrapolation {
     pub ratio: f64,
@@ -53,7 +55,7 @@ pub struct Extrapolation {
 }
 
 impl Predictor {
-    /// That of a cell before any load, in a medium of this shear modulus.
+    /// The predictor of a cell before any load, whose reference medium has this `shear` modulus.
     pub fn unloaded(shear: f64) -> Self {
         Self {
             means: Means::UNLOADED,
@@ -82,8 +84,8 @@ impl Predictor {
         moved(&moved(&self.means.f, ratio, &self.f_change), curvature, &self.f_curvature)
     }
 
-    /// Goes on to the `means` after a step. The product of its bends with the last ones is `agreement` times
-    /// the square of those.
+    /// Takes in the `means` after a step. `agreement` is the weight that would have predicted this step's curvature
+    /// best.
     pub fn follow(&mut self, duration: f64, ratio: f64, means: Means, agreement: f64) {
         let f_change = moved(&means.f, -1.0, &self.means.f);
         self.extrapolated_steps = if ratio == 0.0 { 0.0 } else { self.extrapolated_steps + 1.0 };

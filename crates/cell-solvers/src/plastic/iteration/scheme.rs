@@ -1,12 +1,17 @@
-//! One increment, by the polarisation scheme of Douglas and Rachford:
+//! The equilibrium of one step, by a polarisation scheme:
 //!
 //! ```text
-//! each cell:    find (H, T) on its law with  T + c0 H = Z
-//! the grid:     H_c = mean - Gamma0 (T - c0 H)       is compatible, and T + gap in equilibrium
-//!               gap = c0 (H_c - H)                   Z += 2 relaxation gap
+//! each voxel:   find (H, T) on its law with  T + c0 H = Z
+//! the grid:     H_c = mean - Gamma0 (T - c0 H)       is compatible, and T + r is in equilibrium
+//!               r = c0 (H_c - H)                     Z += relaxation r
 //! ```
 //!
-//! The residual is `RMS(residual_size) / RMS(deviator of T)`. [`medium`](crate::plastic::medium) says how `H` and `T` stand for F and P.
+//! It has converged when `RMS(r) / RMS(deviator of T)` is below the tolerance. [`medium`](crate::plastic::medium) says how
+//! `H` and `T` stand for F and P.
+//!
+//! A relaxation of 2 gives the scheme of Eyre and Milton (Eur. Phys. J. AP 6, 1999), and one of 1 the augmented Lagrangian of
+//! Michel, Moulinec and Suquet (Int. J. Numer. Methods Eng. 52, 2001). Schneider, Wicht and Böhlke (Comput. Mech. 64, 2019) show
+//! that these are Douglas-Rachford splittings, and how the reference medium c0 decides their speed.
 
 use aligned_vec::AVec;
 use field_math::load_path::Means;
@@ -35,25 +40,27 @@ use crate::plastic::step::{Failure, Step};
 use crate::plastic::storage::SUMS;
 use crate::plastic::voxels::{Pass, VoxelGrid, run};
 
-/// By how many times the gap `Z` moves: twice the relaxation.
+/// The multiple of the residual by which `Z` moves. 2 is fastest for a linear problem, and 1 is the most robust.
 const RELAXATION: f64 = 1.5;
-/// The acceleration gains nothing where plain iterations converge quickly, so this many go before it.
+/// The iterations before Anderson's acceleration starts. It gains nothing in a step that converges sooner.
 const PLAIN_ITERATIONS: u32 = 7;
-/// It does harm where a stress of this many deviators decides the medium, since the cells' Newton steps then lag.
+/// The acceleration stays off where the pressure sets the reference medium and exceeds this many deviators, since the
+/// voxels' Newton steps then lag.
 const MOST_PRESSURE: f64 = 12.0;
-/// A step that has run away is tried again in a medium this much stiffer.
+/// A step that has diverged is tried again in a reference medium this many times as stiff.
 const RETRY_STIFFENING: f64 = 8.0;
-/// The medium's bulk modulus, as a share of the cells': once they flow, and while they are elastic.
+/// The reference medium's bulk modulus, as a share of the voxels': once they flow, and while they are elastic.
 const BULK_SHARES: [f64; 2] = [0.3, 0.8];
-/// The medium is changed once its shear modulus is off by this much, on a logarithmic scale.
+/// The reference medium is changed once the logarithm of its shear modulus is off by this much.
 const MISTUNED: f64 = 0.25;
-/// It gets softer by at most this factor at once.
+/// The reference medium gets softer by at most this factor at once.
 const GREATEST_DROP: f64 = 4.0;
-/// What a cell's last step of Newton's method may have left, as a share of that step.
+/// The error that a voxel's last Newton step is taken to leave, as a share of that step. It counts towards the
+/// residual.
 const LEFT_BY_NEWTON: f64 = 0.1;
-/// A deviator below this share of the greatest stress so far is measured against that share.
+/// Near rest, the residual is measured against this share of the greatest stress so far, and not against the deviator.
 const UNLOADED: f64 = 1e-3;
-/// A gap below this share of the bulk modulus is rounding.
+/// A residual below this share of the bulk modulus is rounding.
 const NOISE: f64 = 2e-15;
 
 /// Where the iteration of a step stands.
@@ -63,7 +70,7 @@ struct Iterate<'a> {
     /// The means of `H` and of `T - c0 H`.
     mean: Matrix,
     reflected: Matrix,
-    /// By how many times the gap `Z` moves next.
+    /// The multiple of the residual by which `Z` moves next. It is 0 until there is a residual.
     relaxation: f64,
     anderson: Anderson,
 }
@@ -92,12 +99,12 @@ pub struct Converged {
     iteration_history: IterationHistory,
     pub convergence: Convergence,
     pub duration: f64,
-    /// Its duration over that of the last step if it was extrapolated from that, and else 0.
+    /// The step's duration over that of the last if it was extrapolated from that, and else 0.
     ratio: f64,
 }
 
 impl Converged {
-    /// In the grid's frame.
+    /// The mean F and P, in the grid's frame.
     pub fn means(&self) -> Means {
         self.medium.means(&self.mean, &self.reflected)
     }
@@ -115,7 +122,7 @@ pub struct PolarisationScheme {
     pencils: Vec<Pencil>,
     /// The compatible F less its mean, by strips.
     fluctuation: AVec<f64>,
-    /// Over all steps, failed ones too.
+    /// The iterations of all steps so far, failed ones too.
     pub iterations: u64,
 }
 
@@ -133,7 +140,7 @@ impl PolarisationScheme {
         Self { settings, bulk, shear, transform, along, pencils, fluctuation, iterations: 0 }
     }
 
-    /// What it needs on this rank, with the deepest acceleration.
+    /// The bytes that the scheme needs on this rank, with all of Anderson's slots in use.
     pub fn bytes(portion: &Portion) -> f64 {
         let layout = &portion.own;
         let spectra = LANES * layout.halfway().blocks() * portion.cluster.ranks.min(2);
@@ -390,7 +397,7 @@ impl PolarisationScheme {
         voxels.averages()
     }
 
-    /// Finds the compatible field, and returns the averages of its gap.
+    /// Finds the compatible field, and returns the averages of its residual.
     fn project(
         &mut self,
         voxels: &mut VoxelGrid,
@@ -438,7 +445,7 @@ impl PolarisationScheme {
         self.run_each(voxels, &medium, &mean, AbsorbIncompatibility);
     }
 
-    /// Runs over each strip the `pass` that is made of its compatible field.
+    /// Runs a pass over each strip. `pass` makes it from the strip's compatible field.
     fn run_each<'a, P: Pass>(
         &'a self,
         voxels: &mut VoxelGrid,
@@ -454,7 +461,8 @@ impl PolarisationScheme {
     }
 }
 
-/// The medium follows the cells as they yield or unload: at once if it is far off, and else ever more seldom.
+/// The reference medium follows the voxels as they yield or unload: at once if it is far off, and else at counts that
+/// are powers of two.
 fn is_time_to_retune(count: u32, mistuning: f64) -> bool {
     count > 1
         && mistuning

@@ -24,7 +24,7 @@ use super::integrator::view::Voxels;
 use super::storage::{Pack, SUMS, Store, Strip, packed};
 use crate::Result;
 
-/// A material this much softer than the stiffest stands for nothing, and may turn inside out.
+/// A material with less than this share of the greatest bulk modulus stands for a void, and may turn inside out.
 const VOID: f64 = 1e-3;
 
 pub struct VoxelGrid {

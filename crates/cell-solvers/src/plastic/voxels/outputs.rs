@@ -32,9 +32,9 @@ pub enum Output {
     IntermediateRate,
     Orientation,
     Temperature,
-    /// Summed over all systems.
+    /// The slip so far, summed over all systems.
     Slip,
-    /// That against slip, under whichever name a law has for it.
+    /// The resistance to slip, under whichever name a law has for it.
     Resistance,
     /// A variable of the laws, by its place among the [names](VoxelGrid::names_of_laws) of all.
     OfLaw(usize),
@@ -50,7 +50,7 @@ pub enum Order {
     ByVoxel,
 }
 
-/// What every phase has.
+/// The outputs that every phase has.
 const COMMON: [(Output, Quantity); 10] = {
     const fn tensor(name: &'static str, unit: &'static str, description: &'static str) -> Quantity {
         Quantity::new(name, Nature::Tensor, unit, description)
@@ -91,12 +91,12 @@ impl Output {
         COMMON.into_iter().map(|(_, quantity)| quantity.name.into())
     }
 
-    /// One that every phase has.
+    /// The output of this `name`, if it is one that every phase has.
     pub fn common(name: &str) -> Option<(Self, Quantity)> {
         COMMON.into_iter().find(|(_, quantity)| quantity.name == name)
     }
 
-    /// Its values in a cell without plasticity, whose lattice started with the rotation `r`.
+    /// The output's `values` in a voxel without plasticity, whose lattice started with the rotation `r`.
     pub(crate) fn of_elastic(self, f: &Matrix, p: &Matrix, r: &Matrix, values: &mut [f64]) {
         let elastic = || product(f, &transpose(r));
         let matrix = match self {
@@ -128,7 +128,7 @@ pub struct LawOutput {
     pub systems: Vec<String>,
 }
 
-/// All that a phase's law has.
+/// All outputs of a phase's law.
 pub fn outputs_of(phase: &Phase) -> crate::Result<Vec<LawOutput>> {
     let phase = &respelled(phase);
     let law = declaration_of(phase)?;
@@ -176,7 +176,7 @@ impl VoxelGrid {
             .collect()
     }
 
-    /// The output of this name, if any cell has it. It has as many components as any does.
+    /// The output of this name, if any voxel has it. It has as many components as any does.
     pub fn output(&self, name: &str) -> Option<(Output, Quantity)> {
         let (output, quantity) = match name {
             _ if name == ACCUMULATED_SLIP.name => {
@@ -208,7 +208,7 @@ impl VoxelGrid {
         ))
     }
 
-    /// Fills one slice for each component. Cells that have fewer get 0.
+    /// Fills one slice for each component. Voxels that have fewer get 0.
     pub fn read_components(&mut self, output: Output, components: Vec<&mut [f64]>) {
         self.observe(output, components, 1);
     }
@@ -225,7 +225,7 @@ impl VoxelGrid {
         }
     }
 
-    /// Each of the `parts` has `width` components for each cell.
+    /// Each of the `parts` has `width` components for each voxel.
     fn observe(&mut self, output: Output, mut parts: Vec<&mut [f64]>, width: usize) {
         let sources: Vec<_> =
             self.holders(output).into_iter().map(|own| Some(own?.1.clone())).collect();
@@ -244,7 +244,7 @@ struct Observe<'a> {
     sources: &'a [Option<Source>],
     parts: Vec<&'a mut [f64]>,
     width: usize,
-    /// The cells along the grid's last axis.
+    /// The voxels along the grid's last axis.
     line: usize,
 }
 
@@ -287,7 +287,7 @@ impl Pass for Observe<'_> {
     }
 }
 
-/// One that every phase has. Those of fewer than nine components fill the first entries.
+/// The values of an output that every phase has. One of fewer than nine components fills the first entries.
 #[inline(always)]
 fn common_output<S: Simd>(
     output: Output,
@@ -312,7 +312,7 @@ fn common_output<S: Simd>(
             if let Some(flow) = integrator.flow(voxels) {
                 values = flow.step;
             }
-            // Fe is that before Fp was scaled to determinant 1.
+            // As in DAMASK, Fe is taken before Fp is scaled to determinant 1.
             let unscaling = Power::new(1.0 / 3.0).of(determinant(&minus(&identity, &values)));
             values = match output {
                 Output::PlasticRate => scaled(values, per_second),
@@ -359,7 +359,8 @@ fn rotation_of<S: Simd>(mut rotation: Tensor<Lanes<S>>) -> Tensor<Lanes<S>> {
     rotation
 }
 
-/// As [`Orientation::from_matrix`](field_math::rotation::Orientation::from_matrix) has it.
+/// The unit quaternion of a rotation, as [`Orientation::from_matrix`](field_math::rotation::Orientation::from_matrix)
+/// gives it.
 #[inline(always)]
 fn quaternion<S: Simd>(r: &Tensor<Lanes<S>>) -> [Lanes<S>; 4] {
     let trace = r[0][0] + r[1][1] + r[2][2];

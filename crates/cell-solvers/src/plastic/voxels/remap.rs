@@ -1,7 +1,7 @@
-//! Carries the state of distorted cells over to those of a regular grid, which only the mean F has deformed.
+//! Carries the state of distorted voxels over to those of a regular grid, which only the mean F has deformed.
 //!
-//! Each new cell takes all from the old one whose centre is nearest. Its Fp takes up the difference between that
-//! cell's F and the mean, so that the lattice keeps its strain and its orientation:
+//! Each new voxel takes all from the old one whose centre is nearest. Its Fp takes up the difference between that
+//! voxel's F and the mean, so that the lattice keeps its strain and its orientation:
 //!
 //! ```text
 //! Fp^-1 <- mean F^-1 F Fp^-1        P <- P F^T mean F^-T        F <- mean F
@@ -27,7 +27,7 @@ impl VoxelGrid {
         tensors
     }
 
-    /// Takes over the state that the cells `sources` have in `old`, whose `mean` F is this. Returns the median of their volume over the mean.
+    /// Takes over the state that the voxels `sources` have in `old`, whose `mean` F is this. Returns the median of their volume over the mean.
     pub fn take_over(&mut self, old: &Self, sources: &[u32], mean: &Matrix) -> f64 {
         let mut field = vec![0.0; sources.len()];
         for row in 0..self.rows() {

@@ -7,7 +7,7 @@ use crate::plastic::integrator::material::Material;
 use crate::plastic::storage::history;
 use crate::plastic::storage::working::{INVERSE_PLASTIC, OWN};
 
-/// The rows of the state are `Fp^-1`, the blocks of the history, what each material keeps, and the bends.
+/// The rows of the state are `Fp^-1`, the blocks of the history, what each material keeps, and the curvatures.
 pub(super) const HISTORY_ROW: usize = 9;
 const CURVATURE_ROWS: usize = history::LENGTH - history::CURVATURES;
 const OWN_ROW: usize = HISTORY_ROW + history::CURVATURES;
@@ -22,12 +22,12 @@ pub enum Place {
 }
 
 impl Place {
-    /// That of one of a material's own blocks, if it has the block.
+    /// The place of one of a material's own blocks, if it has that block.
     pub fn own(block: Option<usize>) -> Self {
         block.map_or(Self::Absent, |at| Self::Working(OWN + at))
     }
 
-    /// That of the last temperature, or `later` by one, of the present.
+    /// The place of the temperature before the step or, if `later` is 1, of the present one.
     pub fn temperature(material: &Material, later: usize) -> Self {
         let at = material.places().and_then(|places| places.temperature);
         Self::own(at.map(|at| at + later))

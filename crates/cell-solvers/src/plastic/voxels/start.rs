@@ -76,7 +76,7 @@ impl VoxelGrid {
     }
 }
 
-/// Gives the cells the stress of their `V_e`, at F = I.
+/// Gives the voxels the stress of their `V_e`, at F = I.
 struct Prestress;
 
 impl Pass for Prestress {

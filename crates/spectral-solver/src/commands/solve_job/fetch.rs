@@ -50,7 +50,7 @@ impl<'a> Fetcher<'a> {
         }
     }
 
-    /// Those of the `cells` that this rank has.
+    /// The rows of those of the given voxels that this rank has.
     fn own_rows(
         &self,
         field: usize,

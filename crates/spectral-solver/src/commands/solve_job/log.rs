@@ -15,7 +15,7 @@ use stress_fields::damask::{CREATOR, now};
 use crate::job::{Increment, Job, Sink};
 use crate::{Error, Result};
 
-/// It comes last, so that whoever reads of an increment finds its result.
+/// The log is the last sink, so that whoever reads of an increment there finds its result.
 pub struct Log<'a> {
     job: &'a Job,
     status: StatusFile,

@@ -74,7 +74,7 @@ impl Outputs {
     }
 }
 
-/// With a sentence on the outputs that it cannot have, if any are asked for.
+/// The layout of the result file, and a sentence on any outputs that are asked for and that it cannot have.
 pub fn layout(
     Run { job, simulation }: &Run,
     requests: &Requests,

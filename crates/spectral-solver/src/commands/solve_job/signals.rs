@@ -8,11 +8,12 @@ use rank_cluster::Cluster;
 use crate::Result;
 use crate::job::{Increment, Sink};
 
-/// It comes before the sinks that must heed it. A signal counts once, whichever ranks it reaches and whenever.
+/// A sink that heeds signals. It comes before the sinks that must act on them. A signal counts once, whichever ranks it
+/// reaches and whenever.
 pub struct Requests {
     signals: Signals,
     cluster: Cluster,
-    /// Of each signal: how often this rank has had it, and how often it was heeded.
+    /// For each signal, how often this rank has had it, and how often it was heeded.
     counts: [[f64; 2]; 4],
 }
 

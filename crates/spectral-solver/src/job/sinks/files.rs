@@ -17,7 +17,7 @@ use crate::{Error, Result};
 pub struct ResultFile {
     output: Option<SeriesOutput>,
     latest: Latest,
-    /// Of the last result, once there has been one.
+    /// The index of the last result, once there has been one.
     index: Option<usize>,
 }
 

@@ -5,7 +5,7 @@ use command_kit::{Progress, counted};
 use crate::job::{Increment, Run, Sink};
 use crate::{Error, Result};
 
-/// With the number of new grids that it has told of.
+/// A progress bar, and the number of new grids that it has told of.
 pub struct ProgressLog(Option<Progress>, usize);
 
 impl ProgressLog {

@@ -107,7 +107,7 @@ impl Estimates {
     }
 }
 
-/// That of a law of dislocation densities.
+/// The dislocations of a law that has their densities.
 #[inline(always)]
 pub fn network_of(law: &AnyLaw<f64>) -> Option<&Network<f64>> {
     match law {

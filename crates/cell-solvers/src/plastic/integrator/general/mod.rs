@@ -24,7 +24,7 @@ use super::{Integrator, PlasticStep, Response, VoxelUnknowns};
 use crate::plastic::medium::IsotropicTensor;
 use crate::plastic::storage::working::SECOND_PIOLA;
 
-/// The flow within an increment that is taken on trust before any is known.
+/// Before any Newton step has predicted the flow, a `|dt Lp|` above this counts as overshot.
 const FIRST_FLOW_LIMIT: f64 = 0.1;
 
 /// A material under the general update.
@@ -79,16 +79,16 @@ impl General {
 /// variable of the state, in turn.
 #[derive(Clone, Copy)]
 pub struct Places {
-    /// Of the modes.
+    /// The rate of each mode.
     rates: usize,
     /// Lp, by its [`Parts`].
     flow: usize,
-    /// The last change of S, and the flow above which it has overshot.
+    /// The last Newton step in S, and the `|dt Lp|` above which that step has overshot.
     step: usize,
     flow_limit: usize,
     /// `Fi^-1` after the last increment, and then `dt Li`.
     pub intermediate: Option<usize>,
-    /// The last and the present one.
+    /// The temperature before the step, and then the present one.
     pub temperature: Option<usize>,
     pub length: usize,
 }
@@ -113,7 +113,7 @@ pub struct GeneralUpdate<'a, S: Simd> {
 }
 
 impl<S: Simd> GeneralUpdate<'_, S> {
-    /// Gives the site these cells' present state.
+    /// Gives the site these voxels' present state.
     #[inline(always)]
     fn enter(&mut self, voxels: &Voxels<S>) {
         let (General { estimates, elasticity, places, .. }, site) =
@@ -170,7 +170,7 @@ impl<S: Simd> Integrator<S> for GeneralUpdate<'_, S> {
         for at in (places.rates..places.step).chain(swelling) {
             zero.store(&mut voxels.own[at], lane);
         }
-        // If the last stress makes too much flow in this increment, the way back leads to no stress.
+        // If the last stress makes too much flow in this step, backtracking leads towards zero stress.
         let stress: [Lanes<S>; 6] = voxels.load(&voxels.working[SECOND_PIOLA..]);
         store(&stress, &mut voxels.own[places.step..], lane);
         zero.constant(FIRST_FLOW_LIMIT).store(&mut voxels.own[places.flow_limit], lane);

@@ -1,6 +1,6 @@
 //! From the rates of a law's modes to Lp, and to its slopes by the stress.
 //!
-//! The state is held while Newton's method steps, but each mode's hardening is foreseen. With `g` a rate, `k` its
+//! The state is held while Newton's method steps, but each mode's hardening is estimated. With `g` a rate, `k` its
 //! slope, `G = sum |g|`, and a prime on what the state was last evolved with:
 //!
 //! ```text
@@ -18,23 +18,23 @@ pub struct Tangent<S: Simd> {
     /// Lp, and the slopes of its symmetric part by that of M.
     pub flow: Parts<Lanes<S>>,
     pub slopes: Square<Lanes<S>>,
-    /// The square of Lp's size, and the trace of its slopes, before hardening is foreseen.
+    /// The square of Lp's size, and the trace of its slopes, before hardening is predicted.
     pub size_square: Lanes<S>,
     pub flow_compliance: Lanes<S>,
     /// `G - G' = pending + growth . dM`
     pending: Lanes<S>,
     growth: [Lanes<S>; 6],
-    /// That of a radial mode.
+    /// The direction of a radial mode.
     direction: Parts<Lanes<S>>,
 }
 
-/// What a step does to the modes.
+/// The flow after a Newton step, to first order, and the sizes by which that step is judged.
 pub struct LinearisedRates<S: Simd> {
     pub flow: Parts<Lanes<S>>,
     /// The sums of the squares of the rates, and of their changes.
     pub rate_square: Lanes<S>,
     pub change_square: Lanes<S>,
-    /// That of the rise of the resistances.
+    /// The square of the greatest rise of a resistance.
     pub hardening_square: Lanes<S>,
 }
 
@@ -95,7 +95,7 @@ impl<S: Simd> Tangent<S> {
         tangent
     }
 
-    /// Returns the flow that a unit of latent hardening takes away.
+    /// Adds the systems' flow and its slopes. Returns the flow that a unit of latent hardening takes away.
     #[inline(always)]
     fn add_systems(&mut self, modes: &[Mode<f64>], site: &Site<S>) -> [Lanes<S>; 6] {
         let zero = site.zero();
@@ -252,7 +252,7 @@ impl<S: Simd> Tangent<S> {
             }
             linearised.rate_square = shear.rate.mul_add(shear.rate, linearised.rate_square);
             linearised.change_square = step.mul_add(step, linearised.change_square);
-            // A rate that is foreseen to change its sign will in truth die away.
+            // A rate that is predicted to change its sign will in truth die away.
             shear.rate = (shear.rate + step).signed_by(shear.rate).max(zero).signed_by(shear.rate);
             let hardened =
                 hardening.own * (shear.rate - hardening.last_rate).abs() * duration + latent.abs();

@@ -1,4 +1,4 @@
-//! A cell's answer to a polarisation `Z`, under any law: the point at which `T + c0 H = Z`. By backward Euler,
+//! A voxel's response to a polarisation `Z`, under any law: the point at which `T + c0 H = Z`. By backward Euler,
 //!
 //! ```text
 //! N = A Fp_old^-1 (I - dt Lp)        Fi^-1 = Fi_old^-1 (I - dt Li)        state = state_old + dt rate
@@ -6,8 +6,8 @@
 //! (G^T G - Fi^T Fi) / 2 = C^-1 S     M = Fi^T Fi S
 //! ```
 //!
-//! Each step is one of Newton's method in S, after which the state follows the rates that the step foresees. A step
-//! that turns out to make far more flow than foreseen is partly taken back. What one visit leaves, the next takes up.
+//! Each step is one of Newton's method in S, after which the state follows the rates that the step predicts. A step
+//! that turns out to make far more flow than predicted is partly taken back. The next iteration of the grid goes on from the last step.
 
 use crystal_laws::{Law, Parts};
 use field_math::phase::VOIGT;
@@ -27,12 +27,13 @@ use crate::plastic::integrator::{Response, VoxelUnknowns};
 use crate::plastic::medium::IsotropicTensor;
 
 const MOST_STEPS: usize = 200;
-/// Steps go on while they change the rates, or the stress, by more than these shares.
+/// Newton's method goes on within an iteration of the grid while a step changes the rates by more than `LINEAR_ENOUGH`
+/// of themselves, or the stress by more than `SMALL_STEP`.
 const LINEAR_ENOUGH: f64 = 0.5;
 const SMALL_STEP: f64 = 0.1;
-/// A flow below this share of the elastic strain hardly matters.
+/// A flow below this share of the elastic strain is too slight to call for another Newton step.
 const SLIGHT_FLOW: f64 = 0.03;
-/// A step may make this many times the flow that it foresees.
+/// A Newton step that makes more than this many times the flow that it predicted is partly taken back.
 const MOST_GROWTH: f64 = 4.0;
 
 #[inline(always)]
@@ -215,8 +216,8 @@ fn strain_misfit<T: Real>(
     misfit
 }
 
-/// Where the flow's size exceeds its allowance, takes back as much of the last `step` as would mend that if the
-/// flow were a power of it.
+/// Where the flow's size exceeds its limit, takes back as much of the last `step` as would meet the limit if the flow
+/// were a power of that step.
 #[inline(always)]
 fn backtrack<S: Simd>(
     tangent: &Tangent<S>,
@@ -241,7 +242,7 @@ fn backtrack<S: Simd>(
     }
 }
 
-/// One step towards `state = state_old + dt rate`.
+/// One Newton step for each value of the state alone, towards `state = state_old + dt rate`.
 #[inline(always)]
 fn evolve<S: Simd>(material: &General, site: &mut Site<S>, voxels: &Voxels<S>) {
     let (duration, zero) = (voxels.material.duration, site.zero());

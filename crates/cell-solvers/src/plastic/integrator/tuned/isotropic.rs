@@ -1,7 +1,7 @@
 //! DAMASK's `isotropic` law: one system, along the deviator `S'` of the stress.
 //!
 //! ```text
-//! tau = sqrt(3/2) |S'| / M        dt Lp = g S' / |S'|        exposure = h g
+//! tau = sqrt(3/2) |S'| / M        dt Lp = g S' / |S'|        G = h g
 //! ```
 
 use std::slice::{from_mut, from_ref};

@@ -1,16 +1,17 @@
 //! One system's slip `g` within an increment, and its resistance `xi` at the end of it:
 //!
 //! ```text
-//! g = dt rate (tau / xi)^n        xi = xi_old + h_0 |w|^a sign(w) exposure        w = 1 - xi / xi_inf
+//! g = dt rate (tau / xi)^n        xi = xi_old + h_0 |w|^a sign(w) G        w = 1 - xi / xi_inf
 //! ```
 //!
-//! `tau` is the size of the resolved stress, and the exposure a weighted sum of all systems' slip.
+//! `tau` is the size of the resolved stress, and G the weighted slip of all systems.
 
 use lane_math::power::Power;
 use lane_math::{Lanes, Real};
 use pulp::Simd;
 
-/// In one step of Newton's method, the slip may grow by about `e` to this power.
+/// In one Newton step, a system's slip may grow by about `e` to this power. A power law that is overshot takes many
+/// steps to come down.
 const MOST_GROWTH: f64 = 2.0;
 /// The most that a system slips under a first guess of the stress.
 const FIRST_SLIP: f64 = 0.01;
@@ -23,12 +24,12 @@ pub struct Kinetics {
     h_0: f64,
     a: f64,
     inverse_saturation: f64,
-    /// To `n - 1`, and to `a - 1`.
+    /// The powers `n - 1` of the stress ratio, and `a - 1` of the distance to saturation.
     stress_power: Power,
     saturation_power: Power,
     /// `dt rate`
     reference_slip: f64,
-    /// The `tau / xi` at which the system yields as much as the lattice does, and its work there.
+    /// The `tau / xi` at which the system is as compliant as the lattice, and its work within the step there.
     onset: f64,
     onset_work: f64,
     /// The factor by which one step may raise `tau / xi`.
@@ -37,12 +38,12 @@ pub struct Kinetics {
     inverse_bearable: f64,
 }
 
-/// The state of one system while its cell is updated.
+/// The state of one system while its voxel is updated.
 #[derive(Clone, Copy)]
 pub struct System<S: Simd> {
     pub old_resistance: Lanes<S>,
     pub resistance: Lanes<S>,
-    /// With its sign.
+    /// The resolved shear stress, with its sign.
     pub resolved: Lanes<S>,
     /// `tau / xi`
     pub ratio: Lanes<S>,
@@ -50,10 +51,10 @@ pub struct System<S: Simd> {
     /// `dg / dtau`
     pub slope: Lanes<S>,
     pub weighted_slip: Lanes<S>,
-    /// The resistance will change by `pending + gain * (change of the total slip)`.
+    /// The next Newton step changes the resistance by `pending + gain * (change of the total slip)`.
     pub pending: Lanes<S>,
     pub gain: Lanes<S>,
-    /// After the next step, the change of `tau` to first order, and `tau` itself.
+    /// The next Newton step's change of `tau` to first order, and `tau` after that step.
     pub resolved_change: Lanes<S>,
     pub next_resolved: Lanes<S>,
 }
@@ -96,7 +97,7 @@ impl Kinetics {
         }
     }
 
-    /// Prepares for an increment, in a lattice with this shear modulus.
+    /// Prepares for a step of this `duration`, in a lattice of this `shear` modulus.
     pub fn set_duration(&mut self, duration: f64, shear: f64) {
         let onset_slip = self.initial / (self.n * shear);
         self.reference_slip = duration * self.rate;
@@ -147,7 +148,7 @@ pub fn bearable_share<S: Simd>(
     1.0 / excess
 }
 
-/// Newton's step for each resistance, from its exposure. `typical` is the usual weight of a slip in that.
+/// Newton's step for each resistance, from its weighted slip. `typical` is the mean weight in that sum.
 #[inline(always)]
 pub fn harden<S: Simd>(kinetics: &[Kinetics], systems: &mut [System<S>], typical: f64) {
     for (kinetics, system) in kinetics.iter().zip(systems.iter_mut()) {
@@ -170,8 +171,8 @@ pub fn harden<S: Simd>(kinetics: &[Kinetics], systems: &mut [System<S>], typical
     }
 }
 
-/// Moves the resistances by as much of the foreseen step as is safe: a power law that is overshot takes
-/// many steps to come down. Returns that share, and the mean square of the slips' relative change.
+/// Moves the resistances by the share of the Newton step under which no system's slip grows by more than
+/// [`MOST_GROWTH`] allows. Returns that share, and the mean square of the slips' relative change.
 #[inline(always)]
 pub fn advance<S: Simd>(
     kinetics: &[Kinetics],

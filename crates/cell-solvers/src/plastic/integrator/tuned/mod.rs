@@ -1,5 +1,5 @@
 //! The fast path for power laws, whose twin in the tests is the [`general`](super::general) update. A rule says how
-//! much a stress makes a cell slip within an increment, and how that hardens it.
+//! much a stress makes a voxel slip within an increment, and how that hardens it.
 //!
 //! Each rule is one module. Both have systems that follow the same [`kinetics`], and differ in how the
 //! stress resolves onto them.
@@ -27,12 +27,12 @@ use crate::plastic::storage::working::SECOND_PIOLA;
 /// `[E11, E22, 2 E23, 2 E13, 2 E12]`. The dot product of the two is `S : E`.
 pub type Deviator<T> = [T; 5];
 
-/// The flow within the increment, `dt Lp`.
+/// The flow `dt Lp` of a step, which keeps the volume.
 pub struct DeviatoricFlow<T> {
     pub strain: Deviator<T>,
     /// The entries 23, 13 and 12 of the skew part.
     pub spin: [T; 3],
-    /// Summed over all systems.
+    /// The step's slip, summed over all systems.
     pub slip: T,
 }
 
@@ -57,7 +57,7 @@ impl<T: Real> DeviatoricFlow<T> {
 /// dE = compliance dS - pending - hardening dg        (1 + feedback) dg = slip . dS - pending_slip
 /// ```
 pub struct Slopes<T> {
-    /// Its lower triangle.
+    /// Only the lower triangle is filled.
     pub compliance: [Deviator<T>; 5],
     pub pending: Deviator<T>,
     pub hardening: Deviator<T>,
@@ -123,7 +123,7 @@ impl Rule {
         }
     }
 
-    /// Those of each system.
+    /// The constants of each system.
     #[inline(always)]
     pub fn kinetics(&self) -> &[Kinetics] {
         match self {
@@ -139,7 +139,7 @@ impl Rule {
         }
     }
 
-    /// Lets the systems slip under this stress.
+    /// Gives each system its slip under this `stress`, and adds those up.
     #[inline(always)]
     pub fn flow<S: Simd>(
         &self,
@@ -165,7 +165,7 @@ impl Rule {
         }
     }
 
-    /// Tells each system what this change of the stress would do to it.
+    /// Gives each system the resolved stress that this `change` of the stress would lead to.
     #[inline(always)]
     pub fn linearise<S: Simd>(
         &self,
@@ -197,7 +197,7 @@ impl<S: Simd> TunedUpdate<'_, S> {
         }
     }
 
-    /// As the last ones, or as the `present` ones.
+    /// Stores the resistances as those of the step under way if they `are_present`, and else as those of the last step.
     #[inline(always)]
     fn store_resistances(&self, voxels: &mut Voxels<S>, are_present: bool) {
         for (system, blocks) in self.systems.iter().zip(voxels.own.chunks_exact_mut(2)) {

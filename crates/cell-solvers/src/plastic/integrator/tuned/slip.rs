@@ -1,7 +1,7 @@
 //! DAMASK's `phenopowerlaw`, without twins. System `a` slips along `d_a` on the plane `n_a`:
 //!
 //! ```text
-//! tau_a = S : (d_a x n_a)        dt Lp = sum sign(tau_a) g_a d_a x n_a        exposure_a = sum h_ab g_b
+//! tau_a = S : (d_a x n_a)        dt Lp = sum sign(tau_a) g_a d_a x n_a        G_a = sum h_ab g_b
 //! ```
 
 use crystal_laws::{Interaction, Mode};
@@ -17,7 +17,7 @@ pub struct CrystalSlip {
     pub kinetics: Vec<Kinetics>,
     /// The symmetric and the skew part of each `d x n`.
     schmid: Vec<(Deviator<f64>, [f64; 3])>,
-    /// `h`, and the mean of its entries.
+    /// The matrix `h_sl-sl`, and the mean of its entries.
     interaction: Interaction<f64>,
     typical: f64,
 }

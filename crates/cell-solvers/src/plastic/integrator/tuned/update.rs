@@ -1,4 +1,4 @@
-//! A cell's answer to a polarisation `Z`: the point of its law at which `T + c0 H = Z`.
+//! A voxel's response to a polarisation `Z`: the point of its law at which `T + c0 H = Z`.
 //!
 //! With `N = A Fp_old^-1 (I - dt Lp(S, xi))`, which is backward Euler, the equations are
 //!
@@ -7,7 +7,7 @@
 //! ```
 //!
 //! Newton's method solves the last for `S`. Its matrix leaves out terms as small as stress over modulus,
-//! and is then symmetric and positive definite. What one step leaves, the next iteration takes up.
+//! and is then symmetric and positive definite. The next iteration of the grid goes on from the last step.
 
 use field_math::phase::VOIGT;
 use lane_math::algebra::{
@@ -24,7 +24,7 @@ use crate::plastic::integrator::{Response, VoxelUnknowns};
 use crate::plastic::medium::IsotropicTensor;
 
 const MOST_STEPS: usize = 200;
-/// Steps go on while they change the slip by more than this share.
+/// Newton's method goes on within an iteration of the grid while a step changes the slip by more than this share.
 const LINEAR_ENOUGH: f64 = 0.7;
 /// The unknowns are the five of a [`Deviator`], in these places, and `S33` with the deviator held.
 const DEVIATORIC: [usize; 5] = [0, 1, 3, 4, 5];

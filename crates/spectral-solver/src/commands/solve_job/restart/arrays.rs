@@ -69,7 +69,7 @@ pub const SECOND_CHANGES: [Array; 2] = [
 /// One dataset of an [`Array`].
 pub struct Dataset<'a> {
     pub path: String,
-    /// That of a row.
+    /// The shape of one row.
     pub shape: Vec<usize>,
     /// Its unit and its description.
     pub about: [String; 2],

@@ -21,7 +21,7 @@ const ROUNDING: f64 = 1e-12;
 #[derive(Clone, Copy, PartialEq)]
 enum Need {
     Required,
-    /// It reads as zeros.
+    /// A missing array reads as zeros.
     Optional,
 }
 

@@ -13,11 +13,11 @@ use super::arrays::SETUP;
 use super::legacy::load_up_to;
 use crate::Result;
 
-/// Of the whole cell, also across ranks.
+/// Hashes of the whole cell, also across ranks.
 pub struct Digests {
-    /// Of its grains and all their constants.
+    /// The hash of its grains and all their constants.
     pub cell: String,
-    /// Of its grains' orientations and elastic stretches, in any order.
+    /// The hash of its grains' orientations and elastic stretches, in any order.
     start: u64,
 }
 

@@ -22,7 +22,7 @@ impl RestartFile<'_> {
         Ok(writer.map_or(Ok(()), RestartWriter::finish)?)
     }
 
-    /// With all that belongs to no voxel.
+    /// Creates the file, and writes all that belongs to no voxel.
     fn start_file(&self, snapshot: Snapshot) -> Result<RestartWriter> {
         let last = snapshot.course.len();
         let writer = RestartWriter::create(&self.path, last)?;
