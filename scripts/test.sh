@@ -41,16 +41,21 @@ if grep -E '^(hdf5|clap|plotters)' <<<"$dependencies"; then
 fi
 cargo clippy --release "${bare[@]}" -- -D warnings
 
-checked=(--release --config tests/checked.toml)
+features=()
+if $has_mpi; then features=(--features mpi); fi
+cargo clippy --release --workspace --all-targets "${features[@]}" -- -D warnings
+RUSTDOCFLAGS="-D warnings" cargo doc --release --no-deps --lib "${features[@]}"
+
+# The workspace is built twice: as users get it, and for the Rust tests with overflow checks and MPI. Each build
+# links its commands into target/release, so the tests that need both find copies.
+rm -f target/release/*-{mpi,serial}
+cargo build --release
+checked=(--release --config tests/checked.toml "${features[@]}")
 if $has_mpi; then
-  cargo build "${checked[@]}" --features mpi --bin train-fno --bin solve-job
+  cp target/release/train-fno{,-serial}
+  cargo test "${checked[@]}" --no-run
   for name in train-fno solve-job; do cp "target/release/$name" "target/release/$name-mpi"; done
-  cargo clippy --release --all-targets --features mpi -- -D warnings
-else
-  rm -f target/release/{train-fno,solve-job}-mpi
 fi
-cargo clippy --release --workspace --all-targets -- -D warnings
-RUSTDOCFLAGS="-D warnings" cargo doc --release --no-deps --lib
 cargo test "${checked[@]}"
 cargo build --release
 # The Python tests run against the wheel, as users get it.
