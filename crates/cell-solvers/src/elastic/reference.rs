@@ -1,7 +1,7 @@
 //! The homogeneous reference medium whose Green operator drives the iteration.
 
 use field_math::{Matrix, Prescribed};
-use nalgebra::{Matrix3, SMatrix, SVector};
+use nalgebra::{DMatrix, Matrix3, SMatrix, SVector};
 
 use super::layout::Conditions;
 use crate::Scheme;
@@ -64,23 +64,16 @@ impl ReferenceMedium {
         // Tension stiffens every mode alike, as it does a string.
         let tension = ((lambda + mu) * (f.norm_squared() - 3.0) / 2.0).max(0.0);
 
-        let is_free = |n: usize| matches!(conditions[n / 3][n % 3], Prescribed::Stress(_));
-        let delta = |a: usize, b: usize| f64::from(a == b);
-        let stiffness = SMatrix::<f64, 9, 9>::from_fn(|m, n| match is_free(m) && is_free(n) {
-            true => {
-                let (i, j, k, l) = (m / 3, m % 3, n / 3, n % 3);
-                lambda * delta(i, j) * delta(k, l)
-                    + mu * (delta(i, k) * delta(j, l) + delta(i, l) * delta(j, k))
-            }
-            false => mu * delta(m, n),
-        });
+        let entry = |m: usize, n: usize| free_stiffness([lambda, mu], conditions, m, n);
+        let stiffness = DMatrix::from_fn(9, 9, entry);
         Self {
             mu: mu + tension,
             longitudinal: longitudinal + tension,
             pull_back: [0, 1, 2].map(|i| [0, 1, 2].map(|j| inverse[(j, i)])),
-            free_compliance: stiffness
-                .try_inverse()
-                .unwrap_or_else(|| SMatrix::identity() / longitudinal),
+            free_compliance: match stiffness.try_inverse() {
+                Some(compliance) => SMatrix::from_column_slice(compliance.as_slice()),
+                None => SMatrix::identity() / longitudinal,
+            },
         }
     }
 
@@ -89,5 +82,21 @@ impl ReferenceMedium {
         let response =
             self.free_compliance * SVector::<f64, 9>::from_row_slice(stress.as_flattened());
         [0, 1, 2].map(|i| [0, 1, 2].map(|j| response[3 * i + j]))
+    }
+}
+
+/// The entry `(m, n)` of the stiffness on the free components of the mean F, with a unit block for the others.
+/// Inlined 81 times, it takes the compiler's vectoriser over a minute.
+#[inline(never)]
+fn free_stiffness([lambda, mu]: [f64; 2], conditions: &Conditions, m: usize, n: usize) -> f64 {
+    let is_free = |n: usize| matches!(conditions[n / 3][n % 3], Prescribed::Stress(_));
+    let delta = |a: usize, b: usize| f64::from(a == b);
+    let (i, j, k, l) = (m / 3, m % 3, n / 3, n % 3);
+    match is_free(m) && is_free(n) {
+        true => {
+            lambda * delta(i, j) * delta(k, l)
+                + mu * (delta(i, k) * delta(j, l) + delta(i, l) * delta(j, k))
+        }
+        false => mu * delta(m, n),
     }
 }
