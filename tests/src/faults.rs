@@ -216,7 +216,9 @@ fn hdf5s_own_locks_do_not_meet_ours() {
 #[test]
 fn copies_are_refused_only_when_they_write_one_run() {
     let sandbox = Sandbox::with_tiny_data();
-    for program in ["train-fno", "train-fno-serial"].into_iter().filter(|name| binary(name).exists()) {
+    for program in
+        ["train-fno", "train-fno-serial"].into_iter().filter(|name| binary(name).exists())
+    {
         let in_step = |flags: String| {
             let mut command =
                 sandbox.command(&format!("{program} --variant pe {TINY} --threads 1 {flags}"));
