@@ -197,10 +197,12 @@ impl PolarisationScheme {
         let stage =
             Stage { step, frame: &iterate.medium.frame.clone(), tolerance: settings.tolerance };
         fields.iter_mut().try_for_each(|field| field.begin(voxels, stage))?;
+        // Halving changes the answer, so it is kept for the laws whose rates jump. Power laws get there in the end.
+        let may_crawl = step.is_divisible && voxels.materials.iter().any(|own| own.has_threshold);
         loop {
             let accelerates = control.accelerates() && check.count >= PLAIN_ITERATIONS;
             let norms = self.iterate(voxels, &mut iterate, predictor.greatest_stress, accelerates);
-            if step.is_divisible && check.crawls(&norms) {
+            if may_crawl && check.crawls(&norms) {
                 return Err(Failure::Crawls);
             }
             if check.has_converged(&norms)? {
