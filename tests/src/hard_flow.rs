@@ -156,7 +156,12 @@ fn a_regridded_run_resumes_to_the_same_bits_under_any_law() {
         lay_out(&sandbox, job, changes);
         let conditions = format!("boundary_conditions: {{mechanical: {{{ROLLED_FREELY}}}}}");
         sandbox.write("load.yaml", format!("{solver}\nloadstep: [{{{conditions}, discretization: {{t: 1500, N: 1000}}, f_out: 100}}]"));
-        let solve = SOLVE.replace("--out a.h5 --force", "--regrid --threads 1 --resume --out");
+        // Under the continuous derivative the fields ring beside air, until a voxel turns inside out.
+        let derivative = if job == "air_layer" { "--derivative willot --tol 1e-8" } else { "" };
+        let solve = SOLVE.replace(
+            "--out a.h5 --force",
+            &format!("{derivative} --regrid --threads 1 --resume --out"),
+        );
         assert!(sandbox.run(&format!("{solve} calm.h5")).1.contains("regridded"), "{job}");
         let mut child = sandbox.start(&format!("{solve} a.h5"));
         wait_until(|| sandbox.text("log").contains("regridded"));

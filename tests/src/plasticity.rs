@@ -31,7 +31,16 @@ pub fn differences(sandbox: &Sandbox, name: &str) -> [f64; 6] {
         relative_difference(&all[all.len() - expected.len()..], &expected)
     };
     let along = |first: &str, count: usize, array: &str| {
-        relative_difference(&columns(sandbox, first, count), &expected(array))
+        let found = match (name, array.strip_suffix("_mean")) {
+            // Our curve is that of the specimen, and DAMASK's means count the air around it.
+            ("air_layer", Some(field)) => {
+                let all = sandbox.array("a.h5", field);
+                let voxels = expected(field).len() / 9;
+                all.chunks(voxels).map(|own| own.iter().sum::<f64>() / voxels as f64).collect()
+            }
+            _ => columns(sandbox, first, count),
+        };
+        relative_difference(&found, &expected(array))
     };
     [
         last("P"),

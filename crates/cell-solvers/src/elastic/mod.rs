@@ -1,7 +1,7 @@
 //! The periodic cell problem: find a compatible `F` with the prescribed mean such that `div P(F) = 0`.
 //!
-//! [`iteration`] is the scheme and [`stepping`] the loop over load steps around it. Below them,
-//! [`fields`] applies the material law in real space, [`green`] the Green operator in Fourier space,
+//! `iteration` is the scheme and `stepping` the loop over load steps around it. Below them,
+//! `fields` applies the material law in real space, `green` the Green operator in Fourier space,
 //! and a `Transform` moves between the two.
 
 mod convergence;

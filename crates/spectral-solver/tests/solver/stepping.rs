@@ -84,7 +84,7 @@ fn a_trial_leaves_no_trace_until_it_is_committed() {
 fn cells_that_take_turns_through_stored_states_keep_their_bits() {
     for name in JOBS {
         let stored = |cell: &Polycrystal| serde_json::to_string(&cell.state()).unwrap();
-        let mut simulations = [0.1, 0.3].map(|share| underway(name, share, 1e-4));
+        let mut simulations = [0.1, 0.5].map(|share| underway(name, share, 1e-4));
         let duration = last_change(&simulations[0]).1;
         let [alone, shared] = simulations.each_mut().map(|own| own.polycrystal().unwrap());
         let mut states = [stored(alone), stored(shared)];

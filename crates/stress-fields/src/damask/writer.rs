@@ -1,7 +1,7 @@
 //! Writes a result in the layout of DAMASK 3.1.0, increment by increment.
 //!
 //! The file is open only while an increment is added, under HDF5's own lock, so users may read it and add to it
-//! meanwhile. Each increment is one commit of an [`AtomicFile`], so the file opens whenever the process ends.
+//! meanwhile. Each increment is one commit of an `AtomicFile`, so the file opens whenever the process ends.
 
 use std::fs::{self, File, TryLockError};
 use std::io;

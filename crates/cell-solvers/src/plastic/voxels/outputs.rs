@@ -36,7 +36,7 @@ pub enum Output {
     Slip,
     /// The resistance to slip, under whichever name a law has for it.
     Resistance,
-    /// A variable of the laws, by its place among the [names](VoxelGrid::names_of_laws) of all.
+    /// A variable of the laws, by its place among the names of all.
     OfLaw(usize),
     /// These two belong to the step under way: `H`, and `sum |M_ij Lp_ij|`.
     PresentGradient,
