@@ -119,8 +119,8 @@ def test_a_scan_is_cropped_segmented_extruded_and_opened_and_damask_runs_it(run)
     )
     Path("cell/numerics.yaml").write_text("solver: {grid: {N_cutback_max: 3}}\n")
     theirs = damask.Result(run_damask(installed_damask(), "cell")).view(increments=-1).place("P")
-    ours = ef.solve("cell/grid.vti", "cell/material.yaml", "cell/load.yaml").curve.P[-1]
-    assert ours[0, 0] == pytest.approx(theirs.mean(0)[0, 0], rel=5e-3)
+    ours = ef.solve("cell/grid.vti", "cell/material.yaml", "cell/load.yaml").P[-1]
+    assert ours[0, 0].mean() == pytest.approx(theirs.mean(0)[0, 0], rel=5e-3)
 
 
 @pytest.mark.parametrize(
