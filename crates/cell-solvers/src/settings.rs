@@ -72,10 +72,8 @@ impl Default for Settings {
 impl Settings {
     #[doc(hidden)]
     pub fn check(&self) -> Result<()> {
-        if !lane_math::choice_is_valid() {
-            let problem =
-                "this machine lacks that instruction set; use avx512, avx2 or scalar, or unset it";
-            return Err(Error::invalid(lane_math::INSTRUCTIONS_VARIABLE, problem));
+        if let Some((variable, problem)) = lane_math::invalid_choice() {
+            return Err(Error::invalid(variable, problem));
         }
         if self.tolerance > 0.0 && self.tolerance.is_finite() {
             return Ok(());

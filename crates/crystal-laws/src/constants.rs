@@ -3,6 +3,7 @@
 use std::ops::Deref;
 
 use lane_math::Coefficient;
+use lane_math::Shared;
 
 use crate::Result;
 use crate::entries::{Entries, Placed};
@@ -27,10 +28,10 @@ impl<'a, K> Deref for Constants<'a, K> {
     }
 }
 
-impl<'a> Constants<'a, f64> {
+impl<'a> Constants<'a, Shared> {
     /// The numbers as they stand.
     pub fn plain(entries: &'a Entries<'a>) -> Self {
-        Self::new(entries, 0.0, &|_, _, value| value)
+        Self::new(entries, Shared::ZERO, &|_, _, value| value.into())
     }
 }
 

@@ -124,6 +124,8 @@ pub struct Variable {
     pub start: Option<Cow<'static, str>>,
     /// Whether it takes only whole numbers.
     pub is_whole: bool,
+    /// Whether it only records what has happened, and no equation reads it. A solver need then not give the law its value.
+    pub is_record: bool,
 }
 
 impl Variable {
@@ -140,11 +142,16 @@ impl Variable {
             per,
             start: None,
             is_whole: false,
+            is_record: false,
         }
     }
 
     pub fn starting_at(self, constant: impl Into<Cow<'static, str>>) -> Self {
         Self { start: Some(constant.into()), ..self }
+    }
+
+    pub fn record(self) -> Self {
+        Self { is_record: true, ..self }
     }
 
     pub fn whole(self) -> Self {

@@ -2,6 +2,7 @@
 
 use field_math::IDENTITY;
 use lane_math::Number;
+use lane_math::Shared;
 use lane_math::algebra::{Tensor, from_voigt, uniform, unrolled};
 use lane_math::dual::Dual;
 
@@ -27,7 +28,7 @@ pub struct Modes<K> {
 /// A system, which adds its rate times `flow` to Lp.
 #[derive(Clone, Copy)]
 pub struct Mode<K> {
-    pub flow: Parts<f64>,
+    pub flow: Parts<Shared>,
     /// What it resolves the stress on in place of `flow`: the part that changes its sign with the sense of the shear,
     /// and the part that does not.
     pub non_schmid: Option<[Parts<K>; 2]>,
@@ -36,7 +37,7 @@ pub struct Mode<K> {
 /// A shear that the slip of two systems sets off. It adds `shear` times its rate times `flow` to Lp.
 #[derive(Clone, Copy)]
 pub struct NucleatedMode {
-    pub flow: Parts<f64>,
+    pub flow: Parts<Shared>,
     pub shear: f64,
     /// The numbers of those two systems among the [`Modes::systems`].
     pub sources: [usize; 2],
@@ -230,7 +231,7 @@ fn principal<T: Number>(mut m: Tensor<T>) -> ([T; 3], Tensor<T>) {
         unrolled!(pair in [0, 1, 2] {
             let (p, q) = PAIRS[pair];
             let (r, half) = (3 - p - q, (m[q][q] - m[p][p]) * 0.5);
-            let tangent = m[p][q] / (half + (half * half + m[p][q] * m[p][q] + 1e-60).sqrt().signed_by(half));
+            let tangent = m[p][q] / (half + (half * half + m[p][q] * m[p][q] + 1e-30).sqrt().signed_by(half));
             let cosine = (tangent * tangent + 1.0).sqrt().recip();
             let sine = tangent * cosine;
             (m[p][p], m[q][q]) = (m[p][p] - tangent * m[p][q], m[q][q] + tangent * m[p][q]);
@@ -242,7 +243,7 @@ fn principal<T: Number>(mut m: Tensor<T>) -> ([T; 3], Tensor<T>) {
         });
         let (rest, size) =
             (m[0][1].abs() + m[0][2].abs(), m[0][0].abs() + m[1][1].abs() + m[2][2].abs());
-        if (rest - size * 1e-13).greatest() <= 0.0 {
+        if (rest - size * T::ROUNDING.max(1e-13)).greatest() <= 0.0 {
             break;
         }
     }

@@ -1,5 +1,6 @@
 //! A matrix of weights between systems, laid out for its product with a vector in lanes.
 
+use lane_math::Shared;
 use lane_math::{Coefficient, Number};
 
 #[derive(Clone)]
@@ -59,10 +60,10 @@ impl<K: Coefficient> Interaction<K> {
     }
 }
 
-impl Interaction<f64> {
+impl Interaction<Shared> {
     pub fn row_means(&self) -> Vec<f64> {
         let sum = |row: usize| {
-            self.four_rows(row / 4).iter().map(|weights| weights[row % 4]).sum::<f64>()
+            self.four_rows(row / 4).iter().map(|weights| weights[row % 4].get()).sum::<f64>()
         };
         (0..self.rows).map(|row| sum(row) / self.columns.max(1) as f64).collect()
     }

@@ -73,6 +73,11 @@ pub trait Law<K> {
         let _ = (state, stiffness);
     }
 
+    /// Whether its state can jump at the end of a step.
+    fn jumps(&self) -> bool {
+        false
+    }
+
     /// Lets the `state` jump at the end of a step, which had this `flow`.
     #[inline(always)]
     fn jump<T: Number<Constant = K>>(&self, flow: &Flow<T>, state: &mut Values<T>) {

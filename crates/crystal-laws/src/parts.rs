@@ -2,6 +2,7 @@
 
 use field_math::Matrix;
 use field_math::phase::VOIGT;
+use lane_math::Shared;
 use lane_math::algebra::{Tensor, add_multiple, dot, weighted};
 use lane_math::{Number, Real};
 
@@ -13,11 +14,13 @@ pub struct Parts<T> {
     pub skew: [T; 3],
 }
 
-impl Parts<f64> {
+impl Parts<Shared> {
     pub fn of_flow(z: &Matrix) -> Self {
         Self {
-            symmetric: VOIGT.map(|(i, j)| if i == j { z[i][i] } else { z[i][j] + z[j][i] }),
-            skew: [3, 4, 5].map(|at| VOIGT[at]).map(|(i, j)| z[i][j] - z[j][i]),
+            symmetric: VOIGT
+                .map(|(i, j)| if i == j { z[i][i] } else { z[i][j] + z[j][i] })
+                .map(Shared::from),
+            skew: [3, 4, 5].map(|at| VOIGT[at]).map(|(i, j)| (z[i][j] - z[j][i]).into()),
         }
     }
 }
@@ -56,13 +59,13 @@ impl<T: Real> Parts<T> {
 
     /// This stress, resolved on a `flow`.
     #[inline(always)]
-    pub fn on(&self, flow: &Parts<f64>) -> T {
+    pub fn on(&self, flow: &Parts<Shared>) -> T {
         weighted(&self.symmetric, &flow.symmetric) + weighted(&self.skew, &flow.skew)
     }
 
     /// Adds `amount` times a `flow`.
     #[inline(always)]
-    pub fn add(&mut self, amount: T, flow: &Parts<f64>) {
+    pub fn add(&mut self, amount: T, flow: &Parts<Shared>) {
         add_multiple(&mut self.symmetric, amount, &flow.symmetric);
         add_multiple(&mut self.skew, amount, &flow.skew);
     }
@@ -89,7 +92,7 @@ impl<T: Number> Parts<T> {
         let mean = (xx + yy + zz) * (1.0 / 3.0);
         let (normal, shear) = ([xx - mean, yy - mean, zz - mean], [yz, xz, xy, x, y, z]);
         // The tiny number keeps 0 / 0 away.
-        let size = (dot(&normal, &normal) + dot(&shear, &shear) * 2.0 + 1e-60).sqrt();
+        let size = (dot(&normal, &normal) + dot(&shear, &shear) * 2.0 + 1e-30).sqrt();
         let once = size.recip();
         let twice = once * 2.0;
         let symmetric = [

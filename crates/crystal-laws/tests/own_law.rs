@@ -32,7 +32,7 @@ fn a_declaration_that_is_made_at_run_time_is_read_and_checked() {
         let phase = phase("own", &[("N_sl", 12.0), ("start", start)]);
         Constants::plain(&Entries::new(&phase, &law)?).first_state()
     };
-    assert_eq!(first_state(3e7), Ok(vec![3e7; 12]));
+    assert_eq!(first_state(3e7), Ok(vec![3e7.into(); 12]));
     assert_eq!(first_state(-1.0).unwrap_err().key, "start");
 }
 

@@ -7,6 +7,7 @@
 //! At a node, w is the mean of the eight voxels around it. That too is taken in Fourier space, so that no rank needs
 //! another's voxels.
 
+use std::array::from_fn;
 use std::f64::consts::TAU;
 
 use field_math::{Grid, Matrix};
@@ -16,9 +17,10 @@ use rustfft::num_complex::Complex64;
 use crate::portion::Portion;
 use crate::scalars::{Coefficients, ScalarTransform};
 
+/// It takes one component of w at a time, and so needs a third of the memory.
 pub struct Displacer {
-    forward: ScalarTransform<9>,
-    inverse: ScalarTransform<6>,
+    forward: ScalarTransform<3>,
+    inverse: ScalarTransform<2>,
     groups: Vec<Group>,
 }
 
@@ -27,32 +29,31 @@ struct Group {
     /// `k / |k|^2`
     wave: [Block; 3],
     to_nodes: Coefficients,
-    w: [Coefficients; 3],
-    /// The real parts of F in the first lane. In the first group, that is its mean.
-    first: [f64; 9],
+    w: Coefficients,
+    /// The real parts of a row of F in the first lane. In the first group, that is its mean.
+    first: [f64; 3],
 }
 
 impl Group {
-    fn integrate(&mut self, f: [Coefficients; 9]) {
+    fn integrate(&mut self, f: [Coefficients; 3]) {
         (self.w, self.first) = (Default::default(), f.map(|[real, _]| real[0]));
-        for (n, [real, imaginary]) in f.iter().enumerate() {
+        for ([real, imaginary], wave) in f.iter().zip(&self.wave) {
             for lane in 0..LANES {
-                self.w[n / 3][0][lane] += imaginary[lane] * self.wave[n % 3][lane];
-                self.w[n / 3][1][lane] -= real[lane] * self.wave[n % 3][lane];
+                self.w[0][lane] += imaginary[lane] * wave[lane];
+                self.w[1][lane] -= real[lane] * wave[lane];
             }
         }
     }
 
-    fn at_centres_and_nodes(&self) -> [Coefficients; 6] {
-        let (mut both, [x, y]) = ([Coefficients::default(); 6], &self.to_nodes);
-        for (i, [real, imaginary]) in self.w.iter().enumerate() {
-            both[i] = self.w[i];
-            for lane in 0..LANES {
-                both[3 + i][0][lane] = real[lane] * x[lane] - imaginary[lane] * y[lane];
-                both[3 + i][1][lane] = real[lane] * y[lane] + imaginary[lane] * x[lane];
-            }
-        }
-        both
+    fn at_centres_and_nodes(&self) -> [Coefficients; 2] {
+        let ([real, imaginary], [x, y]) = (&self.w, &self.to_nodes);
+        [
+            self.w,
+            [
+                from_fn(|lane| real[lane] * x[lane] - imaginary[lane] * y[lane]),
+                from_fn(|lane| real[lane] * y[lane] + imaginary[lane] * x[lane]),
+            ],
+        ]
     }
 }
 
@@ -94,9 +95,18 @@ impl Displacer {
     /// From F to w, at each voxel's centre and then at its first corner. The first rank gets the mean F.
     pub fn displace(&mut self, f: &[[f64; 9]], periodic: &mut [[f64; 6]]) -> Matrix {
         let Self { forward, inverse, groups } = self;
-        forward.forward_into(|voxel| f[voxel], groups, Group::integrate);
-        inverse.inverse(|group| groups[group].at_centres_and_nodes(), periodic);
-        let mean = groups.first().map(|group| group.first).unwrap_or_default();
-        [0, 1, 2].map(|i| [0, 1, 2].map(|j| mean[3 * i + j]))
+        [0, 1, 2].map(|i| {
+            forward.forward_into(
+                |voxel| from_fn(|j| f[voxel][3 * i + j]),
+                groups,
+                Group::integrate,
+            );
+            inverse.inverse_into(
+                |group| groups[group].at_centres_and_nodes(),
+                periodic,
+                |own, [centre, node]| (own[i], own[3 + i]) = (centre, node),
+            );
+            groups.first().map(|group| group.first).unwrap_or_default()
+        })
     }
 }

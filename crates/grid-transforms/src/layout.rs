@@ -5,11 +5,15 @@
 //! Real space is stored in *strips*: eight lines along the last axis. A *slab*, one job for a thread,
 //! is a strip in 2D and the strips of a plane in 3D. Fourier space is stored in *pencils*: lines along
 //! the first axis, for a *group* of eight frequencies of the last.
+//!
+//! Memory is counted in words of 64 bits. In single precision each holds two components at one place, so the layout is
+//! that of half as many fields.
 
 use std::ops::Range;
 
 use field_math::{Grid, Result};
-use lane_math::LANES;
+use lane_math::{LANES, Precision};
+use lane_math::{Simd, Work, in_double};
 
 /// The solver's axes in terms of the grid's. Axes of one voxel go last, which moves no data.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,6 +54,7 @@ pub struct Layout {
     pub columns: usize,
     /// The fields that are transformed together: those components of F that fluctuate, or some scalars.
     components: usize,
+    pub precision: Precision,
     /// Voxels along the first axis, along the last but one (in 2D the first again), and along the last.
     pub first: usize,
     pub across: usize,
@@ -86,6 +91,7 @@ impl Layout {
             rows,
             columns,
             components: rows * columns,
+            precision: Precision::Double,
             first: sides[0],
             across: sides[columns - 2],
             last: sides[columns - 1],
@@ -97,6 +103,10 @@ impl Layout {
         Self { components, ..self }
     }
 
+    pub fn in_precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
     /// The layout of a part of the grid, with so many places along the first axis.
     pub fn with_first(self, first: usize) -> Self {
         let [_, second, third] = self.grid.shape();
@@ -105,8 +115,9 @@ impl Layout {
         Self { grid, first, across: if self.columns == 2 { first } else { self.across }, ..self }
     }
 
+    /// The fields of words that hold the components.
     pub fn components(&self) -> usize {
-        self.components
+        self.components.div_ceil(self.precision.per_word())
     }
 
     /// The extent of a slab along the first axis.
@@ -185,7 +196,7 @@ impl Layout {
 
     /// Blocks in one pencil of a complex vector field, `[place, row, part]`.
     pub fn vector_pencil_length(&self) -> usize {
-        2 * self.rows * self.first
+        2 * self.rows * self.first / self.precision.per_word()
     }
 
     /// The size of two real fields and their spectra, as an iteration has them.
@@ -201,30 +212,38 @@ impl Layout {
 pub trait Kernel {
     type Output;
 
-    fn run<S: pulp::Simd, const ROWS: usize, const COLUMNS: usize>(self, simd: S) -> Self::Output;
+    /// False if it runs in the layout's precision.
+    const IS_ALWAYS_DOUBLE: bool = true;
+
+    fn run<S: Simd, const ROWS: usize, const COLUMNS: usize>(self, simd: S) -> Self::Output;
 }
 
 impl Layout {
     /// Runs the version of `kernel` for this layout and the machine's best instruction set.
     pub fn run<K: Kernel>(&self, kernel: K) -> K::Output {
-        let machine = lane_math::machine();
         match (self.rows, self.columns) {
-            (2, _) => machine.dispatch(Shaped::<K, 2, 2>(kernel)),
-            (_, 2) => machine.dispatch(Shaped::<K, 3, 2>(kernel)),
-            _ => machine.dispatch(Shaped::<K, 3, 3>(kernel)),
+            (2, _) => self.run_shaped::<K, 2, 2>(kernel),
+            (_, 2) => self.run_shaped::<K, 3, 2>(kernel),
+            _ => self.run_shaped::<K, 3, 3>(kernel),
         }
+    }
+
+    fn run_shaped<K: Kernel, const ROWS: usize, const COLUMNS: usize>(
+        &self,
+        kernel: K,
+    ) -> K::Output {
+        let work = Shaped::<K, ROWS, COLUMNS>(kernel);
+        if K::IS_ALWAYS_DOUBLE { in_double(work) } else { self.precision.dispatch(work) }
     }
 }
 
 struct Shaped<K, const ROWS: usize, const COLUMNS: usize>(K);
 
-impl<K: Kernel, const ROWS: usize, const COLUMNS: usize> pulp::WithSimd
-    for Shaped<K, ROWS, COLUMNS>
-{
+impl<K: Kernel, const ROWS: usize, const COLUMNS: usize> Work for Shaped<K, ROWS, COLUMNS> {
     type Output = K::Output;
 
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, simd: S) -> K::Output {
+    fn run<S: Simd>(self, simd: S) -> K::Output {
         self.0.run::<S, ROWS, COLUMNS>(simd)
     }
 }

@@ -11,6 +11,7 @@ mod fft;
 pub mod layout;
 pub mod portion;
 pub mod scalars;
+pub mod spectrum;
 pub mod strip;
 pub mod transform;
 pub mod waves;

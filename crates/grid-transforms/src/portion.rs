@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use field_math::words::counted;
 use field_math::{Error, Grid, Result};
+use lane_math::Precision;
 use rank_cluster::Cluster;
 
 use crate::layout::Layout;
@@ -44,6 +45,11 @@ impl Portion {
     /// The same portion for so many scalar fields.
     pub fn of_scalars(self, components: usize) -> Self {
         let [whole, own] = [self.whole, self.own].map(|layout| layout.of_scalars(components));
+        Self { whole, own, ..self }
+    }
+
+    pub fn in_precision(self, precision: Precision) -> Self {
+        let [whole, own] = [self.whole, self.own].map(|layout| layout.in_precision(precision));
         Self { whole, own, ..self }
     }
 

@@ -96,7 +96,17 @@ impl<const N: usize> ScalarTransform<N> {
     pub fn inverse(
         &mut self,
         coefficients: impl Fn(usize) -> [Coefficients; N] + Sync,
-        mut fields: &mut [[f64; N]],
+        fields: &mut [[f64; N]],
+    ) {
+        self.inverse_into(coefficients, fields, |own, values| *own = values);
+    }
+
+    /// Like [`inverse`](Self::inverse), but `keep` stores each voxel's values.
+    pub fn inverse_into<Voxel: Send>(
+        &mut self,
+        coefficients: impl Fn(usize) -> [Coefficients; N] + Sync,
+        mut fields: &mut [Voxel],
+        keep: impl Fn(&mut Voxel, [f64; N]) + Sync,
     ) {
         let Portion { whole, own: layout, .. } = &self.portion;
         let ([_, row, step], stride) = (whole.halfway().strides, layout.strip_stride());
@@ -120,9 +130,16 @@ impl<const N: usize> ScalarTransform<N> {
             &mut self.strips,
             slabs,
             |(first, start, fields), within, strip| {
-                layout.places(*first + within).for_each(|(voxel, at)| {
-                    fields[voxel - *start] = std::array::from_fn(|n| strip[n * stride + at]);
-                });
+                let voxels = layout.voxels_of(*first + within);
+                let lines = fields[voxels.start - *start..voxels.end - *start]
+                    .chunks_exact_mut(layout.last);
+                let rows: [&[Block]; N] =
+                    std::array::from_fn(|n| &strip[n * stride..].as_chunks().0[..layout.last]);
+                for (lane, line) in (0..LANES).zip(lines) {
+                    for (x, voxel) in line.iter_mut().enumerate() {
+                        keep(voxel, rows.map(|row| row[x][lane]));
+                    }
+                }
             },
         );
     }

@@ -8,11 +8,10 @@
 //! Re z(-k) = Re a + Im b    Re z(k) = Re a - Im b    Im z(k) = Re b + Im a    Im z(-k) = Re b - Im a
 //! ```
 
-use lane_math::{Block, LANES, Lanes};
+use lane_math::{Block, LANES, Lanes, Simd, Work, in_double};
 use ndarray::{ArrayView3, ArrayViewMut3, Axis};
-use pulp::{Simd, WithSimd};
 
-use crate::fft::{Fft, Line, Square, Workspace, transposed};
+use crate::fft::{Fft, Lines, Square, Workspace, transposed};
 use crate::layout::Layout;
 
 const CONTIGUOUS: &str = "a strip's eight lines lie side by side among the spectra";
@@ -31,7 +30,7 @@ pub struct StripFft {
 
 impl StripFft {
     pub fn new(layout: Layout) -> Self {
-        let (fft, last) = (Fft::new(layout.last), layout.last);
+        let (fft, last) = (Fft::new(layout.last, layout.precision), layout.last);
         // Lanes beyond the half spectrum go to the padding at the end of a component.
         let places = |k: usize| {
             if k < layout.half() {
@@ -58,7 +57,7 @@ impl StripFft {
         strip[self.layout.strip_length() / LANES..].fill(Block::default());
         for (pair, z) in strip.chunks_exact_mut(2 * self.line().imaginary).enumerate() {
             self.fft.forward(z, self.line(), workspace);
-            lane_math::machine().dispatch(Separate {
+            self.layout.precision.dispatch(Separate {
                 groups: &self.groups,
                 pair,
                 z,
@@ -74,7 +73,7 @@ impl StripFft {
         workspace: &mut Workspace,
     ) {
         for (pair, z) in strip.chunks_exact_mut(2 * self.line().imaginary).enumerate() {
-            lane_math::machine().dispatch(Combine {
+            self.layout.precision.dispatch(Combine {
                 groups: &self.groups,
                 pair,
                 spectra: spectra.view(),
@@ -84,16 +83,22 @@ impl StripFft {
         }
     }
 
-    fn line(&self) -> Line {
-        Line { real: 0, imaginary: self.layout.strip_stride() / LANES, step: 1 }
+    fn line(&self) -> Lines {
+        Lines {
+            real: 0,
+            imaginary: self.layout.strip_stride() / LANES,
+            step: 1,
+            count: 1,
+            spacing: 0,
+        }
     }
 }
 
 /// The corners of the vector-sized squares in an 8 x 8 block, as (frequency, line).
 #[inline(always)]
 fn corners<S: Simd>() -> impl Iterator<Item = (usize, usize)> {
-    let count = LANES / S::F64_LANES;
-    (0..count * count).map(move |n| (n / count * S::F64_LANES, n % count * S::F64_LANES))
+    let count = LANES / S::WORDS;
+    (0..count * count).map(move |n| (n / count * S::WORDS, n % count * S::WORDS))
 }
 
 struct Separate<'a> {
@@ -103,11 +108,11 @@ struct Separate<'a> {
     spectra: ArrayViewMut3<'a, Block>,
 }
 
-impl WithSimd for Separate<'_> {
+impl Work for Separate<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
+    fn run<S: Simd>(self, simd: S) {
         let Self { groups, pair, z, mut spectra } = self;
         for (places, mut rows) in groups.iter().zip(spectra.outer_iter_mut()) {
             for part in 0..2 {
@@ -115,7 +120,7 @@ impl WithSimd for Separate<'_> {
                 for (frequency, line) in corners::<S>() {
                     let (mut sums, mut differences) =
                         ([Lanes::splat(simd, 0.0); LANES], [Lanes::splat(simd, 0.0); LANES]);
-                    for n in 0..S::F64_LANES {
+                    for n in 0..S::WORDS {
                         let [first, second] = places[part][frequency + n];
                         let (first, second) = (
                             Lanes::load(simd, &z[first], line),
@@ -149,8 +154,8 @@ impl WithSimd for Separate<'_> {
 
 #[inline(always)]
 fn put<S: Simd>(square: Square<S>, blocks: &mut [Block], lane: usize) {
-    let blocks = &mut blocks[..S::F64_LANES];
-    for n in 0..S::F64_LANES {
+    let blocks = &mut blocks[..S::WORDS];
+    for n in 0..S::WORDS {
         square[n].store(&mut blocks[n], lane);
     }
 }
@@ -160,8 +165,8 @@ fn put<S: Simd>(square: Square<S>, blocks: &mut [Block], lane: usize) {
 fn get<S: Simd>(simd: S, blocks: Option<&[Block]>, lane: usize) -> Square<S> {
     let mut square = [Lanes::splat(simd, 0.0); LANES];
     if let Some(blocks) = blocks {
-        let blocks = &blocks[..S::F64_LANES];
-        for n in 0..S::F64_LANES {
+        let blocks = &blocks[..S::WORDS];
+        for n in 0..S::WORDS {
             square[n] = Lanes::load(simd, &blocks[n], lane);
         }
     }
@@ -175,11 +180,11 @@ struct Combine<'a> {
     z: &'a mut [Block],
 }
 
-impl WithSimd for Combine<'_> {
+impl Work for Combine<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
+    fn run<S: Simd>(self, simd: S) {
         let Self { groups, pair, spectra, z } = self;
         let length = z.len() / 2;
         for (places, rows) in groups.iter().zip(spectra.outer_iter()) {
@@ -197,7 +202,7 @@ impl WithSimd for Combine<'_> {
                         transposed(simd, get(simd, even, frequency)),
                         transposed(simd, get(simd, odd, frequency)),
                     );
-                    for n in 0..S::F64_LANES {
+                    for n in 0..S::WORDS {
                         let [sum, difference] = places[part][frequency + n];
                         (even[n] + odd[n]).store(&mut z[sum], line);
                         (even[n] - odd[n]).store(&mut z[difference], line);
@@ -212,7 +217,7 @@ impl WithSimd for Combine<'_> {
 pub fn append_lines(layout: &Layout, number: usize, component: &[f64], field: &mut Vec<f64>) {
     let voxels = layout.voxels_of(number);
     field.resize(voxels.end, 0.0);
-    lane_math::machine().dispatch(ToLines {
+    in_double(ToLines {
         blocks: &component.as_chunks().0[..layout.last],
         lines: &mut field[voxels],
     });
@@ -223,12 +228,12 @@ struct ToLines<'a> {
     lines: &'a mut [f64],
 }
 
-impl WithSimd for ToLines<'_> {
+impl Work for ToLines<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let (width, last) = (S::F64_LANES, self.blocks.len());
+    fn run<S: Simd>(self, simd: S) {
+        let (width, last) = (S::WORDS, self.blocks.len());
         let whole = if self.lines.len() == LANES * last { last / width * width } else { 0 };
         for x in (0..whole).step_by(width) {
             for line in (0..LANES).step_by(width) {

@@ -6,11 +6,12 @@
 //! [`Transform::inverse_slabs`]. Across ranks, the jobs are for this rank's [`Portion`] of each.
 
 use aligned_vec::AVec;
+use lane_math::Precision;
 use lane_math::{Block, LANES, zeros};
 use ndarray::{ArrayViewMut3, Axis, ShapeBuilder};
 
 use crate::exchange::Exchange;
-use crate::fft::{Fft, Line, Lookahead, Workspace};
+use crate::fft::{Fft, Lines, Lookahead, Workspace};
 use crate::layout::{Arrangement, Layout};
 use crate::portion::Portion;
 use crate::strip::StripFft;
@@ -48,8 +49,11 @@ impl Transform {
     pub fn of(portion: Portion, workers: usize) -> Self {
         let (layout, pencils) = (portion.own, portion.whole.halfway());
         let exchange = (portion.cluster.ranks > 1).then(|| Exchange::new(portion));
-        let (first, across, along_lines) =
-            (Fft::new(portion.whole.first), Fft::new(layout.across), StripFft::new(layout));
+        let (first, across, along_lines) = (
+            Fft::new(portion.whole.first, layout.precision),
+            Fft::new(layout.across, layout.precision),
+            StripFft::new(layout),
+        );
         let scratch = |_| Scratch {
             strip: zeros(layout.paired_strip_length()),
             plane: zeros(if layout.columns == 3 { layout.plane().blocks() } else { 0 }),
@@ -67,6 +71,10 @@ impl Transform {
             across,
             along_lines,
         }
+    }
+
+    pub fn precision(&self) -> Precision {
+        self.layout.precision
     }
 
     /// For each slab's job, lets `produce` fill the slab's strips in turn, and transforms them.
@@ -95,7 +103,7 @@ impl Transform {
                     .zip(slab.axis_chunks_iter_mut(Axis(0), layout.across))
                 {
                     runs(&mut pencils).for_each(|run| fft.lookahead.prefetch(run, 0));
-                    lines(plane).for_each(|line| across.forward(data, line, fft));
+                    across.forward(data, lines(plane), fft);
                     for (place, run) in runs(&mut pencils).enumerate() {
                         run.iter_mut()
                             .enumerate()
@@ -116,7 +124,7 @@ impl Transform {
         let arrangement = self.pencils;
         self.each_pencil(jobs, [true, false], |first, fft, job, pencil| {
             fft.lookahead.prefetch_next(pencil);
-            lines(arrangement).for_each(|line| first.forward(pencil, line, fft));
+            first.forward(pencil, lines(arrangement), fft);
             fft.lookahead.clear();
             consume(job, pencil, &mut fft.lookahead);
         });
@@ -133,7 +141,7 @@ impl Transform {
             fft.lookahead.clear();
             fft.lookahead.prefetch_next(pencil);
             produce(job, pencil, &mut fft.lookahead);
-            lines(arrangement).for_each(|line| first.inverse(pencil, line, fft));
+            first.inverse(pencil, lines(arrangement), fft);
         });
     }
 
@@ -147,9 +155,9 @@ impl Transform {
         self.each_pencil(jobs, [true, true], |first, fft, job, pencil| {
             fft.lookahead.clear();
             fft.lookahead.prefetch_next(pencil);
-            lines(arrangement).for_each(|line| first.forward(pencil, line, fft));
+            first.forward(pencil, lines(arrangement), fft);
             change(job, pencil);
-            lines(arrangement).for_each(|line| first.inverse(pencil, line, fft));
+            first.inverse(pencil, lines(arrangement), fft);
         });
     }
 
@@ -219,7 +227,7 @@ impl Transform {
                             fft.lookahead.prefetch(run, next_group);
                         }
                     }
-                    lines(plane).for_each(|line| across.inverse(data, line, fft));
+                    across.inverse(data, lines(plane), fft);
                 }
                 let spectra =
                     if layout.columns == 3 { view(own_plane, plane) } else { slab.view_mut() };
@@ -244,14 +252,8 @@ fn view(blocks: &mut [Block], arrangement: Arrangement) -> ArrayViewMut3<'_, Blo
 }
 
 /// Each component's line along the last axis of an arrangement, within one entry of its first.
-fn lines(
-    Arrangement { shape, strides: [_, row, step] }: Arrangement,
-) -> impl Iterator<Item = Line> {
-    (0..shape[1]).step_by(2).map(move |real| Line {
-        real: real * row,
-        imaginary: (real + 1) * row,
-        step,
-    })
+fn lines(Arrangement { shape, strides: [_, row, step] }: Arrangement) -> Lines {
+    Lines { real: 0, imaginary: row, step, count: shape[1] / 2, spacing: 2 * row }
 }
 
 /// In 3D, the stretch of each pencil that belongs to one plane.

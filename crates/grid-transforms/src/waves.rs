@@ -1,8 +1,9 @@
 //! The wave vectors of a derivative, in the order in which a transform leaves the frequencies.
 
 use field_math::{Derivative, Symbols};
+use lane_math::Simd;
+use lane_math::Wide;
 use lane_math::{Block, LANES, Lanes};
-use pulp::Simd;
 
 use crate::layout::Layout;
 use crate::transform::Transform;
@@ -17,21 +18,25 @@ pub struct Pencil {
 }
 
 impl Pencil {
+    /// The factors `across` from this `lane` on. In single precision they fill both halves of the vector, as the weights do.
     #[inline(always)]
-    pub fn wave_vector<S: Simd>(
-        &self,
-        simd: S,
-        [difference, average]: [f64; 2],
-        lane: usize,
-    ) -> [Lanes<S>; 3] {
-        let (difference, average) = (Lanes::splat(simd, difference), Lanes::splat(simd, average));
-        let [a, b, c] = &self.across;
+    pub fn across<S: Simd>(&self, simd: S, lane: usize) -> [Wide<S>; 3] {
         [
-            difference * Lanes::load(simd, a, lane),
-            average * Lanes::load(simd, b, lane),
-            average * Lanes::load(simd, c, lane),
+            twice(simd, &self.across[0], lane),
+            twice(simd, &self.across[1], lane),
+            twice(simd, &self.across[2], lane),
         ]
     }
+
+    #[inline(always)]
+    pub fn weight<S: Simd>(&self, simd: S, lane: usize) -> Lanes<S> {
+        twice(simd, &self.weight, lane).narrowed()
+    }
+}
+
+#[inline(always)]
+fn twice<S: Simd>(simd: S, block: &Block, lane: usize) -> Wide<S> {
+    Wide::of_registers(simd, [Lanes::load(simd.instructions(), block, lane); 2])
 }
 
 /// The factors of the wave vectors: for each place along a pencil, and for each pencil.

@@ -1,8 +1,6 @@
 //! Small tensors in vector lanes. Plain loops, because closures would not inherit the instruction set.
 
-use field_math::Matrix;
-
-use crate::Real;
+use crate::{Real, Shared};
 
 pub type Tensor<T> = [[T; 3]; 3];
 
@@ -15,7 +13,7 @@ pub use unrolled;
 
 /// The same matrix in every lane.
 #[inline(always)]
-pub fn uniform<T: Real>(like: T, matrix: &Matrix) -> Tensor<T> {
+pub fn uniform<T: Real>(like: T, matrix: &Tensor<impl Into<Shared> + Copy>) -> Tensor<T> {
     let mut tensor = [[like; 3]; 3];
     for i in 0..3 {
         for j in 0..3 {
@@ -44,7 +42,7 @@ pub fn transposed<T: Copy>(a: &Tensor<T>) -> Tensor<T> {
 
 /// `a + factor b`
 #[inline(always)]
-pub fn plus<T: Real>(a: &Tensor<T>, factor: f64, b: &Tensor<T>) -> Tensor<T> {
+pub fn plus<T: Real>(a: &Tensor<T>, factor: impl Into<Shared> + Copy, b: &Tensor<T>) -> Tensor<T> {
     let mut sum = *a;
     for i in 0..3 {
         for j in 0..3 {
@@ -52,6 +50,34 @@ pub fn plus<T: Real>(a: &Tensor<T>, factor: f64, b: &Tensor<T>) -> Tensor<T> {
         }
     }
     sum
+}
+
+/// `start + a b`
+#[inline(always)]
+pub fn plus_times<T: Real>(start: &Tensor<T>, a: &Tensor<T>, b: &Tensor<T>) -> Tensor<T> {
+    let mut sum = *start;
+    for i in 0..3 {
+        for j in 0..3 {
+            for k in 0..3 {
+                sum[i][j] = a[i][k].mul_add(b[k][j], sum[i][j]);
+            }
+        }
+    }
+    sum
+}
+
+/// `start - a b`
+#[inline(always)]
+pub fn minus_times<T: Real>(start: &Tensor<T>, a: &Tensor<T>, b: &Tensor<T>) -> Tensor<T> {
+    let mut rest = *start;
+    for i in 0..3 {
+        for j in 0..3 {
+            for k in 0..3 {
+                rest[i][j] = a[i][k].mul_subtract_from(b[k][j], rest[i][j]);
+            }
+        }
+    }
+    rest
 }
 
 /// `a - b`
@@ -203,7 +229,7 @@ pub fn from_voigt<T: Copy>(s: &[T; 6]) -> Tensor<T> {
 
 /// The dot product with `weights` that all lanes share.
 #[inline(always)]
-pub fn weighted<T: Real, const N: usize>(values: &[T; N], weights: &[f64; N]) -> T {
+pub fn weighted<T: Real, const N: usize>(values: &[T; N], weights: &[Shared; N]) -> T {
     let mut sum = values[0] * values[0].constant(weights[0]);
     for n in 1..N {
         sum = values[n].mul_add(sum.constant(weights[n]), sum);
@@ -213,7 +239,7 @@ pub fn weighted<T: Real, const N: usize>(values: &[T; N], weights: &[f64; N]) ->
 
 /// `sum += factor vector`, for a `vector` that all lanes share.
 #[inline(always)]
-pub fn add_multiple<T: Real>(sum: &mut [T], factor: T, vector: &[f64]) {
+pub fn add_multiple<T: Real>(sum: &mut [T], factor: T, vector: &[Shared]) {
     for n in 0..sum.len() {
         sum[n] = factor.mul_add(factor.constant(vector[n]), sum[n]);
     }

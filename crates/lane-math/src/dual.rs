@@ -5,10 +5,8 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use pulp::Simd;
-
 use crate::power::Exponent;
-use crate::{Coefficient, Lanes, Number, Real};
+use crate::{Coefficient, Lanes, Number, Real, Shared, Simd};
 
 #[derive(Clone, Copy)]
 pub struct Dual<T, const N: usize = 1> {
@@ -205,7 +203,7 @@ with_fixed!(T);
 
 impl<S: Simd, const N: usize> Real for Jet<S, N> {
     #[inline(always)]
-    fn constant(self, value: f64) -> Self {
+    fn constant(self, value: impl Into<Shared>) -> Self {
         Self::fixed(self.value.constant(value))
     }
 
@@ -229,8 +227,8 @@ impl<S: Simd, const N: usize> Real for Jet<S, N> {
 
 impl<S: Simd, const N: usize> Coefficient for Jet<S, N> {
     fn nominal(self) -> f64 {
-        let mut lanes = crate::Block::default();
-        self.value.store(&mut lanes, 0);
+        let mut lanes = [0.0; 2 * crate::LANES];
+        self.value.widened().store(&mut lanes, 0);
         lanes[0]
     }
 
@@ -242,6 +240,8 @@ impl<S: Simd, const N: usize> Coefficient for Jet<S, N> {
 
 impl<S: Simd, const N: usize> Number for Jet<S, N> {
     type Constant = Self;
+
+    const ROUNDING: f64 = Lanes::<S>::ROUNDING;
 
     #[inline(always)]
     fn lift(self, constant: Self) -> Self {
@@ -287,7 +287,7 @@ impl<S: Simd, const N: usize> Number for Jet<S, N> {
     #[inline(always)]
     fn power_and_slope(self, exponent: &Exponent<Self>) -> [Self; 2] {
         let (base, n, zero) = (self.value, exponent.value.value, self.value.zero());
-        let logarithm = base.at_least(exponent.less_one.least).ln();
+        let logarithm = base.at_least(exponent.less_one.least::<S>()).ln();
         let secant = ((n - 1.0) * logarithm).max(zero - 600.0).exp_unbounded();
         let power = zero.if_below(n.abs(), secant * base, zero + 1.0);
         let by_exponent = exponent.value.chained(zero, power * logarithm);
@@ -326,7 +326,7 @@ mod tests {
     #[test]
     fn slopes_are_those_of_finite_differences() {
         assert_slopes_are_differences(|x, y| {
-            (x / 3.0).to(&Exponent::new(0.7)).complement().exp() * y
+            (x / 3.0).to(&Exponent::new(0.7.into())).complement().exp() * y
                 / (x.dividing(x.value.constant(2.0)) + (y - 0.5).positive_part() * x)
         });
         assert_slopes_are_differences(|x, y| {

@@ -1,46 +1,13 @@
 //! Arithmetic that reads the same on one number and on a vector of them, whatever the instruction set.
 
 use std::ops::{Add, Div, Mul, Sub};
-use std::sync::LazyLock;
 
 use aligned_vec::AVec;
-use pulp::{Arch, Simd};
 
-/// Names an instruction set to use in place of the machine's best.
-pub const INSTRUCTIONS_VARIABLE: &str = "EQUILIBRIUM_FNO_INSTRUCTIONS";
+use crate::simd::Words;
+use crate::{Shared, Simd};
 
-static CHOSEN: LazyLock<Option<Arch>> =
-    LazyLock::new(|| match std::env::var(INSTRUCTIONS_VARIABLE).unwrap_or_default().as_str() {
-        "" => Some(Arch::new()),
-        "scalar" => Some(Arch::Scalar),
-        #[cfg(target_arch = "x86_64")]
-        "avx2" => pulp::x86::V3::try_new().map(Arch::V3),
-        #[cfg(target_arch = "x86_64")]
-        "avx512" => pulp::x86::V4::try_new().map(Arch::V4),
-        _ => None,
-    });
-
-/// Whether the instruction set asked for, if any, is one that this machine has.
-pub fn choice_is_valid() -> bool {
-    CHOSEN.is_some()
-}
-
-/// The instruction set of all the solver's kernels.
-#[inline]
-pub fn machine() -> Arch {
-    CHOSEN.unwrap_or(Arch::Scalar)
-}
-
-/// All that this machine has.
-pub fn instruction_sets() -> Vec<Arch> {
-    #[cfg(target_arch = "x86_64")]
-    let vectors = [pulp::x86::V3::try_new().map(Arch::V3), pulp::x86::V4::try_new().map(Arch::V4)];
-    #[cfg(not(target_arch = "x86_64"))]
-    let vectors = [Some(Arch::new())];
-    vectors.into_iter().flatten().chain([Arch::Scalar]).collect()
-}
-
-/// Numbers that lie side by side in memory: the widest vector. Narrower ones take a block in parts.
+/// Words of 64 bits that lie side by side in memory: the widest vector. Narrower ones take a block in parts.
 pub const LANES: usize = 8;
 pub type Block = [f64; LANES];
 
@@ -56,7 +23,7 @@ pub trait Real:
     Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
 {
     /// A constant of the same type as `self`.
-    fn constant(self, value: f64) -> Self;
+    fn constant(self, value: impl Into<Shared>) -> Self;
 
     /// `self * factor + addend`, fused where that is faster.
     fn mul_add(self, factor: Self, addend: Self) -> Self;
@@ -67,8 +34,8 @@ pub trait Real:
 }
 
 impl Real for f64 {
-    fn constant(self, value: f64) -> Self {
-        value
+    fn constant(self, value: impl Into<Shared>) -> Self {
+        value.into().get()
     }
 
     fn mul_add(self, factor: Self, addend: Self) -> Self {
@@ -84,26 +51,34 @@ impl Real for f64 {
     }
 }
 
-/// One vector register of f64.
+/// One vector register, of f64 or of f32.
 #[derive(Clone, Copy)]
-pub struct Lanes<S: Simd>(S, S::f64s);
+pub struct Lanes<S: Simd>(pub(crate) S, pub S::Register);
 
 impl<S: Simd> Lanes<S> {
-    pub const WIDTH: usize = S::F64_LANES;
+    pub const WIDTH: usize = S::WIDTH;
 
     #[inline(always)]
-    pub fn splat(simd: S, value: f64) -> Self {
-        Self(simd, simd.splat_f64s(value))
+    pub fn new(simd: S, register: S::Register) -> Self {
+        Self(simd, register)
     }
 
     #[inline(always)]
-    pub fn load(simd: S, values: &[f64], at: usize) -> Self {
-        Self(simd, S::as_simd_f64s(&values[at..at + Self::WIDTH]).0[0])
+    pub fn splat(simd: S, value: impl Into<Shared>) -> Self {
+        Self(simd, simd.splat(value.into()))
+    }
+
+    /// Reads words as they are: each is an f64, or two f32.
+    #[inline(always)]
+    pub fn load(simd: S, words: &[f64], at: usize) -> Self {
+        let words = <S::Instructions as pulp::Simd>::as_simd_f64s(&words[at..at + S::WORDS]).0[0];
+        Self(simd, bytemuck::cast(words))
     }
 
     #[inline(always)]
-    pub fn store(self, values: &mut [f64], at: usize) {
-        S::as_mut_simd_f64s(&mut values[at..at + Self::WIDTH]).0[0] = self.1;
+    pub fn store(self, words: &mut [f64], at: usize) {
+        <S::Instructions as pulp::Simd>::as_mut_simd_f64s(&mut words[at..at + S::WORDS]).0[0] =
+            bytemuck::cast(self.1);
     }
 
     /// The processor's own type for these lanes, which must have their size.
@@ -121,105 +96,117 @@ impl<S: Simd> Lanes<S> {
 
     #[inline(always)]
     pub fn sum(self) -> f64 {
-        self.0.reduce_sum_f64s(self.1)
+        self.0.sum(self.1)
     }
 
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {
-        Self(self.0, self.0.min_f64s(self.1, other.1))
+        Self(self.0, self.0.min(self.1, other.1))
     }
 
     #[inline(always)]
     pub fn max(self, other: Self) -> Self {
-        Self(self.0, self.0.max_f64s(self.1, other.1))
+        Self(self.0, self.0.max(self.1, other.1))
     }
 
     #[inline(always)]
     pub fn abs(self) -> Self {
-        Self(self.0, self.0.abs_f64s(self.1))
+        Self(self.0, self.0.abs(self.1))
     }
 
     /// `self`, negated where `other` is negative.
     #[inline(always)]
     pub fn signed_by(self, other: Self) -> Self {
-        Self(self.0, self.0.xor_f64s(self.1, self.0.and_f64s(other.1, self.0.splat_f64s(-0.0))))
+        Self(self.0, self.0.xor(self.1, self.0.and(other.1, self.constant(-0.0).1)))
     }
 
     /// `then` in the lanes that are less than `bound`, and `otherwise` in the rest, those with NaN too.
     #[inline(always)]
     pub fn if_below(self, bound: Self, then: Self, otherwise: Self) -> Self {
-        Self(
-            self.0,
-            self.0.select_f64s(self.0.less_than_f64s(self.1, bound.1), then.1, otherwise.1),
-        )
+        Self(self.0, self.0.if_below(self.1, bound.1, then.1, otherwise.1))
     }
 
-    /// Changes the bits of each lane. The compiler turns simple changes into vector instructions.
+    /// Changes the bits of each lane, or of each word. The compiler turns simple changes into vector instructions.
     #[inline(always)]
-    pub fn with_bits(mut self, change: impl Fn(u64) -> u64) -> Self {
-        for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut self.1)) {
+    pub fn with_bits<Bits: bytemuck::Pod>(mut self, change: impl Fn(Bits) -> Bits) -> Self {
+        for bits in bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.1)) {
             *bits = change(*bits);
         }
         self
     }
 
-    /// Also sets the bits that `other` has.
+    /// Clears the bits of each word that the `mask` lacks.
     #[inline(always)]
-    pub fn with_bits_of(self, other: Self) -> Self {
-        Self(self.0, self.0.or_f64s(self.1, other.1))
+    pub fn masked(self, mask: u64) -> Self {
+        let mask: Words<S> = pulp::Simd::splat_f64s(self.0.instructions(), f64::from_bits(mask));
+        Self(self.0, self.0.and(self.1, bytemuck::cast(mask)))
+    }
+
+    /// Two numbers in the place of one, each rounded to the upper half of its bits: six digits of f64, or two and a half of f32.
+    #[inline(always)]
+    pub fn packed([first, second]: [Self; 2]) -> Self {
+        let half = 1 << (Self::HALF - 1) | u64::from(S::IS_SINGLE) << 47;
+        let first = first.with_bits(|bits: u64| bits.wrapping_add(half) & Self::UPPER);
+        let second =
+            second.with_bits(|bits: u64| (bits.wrapping_add(half) & Self::UPPER) >> Self::HALF);
+        Self(first.0, first.0.or(first.1, second.1))
     }
 
     #[inline(always)]
+    pub fn unpacked(self) -> [Self; 2] {
+        [self.masked(Self::UPPER), self.with_bits(|bits: u64| (bits << Self::HALF) & Self::UPPER)]
+    }
+
+    /// Half the bits of a lane, and the upper halves of a word's lanes.
+    const HALF: u32 = if S::IS_SINGLE { 16 } else { 32 };
+    const UPPER: u64 = if S::IS_SINGLE { 0xFFFF_0000_FFFF_0000 } else { u64::MAX << 32 };
+
+    #[inline(always)]
     pub fn greatest(self) -> f64 {
-        self.0.reduce_max_f64s(self.1)
+        self.0.greatest(self.1)
     }
 
     #[inline(always)]
     pub fn least(self) -> f64 {
-        self.0.reduce_min_f64s(self.1)
+        self.0.least(self.1)
     }
 }
 
 impl<S: Simd> Real for Lanes<S> {
     #[inline(always)]
     fn sqrt(self) -> Self {
-        Self(self.0, self.0.sqrt_f64s(self.1))
+        Self(self.0, self.0.sqrt(self.1))
     }
+
     #[inline(always)]
-    fn constant(self, value: f64) -> Self {
+    fn constant(self, value: impl Into<Shared>) -> Self {
         Self::splat(self.0, value)
     }
 
     #[inline(always)]
     fn mul_add(self, factor: Self, addend: Self) -> Self {
-        Self(self.0, self.0.mul_add_e_f64s(self.1, factor.1, addend.1))
+        Self(self.0, self.0.mul_add(self.1, factor.1, addend.1))
     }
 
     #[inline(always)]
     fn mul_subtract_from(self, factor: Self, minuend: Self) -> Self {
-        Self(self.0, self.0.negate_mul_add_e_f64s(self.1, factor.1, minuend.1))
+        Self(self.0, self.0.negate_mul_add(self.1, factor.1, minuend.1))
     }
 }
 
 macro_rules! operator {
-    ($name:ident, $method:ident, $instruction:ident) => {
+    ($name:ident, $method:ident) => {
         impl<S: Simd> $name for Lanes<S> {
             type Output = Self;
 
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                Self(self.0, self.0.$instruction(self.1, other.1))
+                Self(self.0, self.0.$method(self.1, other.1))
             }
         }
 
-        impl<S: Simd> $name<f64> for Lanes<S> {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: f64) -> Self {
-                self.$method(self.constant(other))
-            }
-        }
+        operator!($name, $method, f64);
+        operator!($name, $method, Shared);
 
         impl<S: Simd> $name<Lanes<S>> for f64 {
             type Output = Lanes<S>;
@@ -230,9 +217,19 @@ macro_rules! operator {
             }
         }
     };
+    ($name:ident, $method:ident, $constant:ty) => {
+        impl<S: Simd> $name<$constant> for Lanes<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: $constant) -> Self {
+                self.$method(self.constant(other))
+            }
+        }
+    };
 }
 
-operator!(Add, add, add_f64s);
-operator!(Sub, sub, sub_f64s);
-operator!(Mul, mul, mul_f64s);
-operator!(Div, div, div_f64s);
+operator!(Add, add);
+operator!(Sub, sub);
+operator!(Mul, mul);
+operator!(Div, div);

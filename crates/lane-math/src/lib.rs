@@ -7,11 +7,19 @@
 pub mod algebra;
 pub mod dual;
 mod lanes;
+mod machine;
 mod number;
 pub mod power;
+mod shared;
+mod simd;
+mod wide;
 
 pub use self::lanes::*;
+pub use self::machine::*;
 pub use self::number::{Arithmetic, Coefficient, Number, total};
+pub use self::shared::Shared;
+pub use self::simd::{Simd, Single};
+pub use self::wide::Wide;
 
 /// A closure that is always inlined. Any other might not get its caller's vector instructions.
 #[macro_export]
@@ -39,6 +47,6 @@ macro_rules! vectorized {
 /// Its bound makes the closure an `FnOnce`. Any other kind is called through a shim, which lacks the vector instructions.
 #[doc(hidden)]
 #[inline(always)]
-pub fn run_vectorized<R>(simd: impl pulp::Simd, body: impl FnOnce() -> R) -> R {
-    simd.vectorize(body)
+pub fn run_vectorized<R>(simd: impl Simd, body: impl FnOnce() -> R) -> R {
+    pulp::Simd::vectorize(simd.instructions(), body)
 }

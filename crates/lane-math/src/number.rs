@@ -3,10 +3,8 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use pulp::Simd;
-
 use crate::power::Exponent;
-use crate::{Lanes, Real};
+use crate::{Lanes, Real, Shared, Simd};
 
 /// The four operations, with an `Other` on the right.
 pub trait Arithmetic<Other>:
@@ -26,7 +24,7 @@ impl<T, Other> Arithmetic<Other> for T where
 {
 }
 
-/// A constant of an equation: one `f64` for all lanes, or a number with a value and slopes in each lane.
+/// A constant of an equation: one that is [`Shared`] by all lanes, or a number with a value and slopes in each lane.
 pub trait Coefficient: Real + Arithmetic<f64> {
     /// Its value in the first lane.
     fn nominal(self) -> f64;
@@ -35,19 +33,9 @@ pub trait Coefficient: Real + Arithmetic<f64> {
     fn is_exactly(self, value: f64) -> bool;
 
     /// `1 / self`
+    #[inline(always)]
     fn inverse(self) -> Self {
         self.constant(1.0) / self
-    }
-}
-
-impl Coefficient for f64 {
-    fn nominal(self) -> f64 {
-        self
-    }
-
-    #[inline(always)]
-    fn is_exactly(self, value: f64) -> bool {
-        self == value
     }
 }
 
@@ -56,6 +44,9 @@ pub trait Number:
     Real + Neg<Output = Self> + Arithmetic<f64> + Arithmetic<<Self as Number>::Constant>
 {
     type Constant: Coefficient;
+
+    /// The relative error of one rounding.
+    const ROUNDING: f64;
 
     /// The `constant` as a number of the same type as `self`.
     fn lift(self, constant: Self::Constant) -> Self;
@@ -127,7 +118,9 @@ macro_rules! inherent {
 }
 
 impl<S: Simd> Number for Lanes<S> {
-    type Constant = f64;
+    type Constant = Shared;
+
+    const ROUNDING: f64 = if S::IS_SINGLE { f32::EPSILON as f64 } else { f64::EPSILON } / 2.0;
 
     inherent! {
         signed_by(other) -> Self;
@@ -141,13 +134,13 @@ impl<S: Simd> Number for Lanes<S> {
     }
 
     #[inline(always)]
-    fn lift(self, constant: f64) -> Self {
+    fn lift(self, constant: Shared) -> Self {
         self.constant(constant)
     }
 
     #[inline(always)]
-    fn power_and_slope(self, exponent: &Exponent<f64>) -> [Self; 2] {
-        if exponent.value == 0.0 {
+    fn power_and_slope(self, exponent: &Exponent<Shared>) -> [Self; 2] {
+        if exponent.value.is_exactly(0.0) {
             return [self.constant(1.0), self.constant(0.0)];
         }
         let secant = exponent.less_one.of(self);

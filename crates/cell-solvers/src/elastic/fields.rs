@@ -5,11 +5,12 @@ use aligned_vec::AVec;
 use field_math::{IDENTITY, Matrix, Microstructure, TensorField, moved};
 use grid_transforms::strip::append_lines;
 use grid_transforms::transform::Transform;
-use lane_math::{LANES, zeros};
+use lane_math::{LANES, Precision, zeros};
 
 use super::layout::Layout;
 use super::pointwise::{
-    Advance, ClearlyStable, FullStress, LinearCurvature, Slope, StressSums, StripMaterial,
+    Advance, ClearlyStable, Direction, FullStress, LinearCurvature, Output, Slope, StressSums,
+    StripMaterial,
 };
 use super::reference::ModulusRange;
 use crate::Result;
@@ -34,6 +35,8 @@ pub struct Fields {
     pub fluctuation: AVec<f64>,
     pub mean_direction: Matrix,
     direction: AVec<f64>,
+    /// That of the direction.
+    pub precision: Precision,
     /// One entry a strip, added up in order so that threads cannot change the bits.
     stress_sums: Vec<StressSums>,
     slope_sums: Vec<[f64; 3]>,
@@ -67,7 +70,8 @@ impl Fields {
             mean: Matrix::default(),
             fluctuation: zeros(strips * layout.strip_length()),
             mean_direction: Matrix::default(),
-            direction: zeros(strips * layout.paired_strip_length()),
+            direction: zeros(0),
+            precision: Precision::Double,
             stress_sums: vec![StressSums::default(); strips],
             slope_sums: vec![[0.0; 3]; strips],
             layout,
@@ -92,9 +96,25 @@ impl Fields {
         with_law!(layout.symmetry, L => L::tabulate(microstructure, layout.order.0, voxels, store))
     }
 
-    /// Moves `H` by `step` along the direction, and leaves its stress halfway in `transform`.
-    /// Returns the volume averages of `P` and `|P|^2`.
-    pub fn advance(&mut self, step: f64, transform: &mut Transform) -> StressSums {
+    /// Makes room for a direction of this `precision`.
+    pub fn reset_direction(&mut self, precision: Precision) {
+        let length =
+            self.layout.strips() * self.layout.in_precision(precision).paired_strip_length();
+        if self.direction.len() != length {
+            self.direction = zeros(length);
+        }
+        (self.precision, self.mean_direction) = (precision, Matrix::default());
+    }
+
+    /// Moves `H` by `step` along the direction, and leaves its stress halfway in `transform`. One of single precision gets the
+    /// change of the stress, unless this `is_first`. Returns the volume averages.
+    pub fn advance(&mut self, step: f64, transform: &mut Transform, is_first: bool) -> StressSums {
+        let output = match transform.precision() {
+            Precision::Double => Output::Stress,
+            _ if is_first => Output::First,
+            _ => Output::Change(self.mean),
+        };
+        let (precision, words) = (self.precision, self.direction.len() / self.layout.strips());
         if step != 0.0 {
             self.mean = moved(&self.mean, step, &self.mean_direction);
         }
@@ -108,10 +128,8 @@ impl Fields {
             .enumerate();
         transform.forward_slabs(jobs, |(slab, (fluctuations, sums)), within, stress, lookahead| {
             let number = *slab * per_slab + within;
-            let (strip, direction) = (
-                strip(layout, moduli, *finite_strain, number),
-                part(direction, layout.paired_strip_length(), number),
-            );
+            let (strip, direction) =
+                (strip(layout, moduli, *finite_strain, number), part(direction, words, number));
             let fluctuation = &mut fluctuations[within * length..][..length];
             [&*fluctuation, direction, strip.moduli]
                 .into_iter()
@@ -121,7 +139,8 @@ impl Fields {
                 mean: *mean,
                 fluctuation,
                 step,
-                direction,
+                direction: Direction { words: direction, precision },
+                output,
                 stress,
             });
         });
@@ -129,6 +148,7 @@ impl Fields {
         stress_sums.iter().fold(StressSums::default(), |total, strip| StressSums {
             stress: moved(&total.stress, share, &strip.stress),
             square: total.square + share * strip.square,
+            change_square: total.change_square + share * strip.change_square,
         })
     }
 
@@ -150,11 +170,14 @@ impl Fields {
             slope_sums,
             ..
         } = self;
+        let precision = transform.precision();
         let jobs = slope_sums.chunks_mut(layout.strips_per_slab()).enumerate();
         transform.inverse_slabs(direction, jobs, |(slab, sums), within, direction| {
             let number = *slab * layout.strips_per_slab() + within;
-            let (strip, direction) =
-                (strip(layout, moduli, *finite_strain, number), (*mean_direction, direction));
+            let (strip, direction) = (
+                strip(layout, moduli, *finite_strain, number),
+                (*mean_direction, Direction { words: direction, precision }),
+            );
             let gradient = (*mean, part(fluctuation, layout.strip_length(), number));
             sums[within] = match search {
                 Some(LineSearch::Quartic) => layout.run_law(Slope { strip, gradient, direction }),

@@ -7,10 +7,11 @@
 //! ```
 
 use aligned_vec::AVec;
-use field_math::{Derivative, Matrix};
+use field_math::Derivative;
 use grid_transforms::transform::Transform;
 use grid_transforms::waves::{Pencil, wave_vectors};
-use lane_math::{Block, Real, zeros};
+use lane_math::LANES;
+use lane_math::{Block, Precision, Real, Shared, zeros};
 
 use super::green_kernels::{Correct, Turn};
 use super::layout::Layout;
@@ -23,7 +24,7 @@ pub struct Acoustic<T> {
     /// `(lambda + mu) / (lambda + 2 mu)`
     pub coupling: T,
     /// `F^-T`
-    pub pull_back: Matrix,
+    pub pull_back: [[Shared; 3]; 3],
 }
 
 impl<T: Real> Acoustic<T> {
@@ -76,7 +77,8 @@ pub struct GreenOperator {
     /// For each place along a pencil, the first axis's `[difference, average]`.
     along: Vec<[f64; 2]>,
     pencils: Vec<Pencil>,
-    /// `[pencil, place, row, part]`, like `direction`.
+    /// Each is a vector field, pencil by pencil. Only single precision keeps the force.
+    force: AVec<Block>,
     correction: AVec<Block>,
     direction: AVec<Block>,
     /// One entry a pencil, added up in order so that threads cannot change the bits.
@@ -90,38 +92,70 @@ impl GreenOperator {
         Self {
             along,
             pencils,
-            correction: zeros(count * layout.vector_pencil_length()),
-            direction: zeros(count * layout.vector_pencil_length()),
+            force: zeros(0),
+            correction: zeros(0),
+            direction: zeros(0),
             products: vec![Products::default(); count],
             layout,
         }
     }
 
-    /// Forgets the last solve, whose values might not even be finite.
-    pub fn reset(&mut self) {
-        self.correction.fill(Block::default());
-        self.direction.fill(Block::default());
+    /// Forgets the last solve, whose values might not even be finite, and goes on in this `precision`.
+    pub fn reset(&mut self, precision: Precision) {
+        self.layout = self.layout.in_precision(precision);
+        let length = self.pencils.len() * self.layout.vector_pencil_length();
+        let kept = if precision == Precision::Single { length } else { 0 };
+        for (field, length) in
+            [(&mut self.force, kept), (&mut self.correction, length), (&mut self.direction, length)]
+        {
+            if field.len() == length {
+                field.fill(Block::default())
+            } else {
+                *field = zeros(length)
+            }
+        }
     }
 
-    /// Applies the operator to the stress that `transform` holds halfway.
+    /// The RMS of `l k`, by which the divergence magnifies white noise.
+    pub fn roughness(&self) -> f64 {
+        let mean = |which: usize| self.along.iter().map(|own| own[which].powi(2)).sum::<f64>();
+        let weights = [mean(0), mean(1), mean(1)];
+        let of_pencil = |pencil: &Pencil| {
+            (0..3 * LANES)
+                .map(|n| {
+                    weights[n / LANES]
+                        * pencil.across[n / LANES][n % LANES].powi(2)
+                        * pencil.weight[n % LANES]
+                })
+                .sum::<f64>()
+        };
+        (self.pencils.iter().map(of_pencil).sum::<f64>() / self.layout.grid.cells() as f64).sqrt()
+    }
+
+    /// Applies the operator to the stress that `transform` holds halfway. One of single precision holds the stress's change.
     pub fn apply(&mut self, transform: &mut Transform, medium: &ReferenceMedium) -> Products {
-        let (layout, along) = (&self.layout, &self.along[..]);
-        let vectors = self
-            .correction
-            .chunks_mut(layout.vector_pencil_length())
-            .zip(self.direction.chunks(layout.vector_pencil_length()));
+        let (layout, along, length) =
+            (&self.layout, &self.along[..], self.layout.vector_pencil_length());
+        let (source, mut forces) =
+            (&layout.in_precision(transform.precision()), self.force.chunks_mut(length));
+        let vectors = self.correction.chunks_mut(length).zip(self.direction.chunks(length));
+        let vectors = vectors.map(move |(correction, direction)| {
+            (forces.next().unwrap_or_default(), correction, direction)
+        });
         let jobs = self.pencils.iter().zip(vectors).zip(&mut self.products);
         transform.forward_pencils(
             jobs,
-            |((pencil, (correction, direction)), products), stress, lookahead| {
-                lookahead.prefetch_next(correction);
-                lookahead.prefetch_next(direction);
+            |((pencil, (force, correction, direction)), products), stress, lookahead| {
+                [&*force, correction, direction]
+                    .into_iter()
+                    .for_each(|field| lookahead.prefetch_next(field));
                 *products = layout.run(Correct {
-                    layout,
+                    source,
                     along,
                     medium,
                     pencil,
                     stress,
+                    force,
                     correction,
                     direction,
                 });

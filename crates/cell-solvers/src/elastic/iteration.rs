@@ -7,12 +7,14 @@
 use field_math::{Derivative, Matrix, Microstructure, Prescribed, moved};
 use grid_transforms::transform::Transform;
 use grid_transforms::workers::both;
+use lane_math::Precision;
 
 use super::Monitor;
 use super::convergence::{ElasticConvergence, Ending};
 use super::fields::{Fields, LineSearch};
 use super::green::{GreenOperator, Products};
 use super::layout::{Conditions, Layout};
+use super::precision::{Noise, precision_for};
 use super::reference::{ModulusRange, ReferenceMedium};
 use crate::Result;
 use crate::{Scheme, Settings};
@@ -21,7 +23,7 @@ pub struct Iteration {
     layout: Layout,
     pub fields: Fields,
     green: GreenOperator,
-    transform: Transform,
+    transforms: Transforms,
     pub moduli: ModulusRange,
     settings: Settings,
     /// Iterations spent on this problem, over all load steps.
@@ -29,6 +31,25 @@ pub struct Iteration {
     /// The final residual of the last attempt, or its best one if it failed.
     pub residual: f64,
     mean_stress: Matrix,
+}
+
+struct Transforms {
+    layout: Layout,
+    workers: usize,
+    double: Transform,
+    /// It is made once a solve needs it.
+    single: Option<Transform>,
+}
+
+impl Transforms {
+    fn of(&mut self, precision: Precision) -> &mut Transform {
+        match precision {
+            Precision::Double => &mut self.double,
+            Precision::Single => self.single.get_or_insert_with(|| {
+                Transform::new(*self.layout.in_precision(precision), self.workers)
+            }),
+        }
+    }
 }
 
 impl Iteration {
@@ -42,7 +63,7 @@ impl Iteration {
             layout,
             fields,
             green,
-            transform,
+            transforms: Transforms { layout, workers, double: transform, single: None },
             moduli: ModulusRange::EMPTY,
             settings: Settings::default(),
             count: 0,
@@ -72,20 +93,30 @@ impl Iteration {
         let medium = ReferenceMedium::new(&self.moduli, self.settings.scheme, &about, conditions);
         let mut check = ElasticConvergence::new(self.settings, self.moduli, self.count);
         let (mut step, mut last) = (0.0, (f64::INFINITY, Matrix::default()));
-        self.green.reset();
-        self.fields.mean_direction = Matrix::default();
+        let precision = precision_for(&self.moduli, conditions, self.settings.tolerance);
+        self.green.reset(precision);
+        self.fields.reset_direction(precision);
+        let (mut noise, mut forward, mut is_first) =
+            (Noise::new(self.green.roughness(), self.settings.tolerance), precision, true);
         loop {
             // Stress: P(F), and by how much its mean misses what is prescribed.
-            let averages = self.fields.advance(step, &mut self.transform);
+            let averages = self.fields.advance(step, self.transforms.of(forward), is_first);
             let excess = excess_stress(&averages.stress, conditions);
 
             // Project: Gamma P, and its counterpart for the free components of the mean.
-            let products = self.green.apply(&mut self.transform, &medium);
+            let products = self.green.apply(self.transforms.of(forward), &medium);
             let mean_correction = medium.mean_response(&excess);
 
             let miss = dot(&excess, &excess);
             let residual =
                 check.residual(&self.fields, products.force_force + miss, averages.square);
+            noise.add(forward, averages.change_square, averages.square);
+            (forward, is_first) =
+                (if noise.will_blur(residual) { Precision::Double } else { precision }, false);
+            if noise.blurs(residual) {
+                step = 0.0;
+                continue;
+            }
             (monitor.observer)(self.count, residual);
             let ending =
                 check.judge(&mut self.fields, self.count, residual, averages.square + miss);
@@ -122,10 +153,11 @@ impl Iteration {
         mean_correction: &Matrix,
         search: Option<LineSearch>,
     ) -> [f64; 3] {
-        self.green.turn(&mut self.transform, beta);
+        let transform = self.transforms.of(self.fields.precision);
+        self.green.turn(transform, beta);
         let kept = self.fields.mean_direction.map(|row| row.map(|entry| beta * entry));
         self.fields.mean_direction = moved(&kept, -1.0, mean_correction);
-        self.fields.receive_direction(&mut self.transform, search)
+        self.fields.receive_direction(transform, search)
     }
 
     /// The share `beta` of the old direction in the new one, and the energy's descent along that.

@@ -4,6 +4,7 @@ use std::ops::Deref;
 
 use field_math::{Grid, IDENTITY, Prescribed};
 pub use grid_transforms::layout::{AxisOrder, Kernel};
+use lane_math::Precision;
 
 use super::law::{ElasticLaw, Symmetry, with_law};
 use crate::Result;
@@ -45,6 +46,10 @@ impl Layout {
             of_grid: grid_transforms::layout::Layout::new(grid, order, keeps_plane)?,
             symmetry,
         })
+    }
+
+    pub fn in_precision(self, precision: Precision) -> Self {
+        Self { of_grid: self.of_grid.in_precision(precision), ..self }
     }
 
     /// The numbers that hold the material of a strip.

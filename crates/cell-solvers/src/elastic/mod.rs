@@ -12,6 +12,7 @@ mod iteration;
 pub mod law;
 mod layout;
 mod pointwise;
+mod precision;
 mod projector;
 mod reference;
 mod stepping;

@@ -4,8 +4,8 @@
 //! Voxels in the padding have no stiffness, so they add nothing to any sum.
 
 use field_math::Matrix;
-use lane_math::{LANES, Lanes, Real};
-use pulp::Simd;
+use lane_math::Simd;
+use lane_math::{LANES, Lanes, Precision, Real, Wide};
 
 use super::layout::{Kernel, Layout};
 use crate::elastic::law::{Elastic, ElasticLaw, Stiffness, Tensor, with_law};
@@ -35,7 +35,11 @@ impl<K: PointKernel, L: ElasticLaw> Kernel for WithLaw<K, L> {
 
     #[inline(always)]
     fn run<S: Simd, const ROWS: usize, const COLUMNS: usize>(self, simd: S) -> K::Output {
-        self.0.run::<S, L, ROWS, COLUMNS>(simd)
+        if const { ROWS == 3 || L::KEEPS_PLANE } {
+            self.0.run::<S, L, ROWS, COLUMNS>(simd)
+        } else {
+            unreachable!("this law is never in plane strain")
+        }
     }
 }
 
@@ -82,11 +86,72 @@ impl StripMaterial<'_> {
     }
 }
 
+/// A strip of the fluctuation of the direction.
+#[derive(Clone, Copy)]
+pub struct Direction<'a> {
+    pub words: &'a [f64],
+    pub precision: Precision,
+}
+
+impl Direction<'_> {
+    #[inline(always)]
+    fn tensor<S: Simd, const ROWS: usize, const COLUMNS: usize>(
+        &self,
+        simd: S,
+        stride: usize,
+        at: usize,
+    ) -> Tensor<Lanes<S>, ROWS> {
+        let mut tensor = [[Lanes::splat(simd, 0.0); ROWS]; ROWS];
+        if self.precision == Precision::Single {
+            for pair in 0..(ROWS * COLUMNS).div_ceil(2) {
+                let ([first, second], n) =
+                    (Wide::load(simd, self.words, pair * stride + at).unzipped(), 2 * pair + 1);
+                tensor[2 * pair / COLUMNS][2 * pair % COLUMNS] = first;
+                if n < ROWS * COLUMNS {
+                    tensor[n / COLUMNS][n % COLUMNS] = second;
+                }
+            }
+        } else {
+            for n in 0..ROWS * COLUMNS {
+                tensor[n / COLUMNS][n % COLUMNS] = Lanes::load(simd, self.words, n * stride + at);
+            }
+        }
+        tensor
+    }
+
+    #[inline(always)]
+    fn with_mean<S: Simd, const ROWS: usize, const COLUMNS: usize>(
+        &self,
+        simd: S,
+        mean: &Matrix,
+        stride: usize,
+        at: usize,
+    ) -> Tensor<Lanes<S>, ROWS> {
+        let mut tensor = self.tensor::<S, ROWS, COLUMNS>(simd, stride, at);
+        for n in 0..ROWS * ROWS {
+            tensor[n / ROWS][n % ROWS] = tensor[n / ROWS][n % ROWS] + mean[n / ROWS][n % ROWS];
+        }
+        tensor
+    }
+}
+
 /// Sums of the stress over voxels.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct StressSums {
     pub stress: Matrix,
     pub square: f64,
+    /// That of the numbers that are handed on in single precision.
+    pub change_square: f64,
+}
+
+/// What is handed to the transform.
+#[derive(Clone, Copy)]
+pub enum Output {
+    Stress,
+    /// In single precision, the stress less what it was before the step, when H had this mean.
+    Change(Matrix),
+    /// In single precision, the stress itself.
+    First,
 }
 
 /// Moves the fluctuation by `step * direction` and evaluates the stress there.
@@ -95,7 +160,8 @@ pub struct Advance<'a> {
     pub mean: Matrix,
     pub fluctuation: &'a mut [f64],
     pub step: f64,
-    pub direction: &'a [f64],
+    pub direction: Direction<'a>,
+    pub output: Output,
     pub stress: &'a mut [f64],
 }
 
@@ -107,20 +173,25 @@ impl PointKernel for Advance<'_> {
         self,
         simd: S,
     ) -> StressSums {
-        let Self { strip, mean, fluctuation, step, direction, stress: output } = self;
+        let Self { strip, mean, fluctuation, step, direction, output, stress: words } = self;
         let zero = Lanes::splat(simd, 0.0);
-        let (mut total, mut normal_total, mut square) = ([[zero; ROWS]; ROWS], zero, zero);
+        let (mut total, mut normal_total, mut square, mut change_square) =
+            ([[zero; ROWS]; ROWS], zero, zero, zero);
         for at in strip.vectors::<S>() {
+            let (material, mut before) = (strip.material::<S, L>(simd, at), [[zero; ROWS]; ROWS]);
+            if let Output::Change(mean) = &output {
+                let h = strip.tensor::<S, ROWS, COLUMNS>(simd, mean, fluctuation, at);
+                before = material.first_piola(&h, &material.strain(&h));
+            }
             if step != 0.0 {
-                for component in 0..ROWS * COLUMNS {
-                    let place = component * strip.stride + at;
-                    let old = Lanes::load(simd, fluctuation, place);
-                    Lanes::load(simd, direction, place)
+                let direction = direction.tensor::<S, ROWS, COLUMNS>(simd, strip.stride, at);
+                for n in 0..ROWS * COLUMNS {
+                    let old = Lanes::load(simd, fluctuation, n * strip.stride + at);
+                    direction[n / COLUMNS][n % COLUMNS]
                         .mul_add(zero.constant(step), old)
-                        .store(fluctuation, place);
+                        .store(fluctuation, n * strip.stride + at);
                 }
             }
-            let material = strip.material::<S, L>(simd, at);
             let h = strip.tensor::<S, ROWS, COLUMNS>(simd, &mean, fluctuation, at);
             let strain = material.strain(&h);
             let stress = material.first_piola(&h, &strain);
@@ -133,14 +204,30 @@ impl PointKernel for Advance<'_> {
                 for j in 0..ROWS {
                     total[i][j] = total[i][j] + stress[i][j];
                     norm = stress[i][j].mul_add(stress[i][j], norm);
-                    if j < COLUMNS {
-                        stress[i][j].store(output, (i * COLUMNS + j) * strip.stride + at);
-                    }
+                }
+            }
+            let mut handed = [zero; 10];
+            for n in 0..ROWS * COLUMNS {
+                handed[n] = stress[n / COLUMNS][n % COLUMNS] - before[n / COLUMNS][n % COLUMNS];
+            }
+            if let Output::Stress = output {
+                for n in 0..ROWS * COLUMNS {
+                    handed[n].store(words, n * strip.stride + at);
+                }
+            } else {
+                for pair in 0..(ROWS * COLUMNS).div_ceil(2) {
+                    let [first, second] = [handed[2 * pair], handed[2 * pair + 1]];
+                    Wide::zipped([first, second]).store(words, pair * strip.stride + at);
+                    change_square = change_square + first.mul_add(first, second * second);
                 }
             }
             square = square + norm;
         }
-        let mut sums = StressSums { square: square.sum(), ..StressSums::default() };
+        let mut sums = StressSums {
+            square: square.sum(),
+            change_square: change_square.sum(),
+            ..StressSums::default()
+        };
         sums.stress[2][2] = normal_total.sum();
         for i in 0..ROWS {
             for j in 0..ROWS {
@@ -158,7 +245,7 @@ pub type Split<'a> = (Matrix, &'a [f64]);
 pub struct Slope<'a> {
     pub strip: StripMaterial<'a>,
     pub gradient: Split<'a>,
-    pub direction: Split<'a>,
+    pub direction: (Matrix, Direction<'a>),
 }
 
 impl PointKernel for Slope<'_> {
@@ -173,7 +260,7 @@ impl PointKernel for Slope<'_> {
         let mut sums = [Lanes::splat(simd, 0.0); 3];
         for at in strip.vectors::<S>() {
             let h = strip.tensor::<S, ROWS, COLUMNS>(simd, &gradient.0, gradient.1, at);
-            let d = strip.tensor::<S, ROWS, COLUMNS>(simd, &direction.0, direction.1, at);
+            let d = direction.1.with_mean::<S, ROWS, COLUMNS>(simd, &direction.0, strip.stride, at);
             let coefficients = strip.material::<S, L>(simd, at).slope_coefficients(&h, &d);
             for power in 0..3 {
                 sums[power] = sums[power] + coefficients[power];
@@ -186,7 +273,7 @@ impl PointKernel for Slope<'_> {
 /// Sums `sym D : C : sym D`, the energy's curvature at small strain. It spares reading `H`.
 pub struct LinearCurvature<'a> {
     pub strip: StripMaterial<'a>,
-    pub direction: Split<'a>,
+    pub direction: (Matrix, Direction<'a>),
 }
 
 impl PointKernel for LinearCurvature<'_> {
@@ -197,7 +284,7 @@ impl PointKernel for LinearCurvature<'_> {
         let Self { strip, direction } = self;
         let mut sum = Lanes::splat(simd, 0.0);
         for at in strip.vectors::<S>() {
-            let d = strip.tensor::<S, ROWS, COLUMNS>(simd, &direction.0, direction.1, at);
+            let d = direction.1.with_mean::<S, ROWS, COLUMNS>(simd, &direction.0, strip.stride, at);
             sum = sum
                 + Elastic { finite_strain: false, ..strip.material::<S, L>(simd, at) }
                     .slope_coefficients(&d, &d)[0];

@@ -57,7 +57,7 @@ impl Projector {
                 }
             }
         });
-        green.reset();
+        green.reset(lane_math::Precision::Double);
         green.apply(transform, &medium);
         green.turn(transform, 0.0);
         transform.inverse_slabs(result, 0..layout.slabs(), |_, _, _| {});

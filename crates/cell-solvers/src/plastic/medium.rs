@@ -1,13 +1,13 @@
 //! The reference medium `c0`, and the frame in which it is isotropic.
 //!
-//! `A` is the mean F that the increment is expected to end with. Measured from there, `F = (I + H) A`
-//! and `T = P A^T`, so that large stretches and rotations of the whole cell do not slow the iteration.
+//! `A` is the mean F that the step is expected to end with. Measured from there, `F = F_old + H A` and `T = P A^T`, so that large
+//! stretches and rotations of the whole cell do not slow the iteration.
 
 use field_math::load_path::Means;
-use field_math::{IDENTITY, Load, Matrix, Prescribed, inverse, moved, product, transpose};
+use field_math::{Load, Matrix, Prescribed, inverse, moved, product, transpose};
 use grid_transforms::layout::Layout;
-use lane_math::Real;
-use lane_math::algebra::Tensor;
+use lane_math::algebra::{Tensor, uniform};
+use lane_math::{Real, Shared};
 use nalgebra::{SMatrix, SVector};
 
 /// The medium's resistance to rotation, as a share of that to shear. A solid has next to none, but a
@@ -18,20 +18,23 @@ pub const ROTATION_SHARE: f64 = 0.25;
 const MOST_BULK: f64 = 2000.0;
 
 /// An isotropic tensor of the fourth order: `X -> own X + transposed X^T + trace tr(X) I`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct IsotropicTensor {
-    pub own: f64,
-    pub transposed: f64,
-    pub trace: f64,
+    pub own: Shared,
+    pub transposed: Shared,
+    pub trace: Shared,
+    /// `own + transposed`
+    normal: Shared,
 }
 
 impl IsotropicTensor {
     /// From its eigenvalues for changes of volume, for shears and for rotations.
     fn new([volume, shear, rotation]: [f64; 3]) -> Self {
         Self {
-            own: (shear + rotation) / 2.0,
-            transposed: (shear - rotation) / 2.0,
-            trace: (volume - shear) / 3.0,
+            own: ((shear + rotation) / 2.0).into(),
+            transposed: ((shear - rotation) / 2.0).into(),
+            trace: ((volume - shear) / 3.0).into(),
+            normal: shear.into(),
         }
     }
 
@@ -42,7 +45,7 @@ impl IsotropicTensor {
         for i in 0..3 {
             for j in 0..3 {
                 image[i][j] = match i == j {
-                    true => x[i][i].mul_add(like.constant(self.own + self.transposed), pressure),
+                    true => x[i][i].mul_add(like.constant(self.normal), pressure),
                     false => x[i][j]
                         .mul_add(like.constant(self.own), x[j][i] * like.constant(self.transposed)),
                 };
@@ -57,15 +60,17 @@ pub struct Medium {
     pub shear: f64,
     pub stiffness: IsotropicTensor,
     pub compliance: IsotropicTensor,
+    /// The mean of `F_old`.
+    pub start: Matrix,
     /// `A` and its inverse.
-    pub frame: Matrix,
-    pub inverse: Matrix,
+    pub frame: Tensor<Shared>,
+    pub inverse: Tensor<Shared>,
     /// `A^-T`, with its columns in the order of the solver's axes: it takes a wave vector into the frame.
-    pub waves: Matrix,
+    pub waves: Tensor<Shared>,
 }
 
 impl Medium {
-    pub fn new(bulk: f64, shear: f64, frame: Matrix, layout: &Layout) -> Self {
+    pub fn new(bulk: f64, shear: f64, [start, frame]: [Matrix; 2], layout: &Layout) -> Self {
         let bulk = bulk.min(MOST_BULK * shear);
         let (eigenvalues, inverse) =
             ([3.0 * bulk, 2.0 * shear, 2.0 * ROTATION_SHARE * shear], inverse(&frame));
@@ -73,18 +78,24 @@ impl Medium {
             shear,
             stiffness: IsotropicTensor::new(eigenvalues),
             compliance: IsotropicTensor::new(eigenvalues.map(f64::recip)),
-            frame,
-            inverse,
-            waves: transpose(&layout.order.0.map(|axis| inverse[axis])),
+            start,
+            frame: Shared::matrix(&frame),
+            inverse: Shared::matrix(&inverse),
+            waves: Shared::matrix(&transpose(&layout.order.0.map(|axis| inverse[axis]))),
         }
+    }
+
+    /// `A`
+    pub fn frame(&self) -> Matrix {
+        uniform(0.0, &self.frame)
     }
 
     /// The mean F and P, given the means of `H` and of `T - c0 H`.
     pub fn means(&self, gradient: &Matrix, reflected: &Matrix) -> Means {
         let stress = moved(reflected, 1.0, &self.stiffness.times(gradient));
         Means {
-            f: product(&moved(&IDENTITY, 1.0, gradient), &self.frame),
-            p: product(&stress, &transpose(&self.inverse)),
+            f: moved(&self.start, 1.0, &product(gradient, &self.frame())),
+            p: product(&stress, &transpose(&uniform(0.0, &self.inverse))),
         }
     }
 }
@@ -102,10 +113,11 @@ impl<'a> MeanConditions<'a> {
     pub fn new(medium: Medium, load: &'a Load, rotation: &'a Matrix) -> Self {
         let mut conditions = Self { medium, load, rotation, inverse: SMatrix::zeros() };
         let zero = Matrix::default();
+        let offset = conditions.miss(&zero, &zero);
         let column = |n: usize| {
             let mut unit = zero;
             unit[n / 3][n % 3] = 1.0;
-            conditions.miss(&unit, &zero) - conditions.miss(&zero, &zero)
+            conditions.miss(&unit, &zero) - offset
         };
         let matrix = SMatrix::<f64, 9, 9>::from_columns(&std::array::from_fn::<_, 9, _>(column));
         conditions.inverse = matrix.try_inverse().unwrap_or(SMatrix::repeat(f64::NAN));

@@ -2,9 +2,10 @@
 
 use field_math::limits::require_memory;
 use field_math::load_path::Means;
+use field_math::polynomial::ROOM_TEMPERATURE;
 use field_math::{Cancel, Convergence, Grid, IDENTITY, Matrix, Microstructure, moved, product};
 use grid_transforms::portion::Portion;
-use lane_math::LANES;
+
 use rank_cluster::Cluster;
 
 use super::coupling::{CoupledField, Heat};
@@ -14,8 +15,7 @@ use super::iteration::{Converged, PolarisationScheme, Predictor};
 use super::shared_cell::SharedCell;
 use super::state::CellState;
 use super::step::{Failure, Step};
-use super::storage::Store;
-use super::storage::working::{GRADIENT, INVERSE_PLASTIC, SECOND_PIOLA};
+use super::storage::{Extent, PACK, Store, state, working};
 use super::voxels::{Order, Output, Packing, Place, VoxelGrid};
 use crate::{Error, Result, Settings, agreed};
 
@@ -44,7 +44,8 @@ pub struct Polycrystal {
 }
 
 fn require_room(grid: &Grid, portion: &Portion, packing: &Packing, is_heated: bool) -> Result<()> {
-    let state = 8.0 * (LANES * Store::lengths(&packing.packs).iter().sum::<usize>()) as f64;
+    let Extent { state, working } = Store::extent(&packing.packs);
+    let state = 8.0 * (PACK * (state + working)) as f64;
     let of_laws =
         packing.materials.iter().map(|material| material.kept().count()).fold(0, usize::max);
     let of_voxel =
@@ -96,7 +97,7 @@ impl Polycrystal {
             voxels: VoxelGrid::unloaded(portion, packing, cell, workers),
             predictor: Predictor::unloaded(shear),
             fields,
-            scheme: PolarisationScheme::new(portion, settings, [bulk, shear], workers),
+            scheme: PolarisationScheme::new(settings, [bulk, shear]),
             trial: None,
             specimen_share: 1.0 - material_options.surroundings,
         })
@@ -121,36 +122,50 @@ impl Polycrystal {
 
     /// One voxel's part in the step that was tried last, from which its exact derivatives follow.
     pub fn voxel_step(&self, voxel: usize) -> Option<VoxelStep> {
-        let (end, (material, read)) = (self.trial.as_ref()?, self.voxels.voxel(voxel)?);
-        let (blocks, of_intermediate) =
-            (material.law_blocks(), material.places().and_then(|own| own.intermediate));
-        let own = |block: Option<usize>| read(Place::own(block));
-        let tensor = |read: &dyn Fn(usize) -> Option<f64>, absent: Matrix| {
-            [0, 1, 2].map(|i| [0, 1, 2].map(|j| read(3 * i + j).unwrap_or(absent[i][j])))
+        let (end, (material, state, working)) = (self.trial.as_ref()?, self.voxels.voxel(voxel)?);
+        let tensor = |numbers: &[f64]| [0, 1, 2].map(|i| [0, 1, 2].map(|j| numbers[3 * i + j]));
+        let (own_state, own, places) =
+            (&state[state::OWN..], &working[working::OWN..], material.places());
+        let (inverse_intermediate, swelling) =
+            match places.and_then(|places| Some((places.intermediate?, places.swelling))) {
+                Some((old, step)) => (tensor(&own_state[old..]), tensor(&own[step..])),
+                None => (IDENTITY, Matrix::default()),
+            };
+        // The tuned update keeps no slip unless that is asked for, and no change of it.
+        let padded = |numbers: &[f64], count: usize| {
+            numbers
+                .iter()
+                .take(count)
+                .copied()
+                .chain(std::iter::repeat(0.0))
+                .take(material.law_values)
+                .collect::<Vec<_>>()
         };
-        let working = |first: usize| tensor(&|n| read(Place::Working(first + n)), IDENTITY);
-        let intermediate = |first: usize, absent| {
-            tensor(&|n| own(of_intermediate.map(|at| at + first + n)), absent)
+        let [old, changes] =
+            [own_state, own].map(|numbers| padded(numbers, material.first_state.len()));
+        let temperature = |later: usize| {
+            Place::temperature(material, later).0.map_or(ROOM_TEMPERATURE, |at| state[at])
         };
-        let [old, present] = [0, 1]
-            .map(|at| blocks.iter().map(|both| own(both[at]).unwrap_or(0.0)).collect::<Vec<_>>());
-        let stress = (0..6).filter_map(|n| read(Place::Working(SECOND_PIOLA + n)));
-        let room = field_math::polynomial::ROOM_TEMPERATURE;
         Some(VoxelStep {
             phase: material.phase.clone(),
             duration: end.duration,
-            deformation: product(&moved(&IDENTITY, 1.0, &working(GRADIENT)), &end.medium.frame),
-            temperatures: [0, 1]
-                .map(|later| read(Place::temperature(material, later)).unwrap_or(room)),
+            deformation: moved(
+                &tensor(&state[state::F..]),
+                1.0,
+                &product(&tensor(&working[working::GRADIENT..]), &end.medium.frame()),
+            ),
+            temperatures: [0, 1].map(temperature),
+            unknowns: working[working::SECOND_PIOLA..][..6]
+                .iter()
+                .copied()
+                .chain(swelling.into_iter().flatten())
+                .chain(old.iter().zip(changes).map(|(old, change)| old + change))
+                .collect(),
             old: VoxelState {
-                inverse_plastic: working(INVERSE_PLASTIC),
-                inverse_intermediate: intermediate(0, IDENTITY),
+                inverse_plastic: tensor(&state[state::INVERSE_PLASTIC..]),
+                inverse_intermediate,
                 law: old,
             },
-            unknowns: stress
-                .chain(intermediate(9, Matrix::default()).into_iter().flatten())
-                .chain(present)
-                .collect(),
         })
     }
 
@@ -209,11 +224,19 @@ impl Polycrystal {
         self.voxels.take_over(&old.voxels, sources, &old.predictor.means.f)
     }
 
-    /// For a state that was moved to another grid or derivative, where its F is no longer compatible. The iteration would
-    /// turn what is incompatible into elastic strain; DAMASK's keeps it, and so do we, within Fp.
-    pub fn absorb_incompatibility(&mut self) {
+    /// For a state that was edited, or moved to another grid. A step adds a compatible change to F, from the mean that F has.
+    pub fn adopt_mean_deformation(&mut self) {
+        /// A mean that agrees to within this keeps its bits.
+        const ROUNDING: f64 = 1e-8;
+        let mut field = vec![0.0; self.voxels.layout.grid.cells()];
+        for (n, known) in self.predictor.means.f.as_flattened_mut().iter_mut().enumerate() {
+            self.voxels.read_at(|_| Place::common(state::F + n), &mut field);
+            let mean = self.voxels.portion.mean(|voxel| field[voxel]);
+            if (mean - *known).abs() > ROUNDING {
+                *known = mean;
+            }
+        }
         self.trial = None;
-        self.scheme.absorb_incompatibility(&mut self.voxels);
     }
 
     pub fn settings(&self) -> &Settings {

@@ -53,17 +53,16 @@ impl Held {
                 .filter_map(|material| Some(material.output(name)?.1.count()));
             Self { name: name.into(), part: None, width: counts.fold(0, usize::max) }
         });
-        let is_held = |own: &Self| {
-            voxels.materials.iter().any(|material| !matches!(own.place(0, material), Place::Absent))
-        };
+        let is_held =
+            |own: &Self| voxels.materials.iter().any(|material| own.place(0, material).0.is_some());
         parts.chain(of_laws).filter(is_held).collect()
     }
 
     fn place(&self, component: usize, material: &Material) -> Place {
         match (self.part, material.output(&self.name)) {
             (Some(part), _) => part.place(component, material),
-            (None, Some((_, Source::Blocks(blocks)))) => Place::own(blocks.get(component).copied()),
-            (None, _) => Place::Absent,
+            (None, Some((_, Source::State(range)))) => Place::own(range.clone().nth(component)),
+            (None, _) => Place(None),
         }
     }
 }

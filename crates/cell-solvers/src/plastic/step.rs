@@ -23,6 +23,8 @@ pub struct Step<'a> {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Failure {
     Diverged,
+    /// Single precision is not enough. The solver goes on in double, so no caller sees this.
+    Imprecise,
     Stalled {
         residual: f64,
     },

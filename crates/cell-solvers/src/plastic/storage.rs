@@ -1,90 +1,156 @@
-//! Where the state of the voxels lies. The voxels of each strip are sorted by material into *packs* of
-//! eight, one in each lane, so that a whole vector follows one law with the same constants.
+//! Where the numbers of the voxels lie. The voxels of each strip are sorted by material into *packs* of sixteen, so that a whole
+//! vector follows one law with the same constants.
+//!
+//! The *state* after the last step is kept in f64. The *working* numbers of the step under way are changes from there, so f32 is
+//! mostly enough for them.
 
 use aligned_vec::AVec;
 use grid_transforms::layout::Layout;
-use lane_math::{Block, LANES, zeros};
+use lane_math::{Block, LANES, Precision, zeros};
 
-/// Places among a pack's blocks that every iteration uses.
+/// The voxels of a pack: the lanes of the widest vector.
+pub const PACK: usize = 2 * LANES;
+
+/// One number of the state, for each voxel of a pack.
+pub type Column = [f64; PACK];
+
+/// Places among a pack's columns.
+pub mod state {
+    pub const F: usize = 0;
+    pub const P: usize = 9;
+    pub const SLIP: usize = 18;
+    /// The changes of F and of P in the last step. They only serve a first guess, so a word holds one of each as f32.
+    pub const CHANGES: usize = 19;
+    /// The curvatures of F and of P, by which those changes exceeded the ones before, likewise paired.
+    pub const CURVATURES: usize = 28;
+    /// `Fp^-1`
+    pub const INVERSE_PLASTIC: usize = 37;
+    /// From here on, the material's update says what they hold.
+    pub const OWN: usize = 46;
+}
+
+/// Places among a vector's working registers.
 pub mod working {
     pub const POLARISATION: usize = 0;
     pub const GRADIENT: usize = 9;
     pub const SECOND_PIOLA: usize = 18;
-    /// `Fp^-1` after the last increment.
-    pub const INVERSE_PLASTIC: usize = 24;
+    /// These three are the step's [`Start`](crate::plastic::integrator::kinematics::Start).
+    pub const FRAME: usize = 24;
+    pub const LATTICE: usize = 33;
+    pub const STRAIN: usize = 42;
     /// From here on, the material's update says what they hold.
-    pub const OWN: usize = 33;
+    pub const OWN: usize = 48;
 }
 
-/// Places among the blocks that only the start and the end of a step use.
-pub mod history {
-    pub const F: usize = 0;
-    pub const P: usize = 9;
-    pub const SLIP: usize = 18;
-    /// The changes of F and of P in the last step. They only serve a first guess, so each takes half of a number's
-    /// bits.
-    pub const CHANGES: usize = 19;
-    /// The curvatures of F and of P, by which those changes exceeded the ones before, likewise packed.
-    pub const CURVATURES: usize = 28;
-    pub const LENGTH: usize = 37;
-}
-
-/// Sums over the voxels that a pass visits, lane by lane.
+/// The sums over the voxels that a pass can leave.
 pub const SUMS: usize = 18;
-pub type Sums = [Block; SUMS];
 
-/// What Anderson's acceleration keeps of one iteration, for one pack.
-pub type Slot = [Block; 9];
+/// The registers in which Anderson's acceleration keeps one tensor of a vector.
+pub const SLOT: usize = 9;
+
+/// The bytes of state that are taken to stay in the second cache, beside the working numbers.
+const CACHE: usize = 400 << 10;
 
 pub struct Pack {
     pub material: u32,
     /// The number of voxels. Any further lanes repeat the last voxel.
     pub count: u32,
     /// Where each lane's voxel lies within a component of the strip.
-    pub places: [u32; LANES],
-    /// Where its working blocks start.
-    pub start: usize,
+    pub places: [u32; PACK],
+    /// Where its numbers start within those of the strip.
+    pub start: Extent,
 }
 
-/// The state of all voxels. It lies in two arrays, since an allocator would round many small ones up.
+/// So many numbers for each voxel of a pack.
+#[derive(Clone, Copy, Default)]
+pub struct Extent {
+    pub state: usize,
+    pub working: usize,
+}
+
+impl std::ops::Add for Extent {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { state: self.state + other.state, working: self.working + other.working }
+    }
+}
+
+/// The packs of one strip, and all the numbers that they need.
+pub struct Packs {
+    pub packs: Vec<Pack>,
+    pub extent: Extent,
+}
+
+/// The numbers of all voxels. They lie in few arrays, since an allocator would round many small ones up.
 pub struct Store {
-    /// For each strip, its packs and the number of their working blocks.
-    packs: Vec<(Vec<Pack>, usize)>,
+    strips: Vec<Packs>,
+    state: AVec<Column>,
+    /// That of the `working` numbers and of the `slots`.
+    precision: Precision,
     working: AVec<Block>,
-    history: AVec<Block>,
     /// For each strip, the sums that the last pass has left.
     pub sums: Vec<[f64; SUMS]>,
     /// For each of Anderson's slots in use, the numbers of every pack.
-    slots: Vec<AVec<Slot>>,
+    slots: Vec<AVec<Block>>,
 }
 
-/// One strip's part of the state.
+/// One strip's part of the store.
 pub struct Strip<'a> {
     pub packs: &'a [Pack],
+    pub state: &'a mut [Column],
+    pub precision: Precision,
+    /// Whether the whole store does.
+    pub exceeds_cache: bool,
     pub working: &'a mut [Block],
-    pub history: &'a mut [Block],
-    pub slots: Vec<&'a mut [Slot]>,
+    pub slots: Vec<&'a mut [Block]>,
     pub sums: &'a mut [f64; SUMS],
 }
 
+/// The blocks that hold one number for each voxel of a pack.
+fn blocks(precision: Precision) -> usize {
+    PACK / LANES / precision.per_word()
+}
+
 impl Store {
-    /// The number of working blocks, and of history blocks.
-    pub fn lengths(packs: &[(Vec<Pack>, usize)]) -> [usize; 2] {
-        [
-            packs.iter().map(|(_, blocks)| blocks).sum(),
-            packs.iter().map(|(packs, _)| packs.len() * history::LENGTH).sum(),
-        ]
+    pub fn extent(strips: &[Packs]) -> Extent {
+        strips.iter().fold(Extent::default(), |sum, own| sum + own.extent)
     }
 
-    pub fn new(packs: Vec<(Vec<Pack>, usize)>) -> Self {
-        let [working, history] = Self::lengths(&packs).map(zeros);
-        Self { working, history, sums: vec![[0.0; SUMS]; packs.len()], slots: Vec::new(), packs }
+    pub fn new(strips: Vec<Packs>) -> Self {
+        let mut store = Self {
+            state: zeros(Self::extent(&strips).state),
+            precision: Precision::least(),
+            working: zeros(0),
+            sums: vec![[0.0; SUMS]; strips.len()],
+            slots: Vec::new(),
+            strips,
+        };
+        store.set_precision(store.precision);
+        store
+    }
+
+    pub fn precision(&self) -> Precision {
+        self.precision
+    }
+
+    /// The working numbers then have no meaning until a step begins.
+    pub fn set_precision(&mut self, precision: Precision) {
+        let length = Self::extent(&self.strips).working * blocks(precision);
+        if self.working.len() < length {
+            // The old ones go first, so that there are never both.
+            self.working = zeros(0);
+            self.working = zeros(length);
+        }
+        self.precision = precision;
+        self.release_slots();
     }
 
     /// Slots get their memory only once they are needed.
     pub fn provide_slots(&mut self, count: usize) {
         while self.slots.len() < count {
-            self.slots.push(zeros(self.history.len() / history::LENGTH));
+            let packs: usize = self.strips.iter().map(|own| own.packs.len()).sum();
+            self.slots.push(zeros(packs * SLOT * blocks(self.precision)));
         }
     }
 
@@ -93,64 +159,70 @@ impl Store {
         self.slots.clear();
     }
 
-    /// Each strip's packs, working blocks and history.
-    pub fn strips(&self) -> impl Iterator<Item = (&[Pack], &[Block], &[Block])> {
-        let (mut working, mut history) = (&self.working[..], &self.history[..]);
-        self.packs.iter().filter_map(move |(packs, blocks)| {
+    /// Each strip's packs, state and working numbers.
+    pub fn strips(&self) -> impl Iterator<Item = (&[Pack], &[Column], &[Block])> {
+        let (mut state, mut working, blocks) =
+            (&self.state[..], &self.working[..], blocks(self.precision));
+        self.strips.iter().filter_map(move |Packs { packs, extent }| {
             Some((
                 &packs[..],
-                working.split_off(..*blocks)?,
-                history.split_off(..packs.len() * history::LENGTH)?,
+                state.split_off(..extent.state)?,
+                working.split_off(..extent.working * blocks)?,
             ))
         })
     }
 
     pub fn strips_mut(&mut self) -> Vec<Strip<'_>> {
-        let (mut working, mut history) = (&mut self.working[..], &mut self.history[..]);
-        let mut slots: Vec<&mut [Slot]> = self.slots.iter_mut().map(|slot| &mut slot[..]).collect();
-        let strips = self.packs.iter().zip(&mut self.sums).filter_map(|((packs, blocks), sums)| {
-            Some(Strip {
-                packs,
-                working: working.split_off_mut(..*blocks)?,
-                history: history.split_off_mut(..packs.len() * history::LENGTH)?,
-                slots: slots
-                    .iter_mut()
-                    .filter_map(|slot| slot.split_off_mut(..packs.len()))
-                    .collect(),
-                sums,
-            })
-        });
-        strips.collect()
+        let exceeds_cache = size_of_val(&self.state[..]) > CACHE;
+        let (mut state, mut working, blocks) =
+            (&mut self.state[..], &mut self.working[..], blocks(self.precision));
+        let mut slots: Vec<&mut [Block]> =
+            self.slots.iter_mut().map(|slot| &mut slot[..]).collect();
+        let mut strips = Vec::with_capacity(self.strips.len());
+        strips.extend(self.strips.iter().zip(&mut self.sums).filter_map(
+            |(Packs { packs, extent }, sums)| {
+                Some(Strip {
+                    packs,
+                    state: state.split_off_mut(..extent.state)?,
+                    precision: self.precision,
+                    exceeds_cache,
+                    working: working.split_off_mut(..extent.working * blocks)?,
+                    slots: slots
+                        .iter_mut()
+                        .filter_map(|slot| slot.split_off_mut(..packs.len() * SLOT * blocks))
+                        .collect(),
+                    sums,
+                })
+            },
+        ));
+        strips
     }
 }
 
-/// The packs of strip `number`, and the working blocks that they need. Each material has so many `own_blocks`.
-pub fn packed(
-    layout: &Layout,
-    number: usize,
-    of_voxel: &[u32],
-    own_blocks: &[usize],
-) -> (Vec<Pack>, usize) {
-    let mut voxels: Vec<(u32, u32)> =
-        layout.places(number).map(|(voxel, at)| (of_voxel[voxel], at as u32)).collect();
-    voxels.sort_unstable();
-    let mut end = 0;
-    let pack = |voxels: &[(u32, u32)]| {
-        let (material, start) = (voxels[0].0, end);
-        end += working::OWN + own_blocks[material as usize];
-        Pack {
-            material,
-            count: voxels.len() as u32,
-            places: std::array::from_fn(|lane| voxels[lane.min(voxels.len() - 1)].1),
-            start,
-        }
-    };
-    let packs = voxels
-        .chunk_by(|a, b| a.0 == b.0)
-        .flat_map(|alike| alike.chunks(LANES))
-        .map(pack)
-        .collect();
-    (packs, end)
+impl Packs {
+    /// Those of strip `number`. A pack of each material has one of the `extents`.
+    pub fn new(layout: &Layout, number: usize, of_voxel: &[u32], extents: &[Extent]) -> Self {
+        let mut voxels: Vec<(u32, u32)> =
+            layout.places(number).map(|(voxel, at)| (of_voxel[voxel], at as u32)).collect();
+        voxels.sort_unstable();
+        let mut extent = Extent::default();
+        let pack = |voxels: &[(u32, u32)]| {
+            let (material, start) = (voxels[0].0, extent);
+            extent = start + extents[material as usize];
+            Pack {
+                material,
+                count: voxels.len() as u32,
+                places: std::array::from_fn(|lane| voxels[lane.min(voxels.len() - 1)].1),
+                start,
+            }
+        };
+        let packs = voxels
+            .chunk_by(|a, b| a.0 == b.0)
+            .flat_map(|alike| alike.chunks(PACK))
+            .map(pack)
+            .collect();
+        Self { packs, extent }
+    }
 }
 
 impl Pack {
@@ -161,11 +233,5 @@ impl Pack {
             .iter()
             .map(move |&at| at as usize % LANES * last + at as usize / LANES)
             .enumerate()
-    }
-
-    #[inline(always)]
-    pub fn is_contiguous(&self) -> bool {
-        self.count as usize == LANES
-            && (self.places[LANES - 1] - self.places[0]) as usize == LANES - 1
     }
 }

@@ -77,7 +77,7 @@ fn part_of(load: &Load, start: &Means, share: f64) -> Option<Load> {
 fn cause(failure: Failure, halvings: u32) -> Option<String> {
     let what = match failure {
         Failure::Cancelled => return None,
-        Failure::Diverged => "the flow runs away".into(),
+        Failure::Diverged | Failure::Imprecise => "the flow runs away".into(),
         Failure::Crawls => "the iteration crawls".into(),
         Failure::Inverted => "a cell turns inside out".into(),
         Failure::Temperature(kelvin) => {

@@ -27,7 +27,7 @@ variables!(
     State {
     mobile: Variable::new("rho_mob", "1/m²", Some(Slip), "density of mobile dislocations").starting_at("rho_mob_0"),
     dipoles: Variable::new("rho_dip", "1/m²", Some(Slip), "density of dislocations in dipoles").starting_at("rho_dip_0"),
-    slip: Variable::new("gamma_sl", "1", Some(Slip), "slip of each system so far"),
+    slip: Variable::new("gamma_sl", "1", Some(Slip), "slip of each system so far").record(),
 });
 
 variables!(Terms {

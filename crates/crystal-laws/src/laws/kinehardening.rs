@@ -135,6 +135,14 @@ impl<K: Coefficient> Kinehardening<K> {
             interaction: constants.interaction("h_sl-sl")?,
         })
     }
+
+    /// The greatest modulus with which a back stress starts.
+    pub fn steepest_back_stress(&self) -> f64 {
+        self.slip
+            .iter()
+            .map(|own| own.back_stress.first_modulus.nominal().abs())
+            .fold(0.0, f64::max)
+    }
 }
 
 impl<K: Coefficient> Law<K> for Kinehardening<K> {
@@ -182,6 +190,10 @@ impl<K: Coefficient> Law<K> for Kinehardening<K> {
             |a: usize, weighted_slip: T| rates.xi[a].value = terms.of_xi[a] * weighted_slip
         );
         self.interaction.apply(point.zero(), inlined!(|b: usize| rates.gamma[b].value), harden);
+    }
+
+    fn jumps(&self) -> bool {
+        true
     }
 
     #[inline(always)]

@@ -103,6 +103,11 @@ impl<K: Coefficient> Law<K> for AnyLaw<K> {
     }
 
     #[inline(always)]
+    fn jumps(&self) -> bool {
+        with_law!(self, law => law.jumps())
+    }
+
+    #[inline(always)]
     fn jump<T: Number<Constant = K>>(&self, flow: &Flow<T>, state: &mut Values<T>) {
         with_law!(self, law => law.jump(flow, state))
     }

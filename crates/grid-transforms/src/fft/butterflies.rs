@@ -2,8 +2,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use lane_math::Real;
-use rustfft::num_complex::Complex64;
+use lane_math::{Real, Shared};
 
 #[derive(Clone, Copy)]
 pub struct Complex<T> {
@@ -13,7 +12,7 @@ pub struct Complex<T> {
 
 impl<T: Real> Complex<T> {
     #[inline(always)]
-    pub fn times(self, factor: Complex64) -> Self {
+    pub fn times(self, factor: Complex<Shared>) -> Self {
         let (re, im) = (self.re.constant(factor.re), self.re.constant(factor.im));
         Self {
             re: self.im.mul_subtract_from(im, self.re * re),

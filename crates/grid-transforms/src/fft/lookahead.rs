@@ -4,7 +4,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-const CACHE_LINE: usize = 64;
+use lane_math::{CACHE_LINE, prefetch};
+
 /// More than this would push out of the cache what is being worked on.
 const MOST_BYTES: usize = 128 << 10;
 
@@ -50,16 +51,8 @@ impl Lookahead {
             let Some(next) = self.queue.pop_front() else { return };
             self.current = next;
         }
-        #[cfg(target_arch = "x86_64")]
         for line in 0..LINES {
-            use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-            #[allow(unsafe_code, reason = "the intrinsic has no safe form")]
-            // SAFETY: SSE is part of x86-64, and a prefetch of any address has no effect but on speed.
-            unsafe {
-                _mm_prefetch::<_MM_HINT_T1>(std::ptr::without_provenance(
-                    self.current.start + line * CACHE_LINE,
-                ));
-            }
+            prefetch(self.current.start + line * CACHE_LINE);
         }
         self.current.start += LINES * CACHE_LINE;
     }

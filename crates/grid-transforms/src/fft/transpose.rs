@@ -1,9 +1,8 @@
 //! The transpose that turns the lanes from one axis of the grid to another.
 
-use lane_math::{LANES, Lanes};
-use pulp::Simd;
+use lane_math::{LANES, Lanes, Simd};
 
-/// As many vectors as a vector has lanes; the rest of the array is unused.
+/// As many vectors as a vector has words; the rest of the array is unused.
 pub type Square<S> = [Lanes<S>; LANES];
 
 #[inline(always)]
@@ -11,7 +10,7 @@ pub fn transposed<S: Simd>(simd: S, mut rows: Square<S>) -> Square<S> {
     #[cfg(target_arch = "x86_64")]
     {
         // The type says which instructions there are, so this is decided at compile time.
-        let any: &dyn std::any::Any = &simd;
+        let any: &dyn std::any::Any = &simd.instructions();
         if let Some(&avx512) = any.downcast_ref() {
             return x86::eight(avx512, rows);
         }
@@ -20,10 +19,10 @@ pub fn transposed<S: Simd>(simd: S, mut rows: Square<S>) -> Square<S> {
         }
     }
     let mut numbers = [[0.0; LANES]; LANES];
-    for i in 0..S::F64_LANES {
+    for i in 0..S::WORDS {
         rows[i].store(&mut numbers[i], 0);
     }
-    for j in 0..S::F64_LANES {
+    for j in 0..S::WORDS {
         rows[j] = Lanes::load(simd, &numbers.map(|row| row[j]), 0);
     }
     rows
@@ -82,10 +81,10 @@ mod tests {
         let numbers: Vec<f64> = (0..64).map(f64::from).collect();
         let columns =
             transposed(simd, std::array::from_fn(|row| Lanes::load(simd, &numbers, 8 * row)));
-        for (j, column) in columns.iter().take(S::F64_LANES).enumerate() {
+        for (j, column) in columns.iter().take(S::WORDS).enumerate() {
             let mut found = [0.0; LANES];
             column.store(&mut found, 0);
-            assert!((0..S::F64_LANES).all(|i| found[i] == numbers[8 * i + j]));
+            assert!((0..S::WORDS).all(|i| found[i] == numbers[8 * i + j]));
         }
     }
 

@@ -13,9 +13,9 @@ use field_math::field::ORIENTATION;
 use field_math::phase::{Moduli, Phase, VOIGT};
 use field_math::rotation::Orientation;
 use field_math::{Matrix, Microstructure};
+use lane_math::Simd;
 use lane_math::{Lanes, Real};
 use nalgebra::{Matrix3, Matrix3x6, Matrix6, Vector3, Vector6};
-use pulp::Simd;
 
 use super::{ElasticLaw, Stiffness, Tensor, contract};
 use crate::elastic::ModulusRange;

@@ -5,9 +5,9 @@
 //! ```
 
 use field_math::{Matrix, Microstructure};
+use lane_math::Simd;
 use lane_math::{Lanes, Real};
 use nalgebra::Matrix3;
-use pulp::Simd;
 
 use super::{ElasticLaw, Stiffness, Tensor, contract, trace};
 use crate::elastic::ModulusRange;

@@ -11,8 +11,8 @@ pub mod anisotropic;
 pub mod isotropic;
 
 use field_math::{Matrix, Microstructure};
+use lane_math::Simd;
 use lane_math::{Lanes, Real};
-use pulp::Simd;
 
 use crate::Result;
 use crate::elastic::ModulusRange;

@@ -9,7 +9,7 @@ use field_math::crystals::Materials;
 use field_math::phase::VOIGT;
 use field_math::thermal::Thermal;
 use field_math::words::excerpt;
-use field_math::{Derivative, Grid, IDENTITY, Matrix, Microstructure, inverse, moved, product};
+use field_math::{Derivative, Grid, Matrix, Microstructure, inverse};
 use grid_transforms::portion::Portion;
 
 use super::diffusion::{Conduction, Conductor};
@@ -37,8 +37,8 @@ pub struct Heat {
     /// For each voxel its material, and the unique axis of its undeformed lattice.
     lattices: Vec<(u32, [f64; 3])>,
     conductors: Vec<Conductor>,
-    /// `F A^-1 - I`
-    gradients: Vec<Matrix>,
+    /// The present F.
+    deformations: Vec<Matrix>,
     old: Vec<f64>,
     /// What the conduction adds to the `old` temperature, and the temperature after the thermostat.
     conducted: Vec<f64>,
@@ -75,7 +75,7 @@ impl Heat {
                 .map(|at| (found.of_voxel[at], cell.orientation(at).matrix()[2]))
                 .collect(),
             conductors: vec![Conductor::default(); count],
-            gradients: vec![Matrix::default(); count],
+            deformations: vec![Matrix::default(); count],
             old: field.clone(),
             conducted: field.clone(),
             present: field.clone(),
@@ -86,7 +86,7 @@ impl Heat {
     }
 
     /// Gives each voxel its capacity, conductance and heat at the present temperature.
-    fn assemble(&mut self, step: &Step, frame: &Matrix) -> Result<(), Failure> {
+    fn assemble(&mut self, step: &Step) -> Result<(), Failure> {
         let external: Vec<f64> =
             self.materials.iter().map(|own| own.external_heat_at(step.time)).collect();
         let mut senseless = None;
@@ -96,7 +96,7 @@ impl Heat {
             let (own, temperature) = (&self.materials[material as usize], self.present[at]);
             let [across, along] =
                 own.conductivity.each_ref().map(|k| step.duration * k.at(temperature));
-            let back = inverse(&product(&moved(&IDENTITY, 1.0, &self.gradients[at]), frame));
+            let back = inverse(&self.deformations[at]);
             let dot = |a: &[f64; 3], b: &[f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
             let axis = back.each_ref().map(|row| dot(row, &axis));
             *conductor = Conductor {
@@ -119,10 +119,10 @@ impl Heat {
 
     /// Solves for the temperature under the present mechanics, and returns whether the present temperature was near
     /// enough.
-    fn conduct(&mut self, step: &Step, frame: &Matrix, tolerance: f64) -> Result<bool, Failure> {
+    fn conduct(&mut self, step: &Step, tolerance: f64) -> Result<bool, Failure> {
         let portion = self.portion;
         for round in 0..MOST_PASSES {
-            self.assemble(step, frame)?;
+            self.assemble(step)?;
             if !self.conduction.solve(
                 &self.conductors,
                 &self.old,
@@ -160,16 +160,16 @@ impl Heat {
     fn exchange(
         &mut self,
         voxels: &mut VoxelGrid,
-        Stage { step, frame, tolerance }: Stage,
+        Stage { step, tolerance }: Stage,
     ) -> Result<bool, Failure> {
         voxels.read(
-            Output::PresentGradient,
+            Output::PresentDeformation,
             Order::ByVoxel,
-            self.gradients.as_flattened_mut().as_flattened_mut(),
+            self.deformations.as_flattened_mut().as_flattened_mut(),
         );
         self.passes += 1;
         let had_it = if self.passes <= MOST_PASSES {
-            self.conduct(step, frame, tolerance)
+            self.conduct(step, tolerance)
         } else {
             Err(Failure::Unsettled)
         };

@@ -3,8 +3,6 @@
 mod diffusion;
 mod heat;
 
-use field_math::Matrix;
-
 pub use self::heat::{DISSIPATION_MEMORY, Heat};
 use super::step::{Failure, Step};
 use super::voxels::VoxelGrid;
@@ -13,8 +11,7 @@ use super::voxels::VoxelGrid;
 #[derive(Clone, Copy)]
 pub struct Stage<'a> {
     pub step: &'a Step<'a>,
-    /// The mean F that the voxels' present gradients are measured from.
-    pub frame: &'a Matrix,
+
     /// The tolerance of the mechanics.
     pub tolerance: f64,
 }

@@ -189,7 +189,7 @@ impl Equations {
         };
         let [across, along] = self
             .elasticity
-            .thermal_strain(old_temperature, temperature)
+            .thermal_strain(temperature, temperature - old_temperature)
             .map(|own| own + flow.swelling.value * dt);
         let swelling =
             minus(&intermediate.step, &intermediate.wanted_step([across, across, along]).0);
@@ -204,7 +204,9 @@ impl Equations {
             .chain(rates.all.iter().enumerate().map(evolution))
             .collect();
 
-        self.law.jump(&flow, &mut point.state);
+        if self.law.jumps() {
+            self.law.jump(&flow, &mut point.state);
+        }
         let unimodular = scaled(n, (determinant(&shrunk).ln() / -3.0).exp());
         let tensors =
             [times(&times(&g, &second_piola), &transposed(&n)), unimodular, intermediate.inverse()];

@@ -4,9 +4,11 @@
 use crystal_laws::at_temperature;
 use field_math::phase::{MODULI, Moduli, Phase};
 use lane_math::algebra::{
-    Factors, Square, Tensor, determinant, inverse, minus, scaled, times, transposed,
+    Factors, Square, Tensor, determinant, inverse, minus, plus, scaled, times, transposed,
 };
 use lane_math::{Coefficient, Number, Real};
+
+use super::kinematics::strain_change;
 
 /// Each constant is a polynomial about room temperature, from the constant term on.
 pub struct Elasticity<K> {
@@ -72,11 +74,14 @@ impl<K: Coefficient> Elasticity<K> {
         moduli
     }
 
-    /// The thermal strain of a step from the `old` temperature to the `new`, across the unique axis and along it.
+    /// The thermal strain of a step that ends with this `temperature` after so much `warming`, across the unique axis and along it.
     #[inline(always)]
-    pub fn thermal_strain<T: Number<Constant = K>>(&self, old: T, new: T) -> [T; 2] {
-        let Some([across, along]) = &self.expansion else { return [new.zero(); 2] };
-        [at_temperature(across, new) * (new - old), at_temperature(along, new) * (new - old)]
+    pub fn thermal_strain<T: Number<Constant = K>>(&self, temperature: T, warming: T) -> [T; 2] {
+        let Some([across, along]) = &self.expansion else { return [warming.zero(); 2] };
+        [
+            at_temperature(across, temperature) * warming,
+            at_temperature(along, temperature) * warming,
+        ]
     }
 }
 
@@ -125,6 +130,17 @@ impl<T: Real> Intermediate<T> {
     #[inline(always)]
     pub fn inverse(&self) -> Tensor<T> {
         minus(&self.old, &times(&self.old, &self.step))
+    }
+
+    /// `Fi^T Fi`, and by how much its half has grown within the step, with doubled shears.
+    #[inline(always)]
+    pub fn metric_and_strain(&self) -> (Tensor<T>, [T; 6]) {
+        let intermediate = inverse(&self.inverse());
+        let change = times(&self.step, &intermediate);
+        (
+            times(&transposed(&intermediate), &intermediate),
+            strain_change(&plus(&intermediate, -0.5, &change), &change),
+        )
     }
 
     /// `det(Fi) Fi dt A Fi^-1` for a diagonal `dt A`, which is what `dt Li` should be; and `det(Fi)`.

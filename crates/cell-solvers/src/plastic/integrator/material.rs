@@ -1,13 +1,17 @@
 //! A phase, made ready for the update of its voxels.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use crystal_laws::{AnyLaw, Constants, Entries, Fault, Law, Variable, declaration_of, respelled};
+use field_math::inverse;
 use field_math::phase::Phase;
-use field_math::{Matrix, inverse};
+use lane_math::Shared;
+use lane_math::algebra::Tensor;
 
 use super::general::{General, Places, network_of};
-use super::tuned::Rule;
+use super::tuned::{Rule, Tuned};
+use crate::plastic::storage::{Extent, state, working};
 use crate::surroundings::is_flowing_air;
 use crate::{Error, Result};
 
@@ -26,15 +30,15 @@ pub struct MaterialOptions {
 }
 
 pub enum Update {
-    Tuned { rule: Rule, keeps_slip: bool },
+    Tuned(Tuned),
     General(Box<General>),
 }
 
 /// Where a pack has the values of one of its law's outputs.
 #[derive(Clone)]
 pub enum Source {
-    /// The numbers of the pack's own blocks that hold them.
-    Blocks(Vec<usize>),
+    /// Among its own state.
+    State(Range<usize>),
     Derived(Range<usize>),
 }
 
@@ -42,8 +46,8 @@ pub struct Material {
     /// With its keys as its law spells them.
     pub phase: Phase,
     /// The compliance in the lattice's frame: among the normal components, and for the doubled shears.
-    pub normal: Matrix,
-    pub shears: [f64; 3],
+    pub normal: Tensor<Shared>,
+    pub shears: [Shared; 3],
     /// Isotropic estimates of its shear and bulk modulus, for the reference medium.
     pub shear: f64,
     pub bulk: f64,
@@ -55,10 +59,16 @@ pub struct Material {
     pub update: Update,
     /// The duration of the step under way.
     pub duration: f64,
-    /// The own blocks that hold the law's state between increments, and their first values.
-    state: Vec<(usize, f64)>,
+    /// The first values of as much of the law's state as is kept.
+    pub first_state: Vec<f64>,
     /// How many values its law's state has, kept or not.
-    law_values: usize,
+    pub law_values: usize,
+    /// How many of them, from the first on, an update reads.
+    pub state_in_use: usize,
+    /// No other material of this process has the same.
+    pub identity: u64,
+    /// The greatest modulus by which its stress follows a difference of two slips so far.
+    pub slip_modulus: f64,
     pub outputs: Vec<(Variable, Source)>,
     warnings: Vec<Fault>,
 }
@@ -84,20 +94,20 @@ impl Material {
         let is_plain = !material_options.prestretch
             && phase.thermal.is_none()
             && std::env::var_os(GENERAL_VARIABLE).is_none();
-        let (update, blocks): (_, Vec<usize>) = match Rule::of(&law, &first).filter(|_| is_plain) {
+        let slip_modulus =
+            if let AnyLaw::Kinehardening(own) = &law { own.steepest_back_stress() } else { 0.0 };
+        let (update, kept) = match Rule::of(&law, &first).filter(|_| is_plain) {
             Some(rule) => {
                 let systems = rule.kinetics().len();
                 let keeps_slip = material_options.whole_state && first.len() > systems;
-                let slips = (2 * systems..3 * systems).filter(|_| keeps_slip);
-                (
-                    Update::Tuned { rule, keeps_slip },
-                    (0..2 * systems).step_by(2).chain(slips).collect(),
-                )
+                (Update::Tuned(Tuned { rule, keeps_slip }), systems * (1 + usize::from(keeps_slip)))
             }
-            None => {
-                let general = General::new(law, &entries, &moduli, material_options.prestretch);
-                (Update::General(general.into()), (0..2 * first.len()).step_by(2).collect())
-            }
+            None => (
+                Update::General(
+                    General::new(law, &entries, &moduli, material_options.prestretch).into(),
+                ),
+                first.len(),
+            ),
         };
         let placed = |variables: &[Variable]| -> Vec<(Variable, Range<usize>)> {
             let mut end = 0;
@@ -108,17 +118,22 @@ impl Material {
             variables.iter().map(place).filter(|(_, range)| !range.is_empty()).collect()
         };
         let stored = placed(&declared.state).into_iter();
-        let stored = stored.filter_map(|(variable, range)| {
-            Some((variable, Source::Blocks(blocks.get(range)?.to_vec())))
-        });
+        let stored = stored
+            .filter(|(_, range)| range.end <= kept)
+            .map(|(variable, range)| (variable, Source::State(range)));
         let derived = placed(&declared.derived)
             .into_iter()
             .map(|(variable, range)| (variable, Source::Derived(range)));
         let outputs = stored.chain(derived).collect();
+        let state_in_use = match &update {
+            Update::Tuned(own) => own.rule.kinetics().len(),
+            Update::General(own) => own.state_in_use,
+        };
+        static COUNT: AtomicU64 = AtomicU64::new(0);
         let [softest, stiffest] = moduli.shear_range();
         Ok(Self {
-            normal: inverse(&moduli.normal()),
-            shears: moduli.shears().map(f64::recip),
+            normal: Shared::matrix(&inverse(&moduli.normal())),
+            shears: moduli.shears().map(|own| own.recip().into()),
             shear: (softest * stiffest).sqrt(),
             bulk: moduli.bulk(),
             is_void: false,
@@ -127,7 +142,10 @@ impl Material {
             update,
             duration: 0.0,
             law_values: first.len(),
-            state: blocks.into_iter().zip(first).collect(),
+            state_in_use,
+            identity: COUNT.fetch_add(1, Ordering::Relaxed),
+            first_state: first[..kept].iter().map(|own| own.get()).collect(),
+            slip_modulus,
             outputs,
             warnings: entries.into_warnings(),
             phase,
@@ -140,46 +158,28 @@ impl Material {
             || matches!(&self.update, Update::General(general) if general.law.modes().swells)
     }
 
-    /// How many blocks a pack needs for it.
-    pub fn own_blocks(&self) -> usize {
-        match &self.update {
-            Update::Tuned { rule, keeps_slip } => {
-                rule.kinetics().len() * (2 + usize::from(*keeps_slip))
+    /// How many numbers each of its voxels needs.
+    pub fn extent(&self) -> Extent {
+        Extent { state: state::OWN, working: working::OWN }
+            + match &self.update {
+                Update::Tuned(own) => {
+                    Extent { state: self.first_state.len(), working: own.rule.kinetics().len() }
+                }
+                Update::General(own) => own.places.extent,
             }
-            Update::General(general) => general.places.length,
-        }
     }
 
-    /// The own blocks that do not start from 0, with their values, both before and during the first step.
-    pub fn first_blocks(&self) -> impl Iterator<Item = (usize, f64)> {
-        let started = self.state.iter().filter(|(_, value)| *value != 0.0);
-        started.flat_map(|&(block, value)| [(block, value), (block + 1, value)])
-    }
-
+    #[inline(always)]
     pub fn places(&self) -> Option<&Places> {
         if let Update::General(general) = &self.update { Some(&general.places) } else { None }
     }
 
-    /// The own blocks that a checkpoint holds: the law's state, `Fi^-1` and the temperature.
+    /// The places in its own state that a checkpoint holds: the law's state, `Fi^-1` and the temperature.
     pub fn kept(&self) -> impl Iterator<Item = usize> {
         let intermediate =
             self.places().and_then(|places| places.intermediate).map_or(0..0, |at| at..at + 9);
         let temperature = self.places().and_then(|places| places.temperature);
-        self.state.iter().map(|(block, _)| *block).chain(intermediate).chain(temperature)
-    }
-
-    /// For each value of its law's state, the own blocks that hold it before a step and during the step. The tuned update
-    /// keeps no slip unless that is asked for, and none during a step.
-    pub fn law_blocks(&self) -> Vec<[Option<usize>; 2]> {
-        let with_present = match &self.update {
-            Update::Tuned { rule, .. } => rule.kinetics().len(),
-            Update::General(_) => self.law_values,
-        };
-        let blocks = |at: usize| {
-            let old = self.state.get(at).map(|(block, _)| *block);
-            [old, old.map(|block| block + usize::from(at < with_present))]
-        };
-        (0..self.law_values).map(blocks).collect()
+        (0..self.first_state.len()).chain(intermediate).chain(temperature)
     }
 
     pub fn output(&self, name: &str) -> Option<&(Variable, Source)> {
@@ -187,8 +187,9 @@ impl Material {
     }
 
     pub fn set_duration(&mut self, duration: f64) {
-        self.duration = duration;
-        if let Update::Tuned { rule, .. } = &mut self.update {
+        if std::mem::replace(&mut self.duration, duration) != duration
+            && let Update::Tuned(Tuned { rule, .. }) = &mut self.update
+        {
             rule.kinetics_mut()
                 .iter_mut()
                 .for_each(|kinetics| kinetics.set_duration(duration, self.shear));
@@ -198,9 +199,7 @@ impl Material {
 
 impl Source {
     pub fn count(&self) -> usize {
-        match self {
-            Self::Blocks(blocks) => blocks.len(),
-            Self::Derived(range) => range.len(),
-        }
+        let (Self::State(range) | Self::Derived(range)) = self;
+        range.len()
     }
 }

@@ -2,6 +2,7 @@
 
 use field_math::phase::VOIGT;
 use lane_math::Real;
+use lane_math::Shared;
 use lane_math::algebra::{Tensor, times, transposed, unrolled};
 
 use super::material::Material;
@@ -32,7 +33,7 @@ pub fn medium_matrix<T: Real>(
                 let own = match lattice {
                     Some(material) if a < 3 => material.normal[a % 3][b % 3],
                     Some(material) if a == b => material.shears[a % 3],
-                    _ => 0.0,
+                    _ => Shared::ZERO,
                 };
                 let mut entry = (traces[a] * zero.constant(compliance.trace)).mul_add(traces[b], zero.constant(own));
                 // A shear stands for two entries of the tensor.

@@ -10,7 +10,7 @@ use nalgebra::{DMatrix, DVector};
 
 /// The most iterations that are remembered.
 pub const DEPTH: usize = 8;
-/// Only a long run of moves gains from many slots, and each costs 72 bytes a voxel. So the first `BRIEF` moves share
+/// Only a long run of moves gains from many slots, and each costs nine numbers a voxel. So the first `BRIEF` moves share
 /// `SHALLOW` slots.
 const SHALLOW: usize = 4;
 const BRIEF: usize = 20;
@@ -26,7 +26,7 @@ pub struct Mixing {
     /// The number of slots in use.
     pub count: usize,
     pub weights: [f64; DEPTH],
-    /// The slot that holds the last residual and the last move, until the next residual gives their differences.
+    /// The slot that holds the last move, until the next residual gives its change.
     pub open: Option<usize>,
 }
 

@@ -1,6 +1,7 @@
 //! Judges the iterations of one step: whether it has converged, failed, or must go on.
 
 use field_math::Cancel;
+use lane_math::Precision;
 
 use crate::Settings;
 use crate::plastic::step::Failure;
@@ -19,10 +20,24 @@ const CRAWL_ITERATIONS: u32 = 100;
 const CRAWL_RESIDUAL: f64 = 3e-4;
 const CRAWL_SLIP: f64 = 5e-3;
 
+/// Single precision is enough while its rounding stays this many times below the tolerance.
+const HEADROOM: f64 = 10.0;
+const SINGLE_ROUNDING: f64 = f32::EPSILON as f64 / 2.0;
+
+/// The precision in which a step is attempted first.
+pub fn first_precision(tolerance: f64, duration: f64) -> Precision {
+    // Beyond these durations, the squares of the rates leave the range of f32.
+    let may_suffice =
+        tolerance > 5.0 * HEADROOM * SINGLE_ROUNDING && (1e-12..1e12).contains(&duration);
+    if may_suffice { Precision::least() } else { Precision::Double }
+}
+
 /// The norms and means over the cell after one iteration.
 #[derive(Clone, Copy)]
 pub struct IterationNorms {
     pub residual: f64,
+    /// The stress that goes with the greatest numbers of the update, on the scale of the residual.
+    pub rounded: f64,
     /// The RMS of T, and of its deviator.
     pub stress: f64,
     pub deviator: f64,
@@ -38,6 +53,7 @@ pub struct IterationNorms {
 
 pub struct ConvergenceCheck<'a> {
     settings: &'a Settings,
+    precision: Precision,
     cancel: &'a Cancel,
     pub count: u32,
     /// The residual when it last halved, and the count then.
@@ -49,9 +65,10 @@ pub struct ConvergenceCheck<'a> {
 }
 
 impl<'a> ConvergenceCheck<'a> {
-    pub fn new(settings: &'a Settings, cancel: &'a Cancel) -> Self {
+    pub fn new(settings: &'a Settings, precision: Precision, cancel: &'a Cancel) -> Self {
         Self {
             settings,
+            precision,
             cancel,
             count: 0,
             halved: (f64::INFINITY, 0),
@@ -87,6 +104,14 @@ impl<'a> ConvergenceCheck<'a> {
         }
         if residual < self.halved.0 / 2.0 {
             self.halved = (residual, self.count);
+        }
+        // An overflow of f32 is no divergence yet.
+        let is_blurred = HEADROOM * SINGLE_ROUNDING * norms.rounded * self.slowness(residual)
+            > self.settings.tolerance;
+        if self.precision == Precision::Single
+            && ((is_blurred && !slips_too_far) || !(residual + shear).is_finite())
+        {
+            return Err(Failure::Imprecise);
         }
         if !(residual + shear).is_finite() || (self.count > SETTLING && slips_too_far) {
             return Err(Failure::Diverged);

@@ -1,14 +1,18 @@
 //! The equilibrium of one step.
 //!
-//! `scheme` is the iteration between the voxels' laws and the grid, `passes` is what it does to each voxel, and `green` is
-//! its Green operator. `predictor` starts it, `anderson` speeds it up, `control` rescues it, and `convergence` judges it.
+//! `scheme` is the iteration between the voxels' laws and the grid. `passes` and `ends` are what it does to each voxel, and
+//! `projection` takes their stress through the `green` operator to a `compatible` field. `predictor` starts it, `anderson` speeds it
+//! up, `control` rescues it, and `convergence` judges it.
 
 mod anderson;
+mod compatible;
 mod control;
 mod convergence;
+mod ends;
 mod green;
 mod passes;
 mod predictor;
+mod projection;
 mod scheme;
 
 pub use self::control::IterationHistory;

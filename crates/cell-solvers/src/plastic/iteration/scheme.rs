@@ -13,32 +13,25 @@
 //! Michel, Moulinec and Suquet (Int. J. Numer. Methods Eng. 52, 2001). Schneider, Wicht and Böhlke (Comput. Mech. 64, 2019) show
 //! that these are Douglas-Rachford splittings, and how the reference medium c0 decides their speed.
 
-use aligned_vec::AVec;
 use field_math::load_path::Means;
-use field_math::{
-    Cancel, Convergence, IDENTITY, Matrix, Prescribed, determinant, moved, transpose,
-};
+use field_math::{Cancel, Convergence, Matrix, Prescribed, determinant, moved, product, transpose};
 use grid_transforms::layout::Layout;
 use grid_transforms::portion::Portion;
-use grid_transforms::transform::Transform;
-use grid_transforms::waves::{Pencil, wave_vectors};
-use lane_math::{LANES, zeros};
+use lane_math::{Precision, Shared};
 
-use super::anderson::{Anderson, DEPTH, Mixing};
+use super::anderson::{Anderson, DEPTH};
 use super::control::{IterationControl, IterationHistory};
-use super::convergence::{ConvergenceCheck, IterationNorms};
-use super::green::ApplyGreen;
-use super::passes::{
-    AbsorbIncompatibility, ChangeMedium, Commit, Compatible, MeasureResidual, OfferDeformation,
-    Predict, UpdateVoxels, of_commit, of_residual, of_update,
-};
+use super::convergence::{ConvergenceCheck, IterationNorms, first_precision};
+use super::ends::{Commit, Predict, of_commit};
+use super::passes::{ChangeMedium, of_residual, of_update};
 use super::predictor::{Coarseness, Predictor};
+use super::projection::Projection;
 use crate::Settings;
 use crate::plastic::coupling::{CoupledField, Stage};
 use crate::plastic::medium::{MeanConditions, Medium, ROTATION_SHARE};
 use crate::plastic::step::{Failure, Step};
-use crate::plastic::storage::SUMS;
-use crate::plastic::voxels::{Pass, VoxelGrid, run};
+use crate::plastic::storage::SLOT;
+use crate::plastic::voxels::VoxelGrid;
 
 /// The multiple of the residual by which `Z` moves. 2 is fastest for a linear problem, and 1 is the most robust.
 const RELAXATION: f64 = 1.5;
@@ -116,37 +109,28 @@ pub struct PolarisationScheme {
     /// The typical moduli of the voxels.
     pub bulk: f64,
     pub shear: f64,
-    transform: Transform,
-    /// The factors of the wave vectors: for each place along a pencil, and for each of this rank's pencils.
-    along: Vec<[f64; 2]>,
-    pencils: Vec<Pencil>,
-    /// The compatible F less its mean, by strips.
-    fluctuation: AVec<f64>,
+    /// For each precision, once a step has needed it.
+    projections: [Option<Projection>; 2],
     /// The iterations of all steps so far, failed ones too.
     pub iterations: u64,
 }
 
 impl PolarisationScheme {
-    pub fn new(
-        portion: Portion,
-        settings: Settings,
-        [bulk, shear]: [f64; 2],
-        workers: usize,
-    ) -> Self {
-        let transform = Transform::of(portion, workers);
-        let (along, mut pencils) = wave_vectors(&portion.whole, settings.derivative, &transform);
-        let pencils = pencils.drain(portion.pencils()).collect();
-        let fluctuation = zeros(portion.own.strips() * portion.own.paired_strip_length());
-        Self { settings, bulk, shear, transform, along, pencils, fluctuation, iterations: 0 }
+    pub fn new(settings: Settings, [bulk, shear]: [f64; 2]) -> Self {
+        Self { settings, bulk, shear, projections: [None, None], iterations: 0 }
     }
 
-    /// The bytes that the scheme needs on this rank, with all of Anderson's slots in use.
+    /// The bytes that the scheme may come to need on this rank: in double precision, with all of Anderson's slots in use.
     pub fn bytes(portion: &Portion) -> f64 {
-        let layout = &portion.own;
-        let spectra = LANES * layout.halfway().blocks() * portion.cluster.ranks.min(2);
-        8.0 * (spectra
-            + layout.strips() * layout.paired_strip_length()
-            + 9 * DEPTH * layout.grid.cells()) as f64
+        8.0 * (Projection::words(portion) + SLOT * (DEPTH + 1) * portion.own.grid.cells()) as f64
+    }
+
+    /// The one in the voxels' present precision.
+    fn projection(&mut self, voxels: &VoxelGrid) -> &mut Projection {
+        let (precision, derivative) = (voxels.store.precision(), self.settings.derivative);
+        self.projections[precision as usize].get_or_insert_with(|| {
+            Projection::new(voxels.portion.in_precision(precision), derivative, voxels.workers)
+        })
     }
 
     /// Iterates a step to its end. One that runs away is tried again in a stiffer medium.
@@ -159,14 +143,14 @@ impl PolarisationScheme {
         cancel: &Cancel,
     ) -> Result<Converged, Failure> {
         voxels.set_duration(step.duration);
-        let outcome = match self.attempt(voxels, fields, predictor, step, cancel) {
+        let outcome = match self.in_enough_precision(voxels, fields, predictor, step, cancel) {
             Err(Failure::Diverged) => {
                 let iteration_history = IterationHistory {
                     reference_stiffening: predictor.iteration_history.reference_stiffening
                         * RETRY_STIFFENING,
                     ..predictor.iteration_history
                 };
-                self.attempt(
+                self.in_enough_precision(
                     voxels,
                     fields,
                     &Predictor { iteration_history, ..*predictor },
@@ -180,6 +164,28 @@ impl PolarisationScheme {
         outcome
     }
 
+    /// Attempts a step in single precision where that may be enough, and again in double where it was not.
+    fn in_enough_precision(
+        &mut self,
+        voxels: &mut VoxelGrid,
+        fields: &mut [Box<dyn CoupledField>],
+        predictor: &Predictor,
+        step: &Step,
+        cancel: &Cancel,
+    ) -> Result<Converged, Failure> {
+        let precision = first_precision(self.settings.tolerance, step.duration);
+        voxels.store.set_precision(precision);
+        match self.attempt(voxels, fields, predictor, step, cancel) {
+            Err(Failure::Imprecise | Failure::Stalled { .. } | Failure::Unsettled)
+                if precision == Precision::Single =>
+            {
+                voxels.store.set_precision(Precision::Double);
+                self.attempt(voxels, fields, predictor, step, cancel)
+            }
+            outcome => outcome,
+        }
+    }
+
     fn attempt(
         &mut self,
         voxels: &mut VoxelGrid,
@@ -191,11 +197,10 @@ impl PolarisationScheme {
         let (mut iterate, settings) =
             (Iterate::new(self.predict(voxels, predictor, step)?, step), self.settings);
         let (mut check, mut control) = (
-            ConvergenceCheck::new(&settings, cancel),
+            ConvergenceCheck::new(&settings, voxels.store.precision(), cancel),
             IterationControl::new(predictor.iteration_history),
         );
-        let stage =
-            Stage { step, frame: &iterate.medium.frame.clone(), tolerance: settings.tolerance };
+        let stage = Stage { step, tolerance: settings.tolerance };
         fields.iter_mut().try_for_each(|field| field.begin(voxels, stage))?;
         // Halving changes the answer, so it is kept for the laws whose rates jump. Power laws get there in the end.
         let may_crawl = step.is_divisible && voxels.materials.iter().any(|own| own.has_threshold);
@@ -250,12 +255,26 @@ impl PolarisationScheme {
         accelerates: bool,
     ) -> IterationNorms {
         let Iterate { medium, conditions, mean, reflected, relaxation, anderson } = iterate;
-        voxels.store.provide_slots(anderson.closing().count);
-        let averages = self.update_voxels(voxels, medium, mean, *relaxation, &anderson.mixing);
+        voxels.store.provide_slots(match anderson.closing().count {
+            0 => 0,
+            count => count + 1,
+        });
+        let projection = self.projection(voxels);
+        let averages = projection.update_voxels(
+            voxels,
+            (medium, &Shared::matrix(mean)),
+            *relaxation,
+            &anderson.mixing,
+        );
         *reflected =
             [0, 1, 2].map(|i| [0, 1, 2].map(|j| averages[of_update::REFLECTED + 3 * i + j]));
         *mean = conditions.gradient(reflected);
-        let of_residuals = self.project(voxels, medium, mean, &anderson.closing());
+        let of_residuals = projection.project(
+            voxels,
+            (medium, &Shared::matrix(mean)),
+            RELAXATION,
+            &anderson.closing(),
+        );
         (*relaxation, self.iterations) = (RELAXATION, self.iterations + 1);
 
         let residual_size = (of_residuals[of_residual::SQUARE]
@@ -277,6 +296,7 @@ impl PolarisationScheme {
         );
         IterationNorms {
             residual: if residual_size < NOISE * self.bulk { 0.0 } else { residual_size / scale },
+            rounded: averages[of_update::ROUNDED_SQUARE].sqrt() / scale,
             stress,
             deviator,
             energy: of_residuals[of_residual::ENERGY],
@@ -289,14 +309,18 @@ impl PolarisationScheme {
 
     /// Makes the end of a step the voxels' state, and adds it to the `predictor`. The specimen has this `share` of the cell.
     pub fn commit(
-        &self,
+        &mut self,
         voxels: &mut VoxelGrid,
         predictor: &mut Predictor,
         end: &Converged,
         share: f64,
     ) {
-        self.run_each(voxels, &end.medium, &end.mean, |compatible| {
-            Commit::new(compatible, end.ratio)
+        let (mean, mean_change) =
+            (Shared::matrix(&end.mean), &Shared::matrix(&product(&end.mean, &end.medium.frame())));
+        self.projection(voxels).run_each(voxels, (&end.medium, &mean), |compatible| Commit {
+            compatible,
+            mean_change,
+            ratio: end.ratio,
         });
         let (averages, norms) = (voxels.averages(), &end.norms);
         let agreement = averages[of_commit::CURVATURE_PRODUCT]
@@ -316,23 +340,22 @@ impl PolarisationScheme {
         };
     }
 
-    fn medium(&self, shear: f64, frame: Matrix, layout: &Layout) -> Medium {
+    fn medium(&self, shear: f64, ends: [Matrix; 2], layout: &Layout) -> Medium {
         let share = (shear / self.shear).clamp(BULK_SHARES[0], BULK_SHARES[1]);
-        Medium::new(share * self.bulk, shear, frame, layout)
+        Medium::new(share * self.bulk, shear, ends, layout)
     }
 
     /// Goes on from the compatible field, in a medium of this `shear` modulus.
     fn retuned<'a>(
-        &self,
+        &mut self,
         voxels: &mut VoxelGrid,
         Iterate { medium, mean, .. }: &Iterate,
         shear: f64,
         step: &Step<'a>,
     ) -> Iterate<'a> {
-        let suited = self.medium(shear, medium.frame, &voxels.layout);
-        self.run_each(voxels, medium, mean, |compatible| ChangeMedium {
-            compatible,
-            medium: &suited,
+        let suited = self.medium(shear, [medium.start, medium.frame()], &voxels.layout);
+        self.projection(voxels).run_each(voxels, (medium, &Shared::matrix(mean)), |compatible| {
+            ChangeMedium { compatible, medium: &suited }
         });
         Iterate::new(suited, step)
     }
@@ -361,105 +384,17 @@ impl PolarisationScheme {
         if determinant(&frame) <= 0.0 {
             return Err(Failure::Inverted);
         }
-        let (medium, shift) =
-            (self.medium(shear, frame, &voxels.layout), &moved(&frame, -1.0, &extrapolated.f));
+        let (medium, shift) = (
+            self.medium(shear, [predictor.means.f, frame], &voxels.layout),
+            &Shared::matrix(&moved(&frame, -1.0, &extrapolated.f)),
+        );
+        voxels.frame = medium.frame;
         voxels.run_each(std::iter::repeat_with(|| Predict {
             medium: &medium,
             extrapolation,
             shift,
         }));
         Ok(medium)
-    }
-
-    /// Updates the voxels, and leaves `T - c0 H` halfway through its transform. Returns the averages.
-    fn update_voxels(
-        &mut self,
-        voxels: &mut VoxelGrid,
-        medium: &Medium,
-        mean: &Matrix,
-        relaxation: f64,
-        mixing: &Mixing,
-    ) -> [f64; SUMS] {
-        let VoxelGrid { layout, materials, store, .. } = voxels;
-        let mut strips = store.strips_mut();
-        let (per_slab, length) = (layout.strips_per_slab(), layout.paired_strip_length());
-
-        let jobs = strips.chunks_mut(per_slab).zip(self.fluctuation.chunks(per_slab * length));
-        self.transform.forward_slabs(jobs, |(strips, fluctuation), within, reflected, _| {
-            if !layout.across.is_multiple_of(LANES) {
-                reflected.fill(0.0);
-            }
-            let compatible = compatible(layout, medium, mean, &fluctuation[within * length..]);
-            run(
-                &mut strips[within],
-                materials,
-                UpdateVoxels { compatible, relaxation, mixing, reflected },
-            );
-        });
-        voxels.averages()
-    }
-
-    /// Finds the compatible field, and returns the averages of its residual.
-    fn project(
-        &mut self,
-        voxels: &mut VoxelGrid,
-        medium: &Medium,
-        mean: &Matrix,
-        mixing: &Mixing,
-    ) -> [f64; SUMS] {
-        let Self { transform, along, pencils, fluctuation, .. } = self;
-        let VoxelGrid { layout, portion, materials, store, .. } = voxels;
-        transform.filter_pencils(pencils.iter(), |pencil, spectrum| {
-            layout.run(ApplyGreen { layout: &portion.whole, along, medium, pencil, spectrum })
-        });
-        let mut strips = store.strips_mut();
-        transform.inverse_slabs(
-            fluctuation,
-            strips.chunks_mut(layout.strips_per_slab()),
-            |strips, within, fluctuation| {
-                let compatible = compatible(layout, medium, mean, fluctuation);
-                run(
-                    &mut strips[within],
-                    materials,
-                    MeasureResidual { compatible, relaxation: RELAXATION, mixing },
-                );
-            },
-        );
-        voxels.averages()
-    }
-
-    /// Makes the voxels' F compatible, and lets their Fp take up the difference.
-    pub fn absorb_incompatibility(&mut self, voxels: &mut VoxelGrid) {
-        let (medium, zero) = (self.medium(self.shear, IDENTITY, &voxels.layout), Matrix::default());
-        let VoxelGrid { layout, materials, store, .. } = voxels;
-        let mut strips = store.strips_mut();
-        self.transform.forward_slabs(
-            strips.chunks_mut(layout.strips_per_slab()),
-            |strips, within, strip, _| {
-                strip.fill(0.0);
-                let compatible = compatible(layout, &medium, &zero, &[]);
-                run(&mut strips[within], materials, OfferDeformation { compatible, strip });
-            },
-        );
-        let f = voxels.averages();
-        let mean = [0, 1, 2].map(|i| [0, 1, 2].map(|j| f[3 * i + j] - IDENTITY[i][j]));
-        self.project(voxels, &medium, &mean, &Mixing::default());
-        self.run_each(voxels, &medium, &mean, AbsorbIncompatibility);
-    }
-
-    /// Runs a pass over each strip. `pass` makes it from the strip's compatible field.
-    fn run_each<'a, P: Pass>(
-        &'a self,
-        voxels: &mut VoxelGrid,
-        medium: &'a Medium,
-        mean: &'a Matrix,
-        pass: impl Fn(Compatible<'a>) -> P + Sync,
-    ) {
-        let layout = voxels.layout;
-        let strips = self.fluctuation.chunks(layout.paired_strip_length());
-        voxels.run_each(
-            strips.map(|fluctuation| pass(compatible(&layout, medium, mean, fluctuation))),
-        );
     }
 }
 
@@ -475,13 +410,4 @@ fn is_time_to_retune(count: u32, mistuning: f64) -> bool {
             } else {
                 f64::INFINITY
             }
-}
-
-fn compatible<'a>(
-    layout: &Layout,
-    medium: &'a Medium,
-    mean: &'a Matrix,
-    fluctuation: &'a [f64],
-) -> Compatible<'a> {
-    Compatible { medium, mean, fluctuation, columns: layout.columns, stride: layout.strip_stride() }
 }

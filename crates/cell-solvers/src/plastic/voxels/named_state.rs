@@ -6,8 +6,7 @@ use field_math::phase::Phase;
 use super::{Place, VoxelGrid};
 use crate::Result;
 use crate::plastic::integrator::material::{Material, Source};
-use crate::plastic::storage::history::{CHANGES, CURVATURES, F, P, SLIP};
-use crate::plastic::storage::working::INVERSE_PLASTIC;
+use crate::plastic::storage::state::{CHANGES, CURVATURES, F, INVERSE_PLASTIC, P, SLIP};
 
 /// The order of the laws' variables in DAMASK's `omega_plastic`. Any others follow.
 const LAW_ORDER: [&str; 14] = [
@@ -63,12 +62,12 @@ impl StatePart {
     pub(in crate::plastic) fn place(self, component: usize, material: &Material) -> Place {
         let own = Place::own;
         match self {
-            Self::DeformationGradient => Place::History(F + component),
-            Self::FirstPiola => Place::History(P + component),
-            Self::AccumulatedSlip => Place::History(SLIP),
-            Self::Changes => Place::History(CHANGES + component),
-            Self::SecondChanges => Place::History(CURVATURES + component),
-            Self::InversePlastic => Place::Working(INVERSE_PLASTIC + component),
+            Self::DeformationGradient => Place::common(F + component),
+            Self::FirstPiola => Place::common(P + component),
+            Self::AccumulatedSlip => Place::common(SLIP),
+            Self::Changes => Place::common(CHANGES + component),
+            Self::SecondChanges => Place::common(CURVATURES + component),
+            Self::InversePlastic => Place::common(INVERSE_PLASTIC + component),
             Self::InverseIntermediate => {
                 own(material.places().and_then(|places| Some(places.intermediate? + component)))
             }
@@ -76,11 +75,11 @@ impl StatePart {
             Self::Law => {
                 let mut variables: Vec<_> = material.outputs.iter().collect();
                 variables.sort_by_key(|(variable, _)| rank(variable));
-                let blocks = variables.into_iter().flat_map(|(_, source)| match source {
-                    Source::Blocks(blocks) => &blocks[..],
-                    Source::Derived(_) => &[],
+                let mut places = variables.into_iter().flat_map(|(_, source)| match source {
+                    Source::State(range) => range.clone(),
+                    Source::Derived(_) => 0..0,
                 });
-                own(blocks.copied().nth(component))
+                own(places.nth(component))
             }
         }
     }

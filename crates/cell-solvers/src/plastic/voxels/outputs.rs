@@ -5,20 +5,10 @@ use field_math::field::{ACCUMULATED_SLIP, Nature, PRESENT_ORIENTATION, Quantity,
 use field_math::phase::Phase;
 use field_math::polynomial::ROOM_TEMPERATURE;
 use field_math::{IDENTITY, Matrix, product, transpose};
-use lane_math::algebra::{
-    Tensor, determinant, dot, from_voigt, inverse, minus, plus, scaled, square, times, transposed,
-    uniform,
-};
-use lane_math::power::Power;
-use lane_math::{Block, LANES, Lanes, Real};
-use pulp::Simd;
 
-use super::{Pass, VoxelGrid};
-use crate::plastic::integrator::Integrator;
+use super::VoxelGrid;
+use super::observe::{ObserveState, ObserveStep, Target};
 use crate::plastic::integrator::material::Source;
-use crate::plastic::integrator::view::Voxels;
-use crate::plastic::storage::history::{F, P, SLIP};
-use crate::plastic::storage::working::{GRADIENT, INVERSE_PLASTIC, SECOND_PIOLA};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Output {
@@ -38,8 +28,8 @@ pub enum Output {
     Resistance,
     /// A variable of the laws, by its place among the names of all.
     OfLaw(usize),
-    /// These two belong to the step under way: `H`, and `sum |M_ij Lp_ij|`.
-    PresentGradient,
+    /// These two belong to the step under way: F, and `sum |M_ij Lp_ij|`.
+    PresentDeformation,
     Dissipation,
 }
 
@@ -229,155 +219,26 @@ impl VoxelGrid {
     fn observe(&mut self, output: Output, mut parts: Vec<&mut [f64]>, width: usize) {
         let sources: Vec<_> =
             self.holders(output).into_iter().map(|own| Some(own?.1.clone())).collect();
-        let layout = self.layout;
-        self.run_each((0..layout.strips()).map(|number| {
+        let (layout, frame) = (self.layout, &self.frame.clone());
+        let targets = (0..layout.strips()).map(|number| {
             let length = width * layout.voxels_of(number).len();
             let parts = parts.iter_mut().filter_map(|part| part.split_off_mut(..length)).collect();
-            Observe { output, sources: &sources, parts, width, line: layout.last }
-        }));
-    }
-}
-
-struct Observe<'a> {
-    output: Output,
-    /// For each material, where it has the output, if that is one of its law.
-    sources: &'a [Option<Source>],
-    parts: Vec<&'a mut [f64]>,
-    width: usize,
-    /// The voxels along the grid's last axis.
-    line: usize,
-}
-
-impl Pass for Observe<'_> {
-    #[inline(always)]
-    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, integrator: &mut impl Integrator<S>) {
-        let (zero, components) = (voxels.zero(), self.parts.len() * self.width);
-        let mut places = [0; LANES];
-        let count = Lanes::<S>::WIDTH.min(voxels.pack.count as usize - voxels.lane);
-        for (place, &at) in places.iter_mut().zip(&voxels.pack.places[voxels.lane..]) {
-            *place = (at as usize % LANES * self.line + at as usize / LANES) * self.width;
-        }
-        let common = common_output(self.output, voxels, integrator);
-        let source = self.sources[voxels.pack.material as usize].as_ref();
-        let derived = if let Some(Source::Derived(range)) = source {
-            &integrator.derived(voxels)[range.clone()]
-        } else {
-            &[]
-        };
-        for component in 0..components {
-            let values = match (&common, source) {
-                (Some(tensor), _) => tensor.as_flattened()[component],
-                (_, Some(Source::Blocks(blocks))) if component < blocks.len() => {
-                    voxels.one(&voxels.own[blocks[component]])
-                }
-                _ if component < derived.len() => derived[component],
-                _ => zero,
-            };
-            let mut numbers = Block::default();
-            values.store(&mut numbers, 0);
-            let part = if self.width == 1 {
-                &mut *self.parts[component]
-            } else {
-                &mut self.parts[0][component..]
-            };
-            for lane in 0..count {
-                part[places[lane]] = numbers[lane];
+            Target { parts, width, line: layout.last }
+        });
+        match output {
+            Output::ElasticPart
+            | Output::SecondPiola
+            | Output::PlasticRate
+            | Output::IntermediateRate
+            | Output::PresentDeformation
+            | Output::Dissipation => {
+                self.run_each(targets.map(|target| ObserveStep { output, frame, target }))
             }
+            _ => self.run_each(targets.map(|target| ObserveState {
+                output,
+                sources: &sources,
+                target,
+            })),
         }
     }
-}
-
-/// The values of an output that every phase has. One of fewer than nine components fills the first entries.
-#[inline(always)]
-fn common_output<S: Simd>(
-    output: Output,
-    voxels: &Voxels<S>,
-    integrator: &mut impl Integrator<S>,
-) -> Option<Tensor<Lanes<S>>> {
-    let (zero, f) = (voxels.zero(), voxels.tensor(&voxels.history[F..]));
-    let (identity, mut values) = (uniform(zero, &IDENTITY), [[zero; 3]; 3]);
-    let [inverse_intermediate, intermediate_step] =
-        integrator.intermediate(voxels).unwrap_or([identity, values]);
-    let per_second =
-        zero + if voxels.material.duration > 0.0 { voxels.material.duration.recip() } else { 0.0 };
-    let inverse_plastic = voxels.tensor(&voxels.working[INVERSE_PLASTIC..]);
-    match output {
-        Output::DeformationGradient => values = f,
-        Output::FirstPiola => values = voxels.tensor(&voxels.history[P..]),
-        Output::PlasticPart => values = inverse(&inverse_plastic),
-        Output::IntermediatePart => values = inverse(&inverse_intermediate),
-        Output::SecondPiola => values = from_voigt(&voxels.load(&voxels.working[SECOND_PIOLA..])),
-        Output::IntermediateRate => values = scaled(intermediate_step, per_second),
-        Output::PlasticRate | Output::ElasticPart => {
-            if let Some(flow) = integrator.flow(voxels) {
-                values = flow.step;
-            }
-            // As in DAMASK, Fe is taken before Fp is scaled to determinant 1.
-            let unscaling = Power::new(1.0 / 3.0).of(determinant(&minus(&identity, &values)));
-            values = match output {
-                Output::PlasticRate => scaled(values, per_second),
-                _ => scaled(times(&times(&f, &inverse_plastic), &inverse_intermediate), unscaling),
-            };
-        }
-        Output::Orientation => {
-            let elastic = times(&times(&f, &inverse_plastic), &inverse_intermediate);
-            values.as_flattened_mut()[..4]
-                .copy_from_slice(&quaternion(&transposed(&rotation_of(elastic))));
-        }
-        Output::Temperature => {
-            values[0][0] = match voxels.material.places().and_then(|places| places.temperature) {
-                Some(at) => voxels.one(&voxels.own[at]),
-                None => zero + ROOM_TEMPERATURE,
-            };
-        }
-        Output::PresentGradient => values = voxels.tensor(&voxels.working[GRADIENT..]),
-        Output::Dissipation => {
-            if let Some(flow) = integrator.flow(voxels) {
-                for (stress, step) in
-                    flow.stress.as_flattened().iter().zip(flow.step.as_flattened())
-                {
-                    values[0][0] = (*stress * *step).abs().mul_add(per_second, values[0][0]);
-                }
-            }
-        }
-        Output::Slip => values[0][0] = voxels.one(&voxels.history[SLIP]),
-        Output::Resistance | Output::OfLaw(_) => return None,
-    }
-    Some(values)
-}
-
-/// The rotation in the polar decomposition, by Newton's iteration.
-#[inline(always)]
-fn rotation_of<S: Simd>(mut rotation: Tensor<Lanes<S>>) -> Tensor<Lanes<S>> {
-    for _ in 0..60 {
-        let change = minus(&transposed(&inverse(&rotation)), &rotation);
-        rotation = plus(&rotation, 0.5, &change);
-        if square(&change).greatest() < 1e-14 {
-            break;
-        }
-    }
-    rotation
-}
-
-/// The unit quaternion of a rotation, as [`Orientation::from_matrix`](field_math::rotation::Orientation::from_matrix)
-/// gives it.
-#[inline(always)]
-fn quaternion<S: Simd>(r: &Tensor<Lanes<S>>) -> [Lanes<S>; 4] {
-    let trace = r[0][0] + r[1][1] + r[2][2];
-    let (wx, wy, wz) = (r[1][2] - r[2][1], r[2][0] - r[0][2], r[0][1] - r[1][0]);
-    let (xy, xz, yz, rest) = (r[0][1] + r[1][0], r[0][2] + r[2][0], r[1][2] + r[2][1], 1.0 - trace);
-    let rows = [
-        [wx, rest + 2.0 * r[0][0], xy, xz],
-        [wy, xy, rest + 2.0 * r[1][1], yz],
-        [wz, xz, yz, rest + 2.0 * r[2][2]],
-    ];
-    let (mut longest, mut length) = ([1.0 + trace, wx, wy, wz], 1.0 + trace);
-    for (n, row) in rows.iter().enumerate() {
-        for part in 0..4 {
-            longest[part] = length.if_below(row[n + 1], row[part], longest[part]);
-        }
-        length = length.max(row[n + 1]);
-    }
-    let scale = (1.0 / dot(&longest, &longest).sqrt()).signed_by(longest[0] + 0.0);
-    [longest[0] * scale, longest[1] * scale, longest[2] * scale, longest[3] * scale]
 }

@@ -11,7 +11,7 @@ use field_math::{Matrix, determinant, inverse, product, transpose};
 
 use super::VoxelGrid;
 use super::rows::HISTORY_ROW;
-use crate::plastic::storage::history::{CHANGES, F, P};
+use crate::plastic::storage::state::{CHANGES, F, P};
 
 impl VoxelGrid {
     fn tensors(&self, first_row: usize, sources: &[u32]) -> Vec<Matrix> {

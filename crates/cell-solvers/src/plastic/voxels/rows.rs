@@ -1,30 +1,33 @@
 //! The state between two increments as plain fields on the grid, for checkpoints.
 
-use lane_math::Block;
+use lane_math::Precision;
 
 use super::VoxelGrid;
+use super::named_state::{packed_changes, unpacked_changes};
 use crate::plastic::integrator::material::Material;
-use crate::plastic::storage::history;
-use crate::plastic::storage::working::{INVERSE_PLASTIC, OWN};
+use crate::plastic::storage::PACK;
+use crate::plastic::storage::state::{CHANGES, CURVATURES, INVERSE_PLASTIC, OWN};
 
-/// The rows of the state are `Fp^-1`, the blocks of the history, what each material keeps, and the curvatures.
+/// The rows of the state are `Fp^-1`, the columns from F to the changes, what each material keeps, and the curvatures.
 pub(super) const HISTORY_ROW: usize = 9;
-const CURVATURE_ROWS: usize = history::LENGTH - history::CURVATURES;
-const OWN_ROW: usize = HISTORY_ROW + history::CURVATURES;
+const CURVATURE_ROWS: usize = 9;
+const OWN_ROW: usize = HISTORY_ROW + CURVATURES;
 
-/// Where a row lies in a pack.
-#[derive(Clone, Copy)]
-pub enum Place {
-    Working(usize),
-    History(usize),
-    /// The material keeps nothing there.
-    Absent,
-}
+/// The bits of a pair of f32 that [`packed_changes`] keeps. The voxels keep no others, so a resumed job goes on to the same bits.
+pub const STORED_BITS: u64 = 0xFFFF_FFF8_FFFF_FFF8;
+
+/// Where a row lies in a pack's state; `None` where the material keeps nothing for it.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Place(pub Option<usize>);
 
 impl Place {
-    /// The place of one of a material's own blocks, if it has that block.
-    pub fn own(block: Option<usize>) -> Self {
-        block.map_or(Self::Absent, |at| Self::Working(OWN + at))
+    pub fn common(at: usize) -> Self {
+        Self(Some(at))
+    }
+
+    /// A place in a material's own state, if it has that.
+    pub fn own(at: Option<usize>) -> Self {
+        Self(at.map(|at| OWN + at))
     }
 
     /// The place of the temperature before the step or, if `later` is 1, of the present one.
@@ -36,14 +39,16 @@ impl Place {
 
 fn place(row: usize, essential_rows: usize, material: &Material) -> Place {
     match row {
-        ..HISTORY_ROW => Place::Working(INVERSE_PLASTIC + row),
-        HISTORY_ROW..OWN_ROW => Place::History(row - HISTORY_ROW),
-        _ if row >= essential_rows => Place::History(history::CURVATURES + row - essential_rows),
-        _ => material
-            .kept()
-            .nth(row - OWN_ROW)
-            .map_or(Place::Absent, |own| Place::Working(OWN + own)),
+        ..HISTORY_ROW => Place::common(INVERSE_PLASTIC + row),
+        HISTORY_ROW..OWN_ROW => Place::common(row - HISTORY_ROW),
+        _ if row >= essential_rows => Place::common(CURVATURES + row - essential_rows),
+        _ => Place::own(material.kept().nth(row - OWN_ROW)),
     }
+}
+
+/// Whether a column holds pairs of f32, which a row has as [`packed_changes`].
+fn is_paired(at: usize) -> bool {
+    (CHANGES..CURVATURES + CURVATURE_ROWS).contains(&at)
 }
 
 impl VoxelGrid {
@@ -66,34 +71,43 @@ impl VoxelGrid {
         self.write_at(|material| place(row, essential, material), field);
     }
 
-    /// The material of one of this rank's voxels, and a function that reads the voxel's number at any place.
-    pub fn voxel(&self, voxel: usize) -> Option<(&Material, impl Fn(Place) -> Option<f64>)> {
+    /// The material of one of this rank's voxels, its state and its working numbers.
+    pub fn voxel(&self, voxel: usize) -> Option<(&Material, Vec<f64>, Vec<f64>)> {
         let holds = |(number, _): &(usize, _)| self.layout.voxels_of(*number).contains(&voxel);
-        let (number, (packs, working, history)) = self.store.strips().enumerate().find(holds)?;
+        let (number, (packs, state, working)) = self.store.strips().enumerate().find(holds)?;
         let within = voxel - self.layout.voxels_of(number).start;
-        let (pack, history, lane) =
-            packs.iter().zip(history.chunks(history::LENGTH)).find_map(|(pack, history)| {
-                Some((pack, history, pack.voxels(&self.layout).find(|own| own.1 == within)?.0))
-            })?;
-        let read = move |place: Place| match place {
-            Place::Working(at) => Some(working[pack.start + at][lane]),
-            Place::History(at) => Some(history[at][lane]),
-            Place::Absent => None,
+        let (pack, lane) = packs.iter().find_map(|pack| {
+            Some((pack, pack.voxels(&self.layout).find(|own| own.1 == within)?.0))
+        })?;
+        let (material, precision) =
+            (&self.materials[pack.material as usize], self.store.precision());
+        let (extent, width) = (material.extent(), precision.width());
+        let first =
+            pack.start.working * PACK + lane / width * width * extent.working + lane % width;
+        let number = |at: usize| match precision {
+            Precision::Single => bytemuck::cast_slice::<_, f32>(working)[at].into(),
+            Precision::Double => working.as_flattened()[at],
         };
-        Some((&self.materials[pack.material as usize], read))
+        Some((
+            material,
+            state[pack.start.state..][..extent.state].iter().map(|column| column[lane]).collect(),
+            (first..).step_by(width).take(extent.working).map(number).collect(),
+        ))
     }
 
     pub fn read_at(&self, place: impl Fn(&Material) -> Place, field: &mut [f64]) {
         let places: Vec<Place> = self.materials.iter().map(place).collect();
-        for (number, (packs, working, history)) in self.store.strips().enumerate() {
+        for (number, (packs, state, _)) in self.store.strips().enumerate() {
             let field = &mut field[self.layout.voxels_of(number)];
-            for (pack, history) in packs.iter().zip(history.chunks(history::LENGTH)) {
-                let block = match places[pack.material as usize] {
-                    Place::Working(at) => &working[pack.start + at],
-                    Place::History(at) => &history[at],
-                    Place::Absent => &Block::default(),
+            for pack in packs {
+                let column = match places[pack.material as usize].0 {
+                    Some(at) if is_paired(at) => state[pack.start.state + at].map(|word| {
+                        packed_changes(bytemuck::cast::<_, [f32; 2]>(word).map(f64::from))
+                    }),
+                    Some(at) => state[pack.start.state + at],
+                    None => [0.0; PACK],
                 };
-                pack.voxels(&self.layout).for_each(|(lane, voxel)| field[voxel] = block[lane]);
+                pack.voxels(&self.layout).for_each(|(lane, voxel)| field[voxel] = column[lane]);
             }
         }
     }
@@ -102,15 +116,17 @@ impl VoxelGrid {
         let places: Vec<Place> = self.materials.iter().map(place).collect();
         for (number, strip) in self.store.strips_mut().into_iter().enumerate() {
             let field = &field[self.layout.voxels_of(number)];
-            for (pack, history) in strip.packs.iter().zip(strip.history.chunks_mut(history::LENGTH))
-            {
-                let block = match places[pack.material as usize] {
-                    Place::Working(at) => &mut strip.working[pack.start + at],
-                    Place::History(at) => &mut history[at],
-                    Place::Absent => continue,
-                };
-                pack.voxels(&self.layout)
-                    .for_each(|(lane, voxel)| block[lane..].fill(field[voxel]));
+            for pack in strip.packs {
+                let Some(at) = places[pack.material as usize].0 else { continue };
+                let column = &mut strip.state[pack.start.state + at];
+                pack.voxels(&self.layout).for_each(|(lane, voxel)| column[lane] = field[voxel]);
+                let last = column[pack.count as usize - 1];
+                column[pack.count as usize..].fill(last);
+                if is_paired(at) {
+                    *column = column.map(|packed| {
+                        bytemuck::cast(unpacked_changes(packed).map(|own| own as f32))
+                    });
+                }
             }
         }
     }

@@ -3,15 +3,14 @@
 use field_math::polynomial::ROOM_TEMPERATURE;
 use field_math::{IDENTITY, Microstructure, inverse, product, transpose};
 use grid_transforms::portion::Portion;
-use pulp::Simd;
+use lane_math::{Precision, Shared, Simd};
 
-use super::{Packing, Pass, Place, VoxelGrid};
-use crate::plastic::integrator::view::{Voxels, store};
-use crate::plastic::integrator::{Integrator, VoxelUnknowns};
+use super::{Bench, Packing, Pass, Place, VoxelGrid};
+use crate::plastic::integrator::Integrator;
+use crate::plastic::integrator::view::Voxels;
 use crate::plastic::medium::IsotropicTensor;
 use crate::plastic::storage::Store;
-use crate::plastic::storage::history::{self, F, P};
-use crate::plastic::storage::working::{INVERSE_PLASTIC, OWN, SECOND_PIOLA};
+use crate::plastic::storage::state::{F, INVERSE_PLASTIC, OWN, P};
 
 /// A time in which nothing flows, and by which a rate can still be divided.
 const INSTANT: f64 = 1e-100;
@@ -24,8 +23,14 @@ impl VoxelGrid {
         cell: &Microstructure,
         workers: usize,
     ) -> Self {
-        let mut voxels =
-            Self { portion, layout: portion.own, materials, store: Store::new(packs), workers };
+        let mut voxels = Self {
+            portion,
+            layout: portion.own,
+            materials,
+            store: Store::new(packs),
+            frame: Shared::matrix(&IDENTITY),
+            workers,
+        };
         voxels.unload(cell);
         voxels
     }
@@ -35,20 +40,18 @@ impl VoxelGrid {
         let (stretch, is_prestretched) = (cell.stretch(), cell.is_prestretched());
         for (number, strip) in self.store.strips_mut().into_iter().enumerate() {
             let first = self.layout.voxels_of(number).start;
-            for (pack, history) in strip.packs.iter().zip(strip.history.chunks_mut(history::LENGTH))
-            {
-                let (material, working) =
-                    (&self.materials[pack.material as usize], &mut strip.working[pack.start..]);
+            for pack in strip.packs {
+                let (material, state) =
+                    (&self.materials[pack.material as usize], &mut strip.state[pack.start.state..]);
                 for (lane, within) in pack.voxels(&self.layout) {
                     let start = inverse(&cell.orientation(first + within).matrix());
-                    (0..9).for_each(|n| {
-                        working[INVERSE_PLASTIC + n][lane..].fill(start[n / 3][n % 3])
-                    });
+                    (0..9)
+                        .for_each(|n| state[INVERSE_PLASTIC + n][lane..].fill(start[n / 3][n % 3]));
                 }
-                (0..9).for_each(|n| history[F + n].fill(IDENTITY[n / 3][n % 3]));
-                let own = &mut working[OWN..];
-                for (block, value) in material.first_blocks() {
-                    own[block].fill(value);
+                (0..9).for_each(|n| state[F + n].fill(IDENTITY[n / 3][n % 3]));
+                let own = &mut state[OWN..];
+                for (column, &value) in own.iter_mut().zip(&material.first_state) {
+                    column.fill(value);
                 }
                 if let Some(at) = material.places().and_then(|places| places.intermediate) {
                     (0..9).for_each(|n| own[at + n].fill(IDENTITY[n / 3][n % 3]));
@@ -71,6 +74,7 @@ impl VoxelGrid {
         }
         if is_prestretched {
             self.set_duration(INSTANT);
+            self.store.set_precision(Precision::Double);
             self.run_each(std::iter::repeat_with(|| Prestress));
         }
     }
@@ -80,23 +84,13 @@ impl VoxelGrid {
 struct Prestress;
 
 impl Pass for Prestress {
-    const MEETS_TUNED: bool = false;
-
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, integrator: &mut impl Integrator<S>) {
-        let zero = voxels.zero();
-        integrator.begin(voxels);
-        let frame = voxels.tensor(&voxels.working[INVERSE_PLASTIC..]);
-        let mut point = VoxelUnknowns {
-            frame,
-            polarisation: [[zero; 3]; 3],
-            gradient: [[zero; 3]; 3],
-            second_piola: [zero; 6],
-        };
-        let rigid = IsotropicTensor { own: 0.0, transposed: 0.0, trace: 0.0 };
-        let response = integrator.update(voxels, &rigid, &mut point);
-        store(response.stress.as_flattened(), &mut voxels.history[P..], voxels.lane);
-        store(&point.second_piola, &mut voxels.working[SECOND_PIOLA..], voxels.lane);
-        integrator.commit(voxels);
+    fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, bench: &mut Bench<S>) {
+        Integrator::begin(voxels, &Shared::matrix(&IDENTITY));
+        bench.integrator.take_first_guess(voxels, false);
+        let rigid = IsotropicTensor::default();
+        let stress = bench.integrator.update(voxels, &rigid).stress;
+        voxels.cursor().add(&mut voxels.state[P..], stress.as_flattened());
+        bench.integrator.commit(voxels);
     }
 }

@@ -17,6 +17,7 @@ mod stiffness;
 use std::f64::consts::PI;
 
 use field_math::phase::Lattice;
+use lane_math::Shared;
 use lane_math::algebra::Square;
 use lane_math::dual::Dual;
 use lane_math::{Coefficient, Number};
@@ -64,7 +65,7 @@ struct SlipSystem<K> {
     drag: K,
     barrier: Barrier<K>,
     /// `n n`, on which the stress drives climb.
-    normal: Parts<f64>,
+    normal: Parts<Shared>,
 }
 
 #[derive(Clone)]

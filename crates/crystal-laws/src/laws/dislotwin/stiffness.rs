@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use field_math::phase::VOIGT;
 use field_math::{IDENTITY, Matrix, moved};
+use lane_math::Shared;
 use lane_math::algebra::{Square, add_multiple};
 use lane_math::{Number, total};
 
@@ -14,7 +15,7 @@ use crate::Entries;
 use crate::Kind::{Transformation, Twin};
 use crate::schmid::dyad;
 
-type Voigt = [[f64; 6]; 6];
+type Voigt = [[Shared; 6]; 6];
 
 /// For each plane, the systems that lie on it, and the tensors that their shares of the volume weigh.
 #[derive(Clone)]
@@ -28,7 +29,7 @@ pub struct Reorientation {
 }
 
 fn voigt(entry: impl Fn(usize, usize, usize, usize) -> f64) -> Voigt {
-    VOIGT.map(|(i, j)| VOIGT.map(|(k, l)| entry(i, j, k, l)))
+    VOIGT.map(|(i, j)| VOIGT.map(|(k, l)| entry(i, j, k, l).into()))
 }
 
 fn crossed(a: &Matrix, b: &Matrix) -> Voigt {

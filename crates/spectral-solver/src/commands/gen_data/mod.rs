@@ -32,7 +32,7 @@ struct Arguments {
     /// A named set for comparing networks instead: 2000 training and 500 test samples of 32 x 32
     #[arg(long, value_enum, conflicts_with_all = Task::fixed())]
     task: Option<Task>,
-    /// Width of the stored fields; the solver works in f64 either way
+    /// Width of the stored fields; the solver keeps them in f64 either way
     #[arg(long, value_enum, default_value = "f32")]
     precision: Precision,
 

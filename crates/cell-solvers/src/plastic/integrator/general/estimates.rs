@@ -6,35 +6,37 @@ use crystal_laws::laws::dislocations::{self, Network};
 use crystal_laws::laws::dislotwin::plates::{self, Plates};
 use crystal_laws::laws::{isotropic, kinehardening, phenopowerlaw};
 use crystal_laws::{AnyLaw, Kind, Law};
+use lane_math::Coefficient;
+use lane_math::Shared;
+use lane_math::Simd;
 use lane_math::{Number, total};
-use pulp::Simd;
 
 use super::site::Site;
 
 pub struct Estimates {
     /// For each slip system, the mean weight by which slip on any system hardens it.
-    mean_interactions: Vec<f64>,
+    mean_interactions: Vec<Shared>,
     /// Whether they give the modes a hardening of their own, and whether they look at the state before the step.
     pub has_own_hardening: bool,
     pub needs_old_state: bool,
 }
 
 impl Estimates {
-    pub fn new(law: &AnyLaw<f64>) -> Self {
+    pub fn new(law: &AnyLaw<Shared>) -> Self {
         let mean_interactions = match law {
             AnyLaw::PhenoPowerLaw(law) => law.slip_by_slip.row_means(),
             AnyLaw::Kinehardening(law) => law.interaction.row_means(),
             _ => network_of(law).map(|network| network.passing.row_means()).unwrap_or_default(),
         };
         Self {
-            mean_interactions,
+            mean_interactions: mean_interactions.into_iter().map(Shared::from).collect(),
             has_own_hardening: matches!(law, AnyLaw::Kinehardening(_)),
             needs_old_state: matches!(law, AnyLaw::PhenoPowerLaw(law) if !law.twins.is_empty()),
         }
     }
 
     #[inline(always)]
-    pub fn before_flow<S: Simd>(&self, law: &AnyLaw<f64>, site: &mut Site<S>) {
+    pub fn before_flow<S: Simd>(&self, law: &AnyLaw<Shared>, site: &mut Site<S>) {
         if let AnyLaw::PhenoPowerLaw(_) = law {
             // `limit_twins` puts the true share in.
             phenopowerlaw::Terms::of_mut(&mut site.terms).untwinned[0] = site.point.zero() + 1.0;
@@ -42,7 +44,7 @@ impl Estimates {
     }
 
     #[inline(always)]
-    pub fn after_flow<S: Simd>(&self, law: &AnyLaw<f64>, site: &mut Site<S>) {
+    pub fn after_flow<S: Simd>(&self, law: &AnyLaw<Shared>, site: &mut Site<S>) {
         let zero = site.zero();
         match law {
             AnyLaw::PhenoPowerLaw(law) => {
@@ -82,7 +84,7 @@ impl Estimates {
     }
 
     #[inline(always)]
-    pub fn after_evolving<S: Simd>(&self, law: &AnyLaw<f64>, site: &mut Site<S>) {
+    pub fn after_evolving<S: Simd>(&self, law: &AnyLaw<Shared>, site: &mut Site<S>) {
         if let AnyLaw::Dislotwin(law) = law
             && let Some(plates) = &law.plates
         {
@@ -92,16 +94,16 @@ impl Estimates {
 
     /// `tau_pass` goes with the root of the density, which slip multiplies and annihilates.
     #[inline(always)]
-    fn of_dislocations<S: Simd>(&self, network: &Network<f64>, site: &mut Site<S>) {
+    fn of_dislocations<S: Simd>(&self, network: &Network<Shared>, site: &mut Site<S>) {
         let terms = dislocations::Terms::of(&site.terms);
-        let mu = terms.shear_modulus[0];
+        let (mu, half) = (terms.shear_modulus[0], site.point.zero() + 0.5);
         for (a, (hardening, &b)) in site.hardening.iter_mut().zip(&network.burgers).enumerate() {
-            let stored = (terms.inverse_path[a] * b.recip()
-                - 2.0 * network.annihilation * terms.density[a])
+            let stored = (terms.inverse_path[a] * b.inverse()
+                - terms.density[a] * (network.annihilation * 2.0))
                 .at_least(0.0);
             // One pascal keeps 0 / 0 away.
             hardening.latent =
-                mu * mu * (0.5 * b * b * self.mean_interactions[a].max(0.0)) * stored
+                (mu * b) * (mu * b) * (half * self.mean_interactions[a]).at_least(0.0) * stored
                     / (terms.passing[a] + 1.0);
         }
     }
@@ -109,7 +111,7 @@ impl Estimates {
 
 /// The dislocations of a law that has their densities.
 #[inline(always)]
-pub fn network_of(law: &AnyLaw<f64>) -> Option<&Network<f64>> {
+pub fn network_of(law: &AnyLaw<Shared>) -> Option<&Network<Shared>> {
     match law {
         AnyLaw::Dislotwin(law) => Some(&law.network),
         AnyLaw::Dislotungsten(law) => Some(&law.network),
@@ -120,7 +122,7 @@ pub fn network_of(law: &AnyLaw<f64>) -> Option<&Network<f64>> {
 /// Twins can use up a voxel within one step, so the untwinned share at the step's end is solved for at once:
 /// `1 - f = (1 - f_old) / (1 + dt sum w0 / s)`, where w0 is a twin's rate in an untwinned voxel.
 #[inline(always)]
-fn limit_twins<S: Simd>(law: &phenopowerlaw::PhenoPowerLaw<f64>, site: &mut Site<S>) {
+fn limit_twins<S: Simd>(law: &phenopowerlaw::PhenoPowerLaw<Shared>, site: &mut Site<S>) {
     let (zero, twinning) = (site.zero(), &mut site.flow.shears[law.slip.len()..]);
     let mut filling = zero + 1.0;
     for (twin, shear) in law.twins.iter().zip(&*twinning) {
@@ -138,7 +140,7 @@ fn limit_twins<S: Simd>(law: &phenopowerlaw::PhenoPowerLaw<f64>, site: &mut Site
 /// Growing plates use up the matrix and cut each other's paths, whose squares set their growth. So all their rates fall as
 /// they grow together, which no single slope shows.
 #[inline(always)]
-fn damp_plates<S: Simd>(plates: &Plates<f64>, inverse_grain_size: f64, site: &mut Site<S>) {
+fn damp_plates<S: Simd>(plates: &Plates<Shared>, inverse_grain_size: Shared, site: &mut Site<S>) {
     let (zero, state, terms) =
         (site.zero(), plates::State::of(&site.point.state), plates::Terms::of(&site.terms));
     let (rates, mut growths) = (plates::State::of_mut(&mut site.rates), [zero; 2]);

@@ -11,17 +11,19 @@ mod update;
 use crystal_laws::{AnyLaw, Entries, Law, Parts};
 use field_math::phase::Moduli;
 use field_math::polynomial::ROOM_TEMPERATURE;
-use lane_math::algebra::{Square, Tensor, from_voigt, minus, times};
-use lane_math::{Lanes, Real, vectorized};
-use pulp::Simd;
+use lane_math::Shared;
+use lane_math::Simd;
+use lane_math::algebra::{Square, from_voigt, minus_times, times};
+use lane_math::{Lanes, Real};
 
 use self::estimates::Estimates;
 pub use self::estimates::network_of;
 pub use self::site::Site;
-use super::lattice::{self, Elasticity};
+use super::lattice::{self, Elasticity, Intermediate};
 use super::view::{Voxels, store};
-use super::{Integrator, PlasticStep, Response, VoxelUnknowns};
+use super::{PlasticStep, Response};
 use crate::plastic::medium::IsotropicTensor;
+use crate::plastic::storage::Extent;
 use crate::plastic::storage::working::SECOND_PIOLA;
 
 /// Before any Newton step has predicted the flow, a `|dt Lp|` above this counts as overshot.
@@ -29,33 +31,38 @@ const FIRST_FLOW_LIMIT: f64 = 0.1;
 
 /// A material under the general update.
 pub struct General {
-    pub law: AnyLaw<f64>,
+    pub law: AnyLaw<Shared>,
     estimates: Estimates,
-    elasticity: Elasticity<f64>,
+    elasticity: Elasticity<Shared>,
     /// `C^-1` at room temperature, for doubled shears.
-    room_compliance: Square<f64>,
+    room_compliance: Square<Shared>,
     /// How many values each of the law's variables has: in its state, its terms and its derived outputs.
     lengths: [Vec<usize>; 3],
     /// For each value of the state, whether it must stay positive.
     is_positive: Vec<bool>,
+    /// How many values of the state, from the first on, bear on the rates.
+    pub state_in_use: usize,
     pub places: Places,
 }
 
 impl General {
     /// `moduli` are those of the phase at room temperature.
     pub fn new(
-        law: AnyLaw<f64>,
+        law: AnyLaw<Shared>,
         entries: &Entries,
         moduli: &Moduli,
         is_prestretched: bool,
     ) -> Self {
         let (phase, declared) = (entries.phase, entries.law);
-        let elasticity = Elasticity::new(phase, moduli, 0.0, |_, value| value);
+        let elasticity = Elasticity::new(phase, moduli, Shared::ZERO, |_, value| value.into());
         let is_positive: Vec<bool> = declared
             .state
             .iter()
             .flat_map(|own| vec![own.start.is_some(); entries.count(own)])
             .collect();
+        let records =
+            declared.state.iter().rev().take_while(|own| own.is_record || entries.count(own) == 0);
+        let state_in_use = is_positive.len() - records.map(|own| entries.count(own)).sum::<usize>();
         let has_intermediate = is_prestretched || law.modes().swells || elasticity.expands();
         Self {
             places: Places::new(
@@ -66,44 +73,67 @@ impl General {
             ),
             lengths: [&declared.state, &declared.terms, &declared.derived]
                 .map(|variables| entries.counts(variables)),
-            room_compliance: moduli.voigt().try_inverse().unwrap_or_default().into(),
+            room_compliance: Shared::matrix(
+                &moduli.voigt().try_inverse().unwrap_or_default().into(),
+            ),
             estimates: Estimates::new(&law),
             is_positive,
+            state_in_use,
             elasticity,
             law,
         }
     }
 }
 
-/// Where things lie among a pack's own blocks. These start with the last and the present value of each
-/// variable of the state, in turn.
+/// Where things lie among a pack's own numbers. Its state starts with the law's, and its working numbers with the changes of that.
 #[derive(Clone, Copy)]
 pub struct Places {
-    /// The rate of each mode.
+    /// In the state: `Fi^-1`, and the temperature before the step, which the present one follows.
+    pub intermediate: Option<usize>,
+    pub temperature: Option<usize>,
+    /// Among the working numbers: the rate of each mode, and Lp by its [`Parts`].
     rates: usize,
-    /// Lp, by its [`Parts`].
     flow: usize,
     /// The last Newton step in S, and the `|dt Lp|` above which that step has overshot.
     step: usize,
     flow_limit: usize,
-    /// `Fi^-1` after the last increment, and then `dt Li`.
-    pub intermediate: Option<usize>,
-    /// The temperature before the step, and then the present one.
-    pub temperature: Option<usize>,
-    pub length: usize,
+    /// `dt Li`, if there is an Fi.
+    pub swelling: usize,
+    pub extent: Extent,
 }
 
 impl Places {
     pub fn new(variables: usize, modes: usize, has_intermediate: bool, is_heated: bool) -> Self {
-        let mut length = 2 * variables;
-        let mut next = |blocks: usize| {
-            length += blocks;
-            length - blocks
+        let mut extent = Extent { state: variables, working: variables };
+        let next = |length: &mut usize, more: usize| {
+            *length += more;
+            *length - more
         };
-        let (rates, flow, step, flow_limit) = (next(modes), next(9), next(6), next(1));
-        let (intermediate, temperature) =
-            (has_intermediate.then(|| next(18)), is_heated.then(|| next(2)));
-        Self { rates, flow, step, flow_limit, intermediate, temperature, length }
+        let [rates, flow, step, flow_limit, swelling] =
+            [modes, 9, 6, 1, 9 * usize::from(has_intermediate)]
+                .map(|more| next(&mut extent.working, more));
+        let intermediate = has_intermediate.then(|| next(&mut extent.state, 9));
+        let temperature = is_heated.then(|| next(&mut extent.state, 2));
+        Self { intermediate, temperature, rates, flow, step, flow_limit, swelling, extent }
+    }
+
+    /// Fi within the present step; `None` where it is I.
+    #[inline(always)]
+    pub fn intermediate_of<S: Simd>(&self, voxels: &Voxels<S>) -> Option<Intermediate<Lanes<S>>> {
+        Some(Intermediate {
+            old: voxels.cursor().tensor(&voxels.own_state[self.intermediate?..]),
+            step: voxels.tensor(&voxels.own[self.swelling..]),
+        })
+    }
+}
+
+impl General {
+    /// If the first guess makes too much flow, backtracking leads towards zero stress.
+    #[inline(always)]
+    pub fn take_first_guess<S: Simd>(&self, voxels: &mut Voxels<S>) {
+        let stress: [Lanes<S>; 6] = voxels.load(&voxels.working[SECOND_PIOLA..]);
+        store(&stress, &mut voxels.own[self.places.step..]);
+        voxels.own[self.places.flow_limit] = voxels.zero().constant(FIRST_FLOW_LIMIT).1;
     }
 }
 
@@ -112,88 +142,64 @@ pub struct GeneralUpdate<'a, S: Simd> {
     pub site: &'a mut Site<S>,
 }
 
-impl<S: Simd> GeneralUpdate<'_, S> {
-    /// Gives the site these voxels' present state.
+impl<'a, S: Simd> GeneralUpdate<'a, S> {
+    /// Gives the site these voxels' state after the last step, and their temperature then or, if `later` is 1, now.
     #[inline(always)]
-    fn enter(&mut self, voxels: &Voxels<S>) {
-        let (General { estimates, elasticity, places, .. }, site) =
-            (self.material, &mut *self.site);
-        for (value, blocks) in site.point.state.all.iter_mut().zip(voxels.own.chunks_exact(2)) {
-            *value = voxels.one(&blocks[1]);
-        }
-        if estimates.needs_old_state {
-            for (value, blocks) in site.old.all.iter_mut().zip(voxels.own.chunks_exact(2)) {
-                *value = voxels.one(&blocks[0]);
-            }
-        }
-        site.duration = voxels.material.duration;
-        for ((shear, hardening), block) in
-            site.flow.shears.iter_mut().zip(&mut site.hardening).zip(&voxels.own[places.rates..])
+    fn enter(&mut self, voxels: &Voxels<S>, later: usize) {
+        let (General { elasticity, places, .. }, site, cursor) =
+            (self.material, &mut *self.site, voxels.cursor());
+        for (value, column) in
+            site.point.state.all.iter_mut().zip(&voxels.own_state[..self.material.state_in_use])
         {
-            hardening.last_rate = voxels.one(block);
-            shear.rate = hardening.last_rate;
+            *value = cursor.one(column);
         }
         site.point.temperature = match places.temperature {
-            Some(at) => voxels.one(&voxels.own[at + 1]),
+            Some(at) => cursor.one(&voxels.own_state[at + later]),
             None => voxels.zero().constant(ROOM_TEMPERATURE),
         };
         site.point.moduli = elasticity.moduli(site.point.temperature);
     }
 
-    /// Stores the site's state as the present one, and if it `is_final` as that of the last step too.
+    /// Gives the site these voxels' present state and rates.
     #[inline(always)]
-    fn leave(&self, voxels: &mut Voxels<S>, is_final: bool) {
-        for (value, blocks) in self.site.point.state.all.iter().zip(voxels.own.chunks_exact_mut(2))
-        {
-            value.store(&mut blocks[1], voxels.lane);
-            if is_final {
-                value.store(&mut blocks[0], voxels.lane);
-            }
+    fn enter_step(&mut self, voxels: &Voxels<S>) {
+        self.enter(voxels, 1);
+        let (General { estimates, places, .. }, site) = (self.material, &mut *self.site);
+        if estimates.needs_old_state {
+            site.old.all.copy_from_slice(&site.point.state.all);
         }
-        for (hardening, block) in
-            self.site.hardening.iter().zip(&mut voxels.own[self.material.places.rates..])
+        for (value, change) in
+            site.point.state.all.iter_mut().zip(&voxels.own[..self.material.state_in_use])
         {
-            hardening.last_rate.store(block, voxels.lane);
+            *value = *value + voxels.one(change);
+        }
+        site.duration = voxels.material.duration;
+        for ((shear, hardening), rate) in
+            site.flow.shears.iter_mut().zip(&mut site.hardening).zip(&voxels.own[places.rates..])
+        {
+            hardening.last_rate = voxels.one(rate);
+            shear.rate = hardening.last_rate;
         }
     }
-}
 
-impl<S: Simd> Integrator<S> for GeneralUpdate<'_, S> {
     #[inline(always)]
-    fn begin(&mut self, voxels: &mut Voxels<S>) {
-        let (General { is_positive, places, .. }, zero, lane) =
-            (self.material, voxels.zero(), voxels.lane);
-        for variable in 0..is_positive.len() {
-            voxels.one(&voxels.own[2 * variable]).store(&mut voxels.own[2 * variable + 1], lane);
-        }
-        let swelling = places.intermediate.map_or(0..0, |at| at + 9..at + 18);
-        for at in (places.rates..places.step).chain(swelling) {
-            zero.store(&mut voxels.own[at], lane);
-        }
-        // If the last stress makes too much flow in this step, backtracking leads towards zero stress.
-        let stress: [Lanes<S>; 6] = voxels.load(&voxels.working[SECOND_PIOLA..]);
-        store(&stress, &mut voxels.own[places.step..], lane);
-        zero.constant(FIRST_FLOW_LIMIT).store(&mut voxels.own[places.flow_limit], lane);
-    }
-
-    /// It is not inlined, so that it is compiled once for all passes.
-    #[inline(never)]
-    fn update(
+    pub fn update(
         &mut self,
         voxels: &mut Voxels<S>,
         compliance: &IsotropicTensor,
-        point: &mut VoxelUnknowns<Lanes<S>>,
     ) -> Response<Lanes<S>> {
-        vectorized!(voxels.simd, {
-            self.enter(voxels);
-            let response = update::update(self.material, self.site, voxels, compliance, point);
-            self.leave(voxels, false);
-            response
-        })
+        self.enter_step(voxels);
+        let response = update::update(self.material, self.site, voxels, compliance);
+        for (hardening, rate) in
+            self.site.hardening.iter().zip(&mut voxels.own[self.material.places.rates..])
+        {
+            *rate = hardening.last_rate.1;
+        }
+        response
     }
 
     #[inline(always)]
-    fn flow(&mut self, voxels: &Voxels<S>) -> Option<PlasticStep<Lanes<S>>> {
+    pub fn flow(&mut self, voxels: &Voxels<S>) -> Option<PlasticStep<Lanes<S>>> {
         let (places, duration) =
             (&self.material.places, voxels.zero().constant(voxels.material.duration));
         let rate = Parts {
@@ -201,44 +207,48 @@ impl<S: Simd> Integrator<S> for GeneralUpdate<'_, S> {
             skew: voxels.load(&voxels.own[places.flow + 6..]),
         };
         let (step, mut slip) = (rate.flow_tensor(duration), voxels.zero());
-        for block in &voxels.own[places.rates..places.flow] {
-            slip = voxels.one(block).abs().mul_add(duration, slip);
+        for rate in &voxels.own[places.rates..places.flow] {
+            slip = voxels.one(rate).abs().mul_add(duration, slip);
         }
         let mut stress = from_voigt(&voxels.load(&voxels.working[SECOND_PIOLA..]));
-        if let Some([old, step]) = self.intermediate(voxels) {
-            stress = times(&lattice::metric(&minus(&old, &times(&old, &step))), &stress);
+        if let Some(intermediate) = places.intermediate_of(voxels) {
+            stress = times(&lattice::metric(&intermediate.inverse()), &stress);
         }
         Some(PlasticStep { step, slip, stress })
     }
 
     #[inline(always)]
-    fn commit(&mut self, voxels: &mut Voxels<S>) {
-        let places = self.material.places;
-        self.enter(voxels);
-        self.site.jump(self.material);
-        self.leave(voxels, true);
-        if let Some([old, step]) = self.intermediate(voxels) {
-            let at = places.intermediate.unwrap_or_default();
-            store(
-                minus(&old, &times(&old, &step)).as_flattened(),
-                &mut voxels.own[at..],
-                voxels.lane,
+    pub fn commit(&mut self, voxels: &mut Voxels<S>) {
+        let (places, cursor, zero) = (self.material.places, voxels.cursor(), voxels.zero());
+        let jumps = self.material.law.jumps();
+        if jumps {
+            self.enter_step(voxels);
+            self.site.old.all.copy_from_slice(&self.site.point.state.all);
+            self.site.jump(self.material);
+        }
+        for (at, (&after, &before)) in
+            self.site.point.state.all.iter().zip(&self.site.old.all).enumerate()
+        {
+            let change = voxels.one(&voxels.own[at]) + if jumps { after - before } else { zero };
+            cursor.add(&mut voxels.own_state[at..], &[change]);
+        }
+        if let (Some(Intermediate { old, step }), Some(at)) =
+            (places.intermediate_of(voxels), places.intermediate)
+        {
+            cursor.add(
+                &mut voxels.own_state[at..],
+                minus_times(&[[zero; 3]; 3], &old, &step).as_flattened(),
             );
         }
         if let Some(at) = places.temperature {
-            self.site.point.temperature.store(&mut voxels.own[at], voxels.lane);
+            let present = cursor.wide(&voxels.own_state[at + 1]);
+            cursor.set(&mut voxels.own_state[at], present);
         }
     }
 
     #[inline(always)]
-    fn intermediate(&self, voxels: &Voxels<S>) -> Option<[Tensor<Lanes<S>>; 2]> {
-        let at = self.material.places.intermediate?;
-        Some([voxels.tensor(&voxels.own[at..]), voxels.tensor(&voxels.own[at + 9..])])
-    }
-
-    #[inline(always)]
-    fn derived(&mut self, voxels: &Voxels<S>) -> &[Lanes<S>] {
-        self.enter(voxels);
+    pub fn derived(mut self, voxels: &Voxels<S>) -> &'a [Lanes<S>] {
+        self.enter(voxels, 0);
         self.site.derive(self.material);
         &self.site.derived.all
     }

@@ -3,10 +3,10 @@
 //! Those calls are not inlined, so that the laws are compiled once for each instruction set, and not once for each caller.
 
 use crystal_laws::{Flow, Law, Parts, Point, Values};
+use lane_math::Simd;
 use lane_math::algebra::Square;
 use lane_math::dual::Dual;
 use lane_math::{Lanes, vectorized};
-use pulp::Simd;
 
 use super::General;
 

@@ -8,9 +8,10 @@
 //! ```
 
 use crystal_laws::{Flow, Mode, Modes, PAIRS, Parts};
+use lane_math::Shared;
+use lane_math::Simd;
 use lane_math::algebra::{Square, add_multiple, dot, unrolled, weighted};
 use lane_math::{Lanes, Real};
-use pulp::Simd;
 
 use super::site::Site;
 
@@ -40,7 +41,7 @@ pub struct LinearisedRates<S: Simd> {
 
 impl<S: Simd> Tangent<S> {
     #[inline(always)]
-    pub fn new(modes: &Modes<f64>, site: &mut Site<S>, has_own_hardening: bool) -> Self {
+    pub fn new(modes: &Modes<Shared>, site: &mut Site<S>, has_own_hardening: bool) -> Self {
         let (zero, duration) = (site.zero(), site.duration);
         let (mut feedback, mut excess) = (zero, zero);
         for (shear, hardening) in site.flow.shears.iter_mut().zip(&site.hardening) {
@@ -97,7 +98,7 @@ impl<S: Simd> Tangent<S> {
 
     /// Adds the systems' flow and its slopes. Returns the flow that a unit of latent hardening takes away.
     #[inline(always)]
-    fn add_systems(&mut self, modes: &[Mode<f64>], site: &Site<S>) -> [Lanes<S>; 6] {
+    fn add_systems(&mut self, modes: &[Mode<Shared>], site: &Site<S>) -> [Lanes<S>; 6] {
         let zero = site.zero();
         let (mut flow, mut growth, mut resisted) = (Parts::filled(zero), [zero; 6], [zero; 6]);
         // Several loops, so that each keeps its sums in registers.
@@ -164,7 +165,7 @@ impl<S: Simd> Tangent<S> {
 
     /// A nucleated shear follows the stress through its own growth, and through the slip of its two sources.
     #[inline(always)]
-    fn add_nucleated_slopes(&mut self, modes: &Modes<f64>, flow: &Flow<Lanes<S>>) {
+    fn add_nucleated_slopes(&mut self, modes: &Modes<Shared>, flow: &Flow<Lanes<S>>) {
         for (number, (mode, own)) in modes.nucleated.iter().zip(&flow.nucleated).enumerate() {
             let ([first, second], mut slopes) =
                 (flow.nuclei(mode, number), [own.resolved.constant(0.0); 6]);
@@ -178,7 +179,7 @@ impl<S: Simd> Tangent<S> {
                 add_multiple(&mut slopes, slope, &modes.systems[source].flow.symmetric);
             }
             for row in 0..6 {
-                let weight = own.resolved.constant(mode.shear * mode.flow.symmetric[row]);
+                let weight = own.resolved.constant(mode.flow.symmetric[row] * mode.shear);
                 for column in 0..6 {
                     self.slopes[row][column] =
                         slopes[column].mul_add(weight, self.slopes[row][column]);
@@ -217,7 +218,7 @@ impl<S: Simd> Tangent<S> {
     #[inline(always)]
     pub fn linearise(
         &self,
-        modes: &Modes<f64>,
+        modes: &Modes<Shared>,
         site: &mut Site<S>,
         change: &[Lanes<S>; 6],
         duration: f64,

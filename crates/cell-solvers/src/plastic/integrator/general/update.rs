@@ -1,8 +1,9 @@
-//! A voxel's response to a polarisation `Z`, under any law: the point at which `T + c0 H = Z`. By backward Euler,
+//! A voxel's response to a polarisation `Z`, under any law: the point at which `T + c0 H = Z`. By backward Euler, and with the
+//! [`kinematics`](crate::plastic::integrator::kinematics) of `dt Lp`,
 //!
 //! ```text
-//! N = A Fp_old^-1 (I - dt Lp)        Fi^-1 = Fi_old^-1 (I - dt Li)        state = state_old + dt rate
-//! G = (I + H) N = Fe Fi              T = G S N^T                          H = c0^-1 (Z - T)
+//! Fi^-1 = Fi_old^-1 (I - dt Li)      state = state_old + dt rate
+//! T = G S N^T                        H = c0^-1 (Z - T)
 //! (G^T G - Fi^T Fi) / 2 = C^-1 S     M = Fi^T Fi S
 //! ```
 //!
@@ -10,21 +11,23 @@
 //! that turns out to make far more flow than predicted is partly taken back. The next iteration of the grid goes on from the last step.
 
 use crystal_laws::{Law, Parts};
-use field_math::phase::VOIGT;
+
+use lane_math::Simd;
 use lane_math::algebra::{
-    Square, Tensor, dot, from_voigt, minus, scaled, shifted, solve, times, transposed, uniform,
+    Square, Tensor, determinant, dot, from_voigt, minus, scaled, solve, times, uniform,
 };
 use lane_math::{Lanes, Real};
-use pulp::Simd;
 
 use super::General;
 use super::site::Site;
 use super::tangent::Tangent;
-use crate::plastic::integrator::lattice::{Intermediate, compliance_of, metric, stiffness_of};
+use crate::plastic::integrator::Response;
+use crate::plastic::integrator::kinematics::Start;
+use crate::plastic::integrator::lattice::{compliance_of, metric, stiffness_of};
 use crate::plastic::integrator::medium_matrix::medium_matrix;
 use crate::plastic::integrator::view::{Voxels, store};
-use crate::plastic::integrator::{Response, VoxelUnknowns};
 use crate::plastic::medium::IsotropicTensor;
+use crate::plastic::storage::working::{GRADIENT, POLARISATION, SECOND_PIOLA};
 
 const MOST_STEPS: usize = 200;
 /// Newton's method goes on within an iteration of the grid while a step changes the rates by more than `LINEAR_ENOUGH`
@@ -42,27 +45,20 @@ pub fn update<S: Simd>(
     site: &mut Site<S>,
     voxels: &mut Voxels<S>,
     medium: &IsotropicTensor,
-    point: &mut VoxelUnknowns<Lanes<S>>,
 ) -> Response<Lanes<S>> {
-    let (
-        General { law, places, .. },
-        VoxelUnknowns { frame, polarisation, gradient, second_piola },
-    ) = (material, point);
+    let (General { law, places, .. }, second_piola) =
+        (material, &mut voxels.load(&voxels.working[SECOND_PIOLA..]));
     let (modes, duration, zero) = (law.modes(), voxels.material.duration, voxels.zero());
     let mut step: [Lanes<S>; 6] = voxels.load(&voxels.own[places.step..]);
     let mut flow_limit = voxels.one(&voxels.own[places.flow_limit]);
-    let mut intermediate = None;
-    if let Some(at) = places.intermediate {
-        intermediate = Some(Intermediate {
-            old: voxels.tensor(&voxels.own[at..]),
-            step: voxels.tensor(&voxels.own[at + 9..]),
-        });
-    }
-    let old_temperature = match places.temperature {
-        Some(at) => voxels.one(&voxels.own[at]),
-        None => site.point.temperature,
+    let (mut intermediate, cursor) = (places.intermediate_of(voxels), voxels.cursor());
+    let warming = match places.temperature {
+        Some(at) => {
+            (cursor.wide(&voxels.own_state[at + 1]) - cursor.wide(&voxels.own_state[at])).narrowed()
+        }
+        None => zero,
     };
-    let expansion = material.elasticity.thermal_strain(old_temperature, site.point.temperature);
+    let expansion = material.elasticity.thermal_strain(site.point.temperature, warming);
     let mut b = uniform(zero, &field_math::IDENTITY);
     let mut steps = 0;
     loop {
@@ -71,8 +67,11 @@ pub fn update<S: Simd>(
             b = metric(&intermediate.inverse());
         }
         set_stress(site, &b, second_piola);
+        voxels.look_ahead(0);
         site.find_flow(material);
+        voxels.look_ahead(1);
         let tangent = Tangent::new(modes, site, material.estimates.has_own_hardening);
+        voxels.look_ahead(2);
         let swelling = site.flow.swelling;
 
         let size = (tangent.size_square + 3.0 * swelling.value * swelling.value).sqrt() * duration;
@@ -82,27 +81,31 @@ pub fn update<S: Simd>(
             continue;
         }
 
-        let mut volume = zero;
+        let (mut volume, mut swollen) = (zero, [zero; 6]);
         if let Some(intermediate) = &mut intermediate {
             let [across, along] = [
                 expansion[0] + swelling.value * duration,
                 expansion[1] + swelling.value * duration,
             ];
             volume = intermediate.stretch([across, across, along]);
-            b = metric(&intermediate.inverse());
+            (b, swollen) = intermediate.metric_and_strain();
         }
-        let n = minus(frame, &times(frame, &tangent.flow.flow_tensor(zero + duration)));
-        let stress = times(
-            &times(&times(&shifted(*gradient, 1.0), &n), &from_voigt(second_piola)),
-            &transposed(&n),
+        let start = Start::of(voxels);
+        let flowed = start.flowed(&tangent.flow.flow_tensor(zero + duration));
+        let stress = flowed
+            .stress(&flowed.lattice(&voxels.tensor(&voxels.working[GRADIENT..])), second_piola);
+        let (g, strain) = flowed.lattice_and_strain(
+            &medium.times(&minus(&voxels.tensor(&voxels.working[POLARISATION..]), &stress)),
         );
-        let g = times(&shifted(medium.times(&minus(polarisation, &stress)), 1.0), &n);
-
+        voxels.look_ahead(3);
         // Fi is taken for a multiple of I in the matrix, as it is wherever it is large.
         let scale = (b[0][0] + b[1][1] + b[2][2]) * (1.0 / 3.0);
         let compliance = compliance(material, site);
-        let (misfit, root) = (strain_misfit(&g, &b, &compliance, second_piola), scale.sqrt());
-        let lower = medium_matrix(medium, &scaled(g, 1.0 / root), &scaled(n, root), None);
+        let (mut misfit, root) = (strain, scale.sqrt());
+        for a in 0..6 {
+            misfit[a] = strain[a] - swollen[a] - dot(&compliance[a], second_piola);
+        }
+        let lower = medium_matrix(medium, &scaled(g, 1.0 / root), &scaled(flowed.n, root), None);
         let (of_flow, of_swelling) =
             (scale * scale * duration, volume * swelling.slopes[0] * (duration / 3.0));
         let mut matrix = compliance;
@@ -115,12 +118,14 @@ pub fn update<S: Simd>(
                 }
             }
         }
+        voxels.look_ahead(4);
         step = solve(matrix, misfit);
 
         let mut change = step;
         for a in 0..6 {
             (second_piola[a], change[a]) = (second_piola[a] + step[a], step[a] * scale);
         }
+        voxels.look_ahead(5);
         let (linearised, trace) =
             (tangent.linearise(modes, site, &change, duration), step[0] + step[1] + step[2]);
         if let Some(intermediate) = &mut intermediate {
@@ -129,17 +134,20 @@ pub fn update<S: Simd>(
             }
         }
         set_stress(site, &b, second_piola);
+        voxels.look_ahead(6);
         evolve(material, site, voxels);
-        let stress = times(&times(&g, &from_voigt(second_piola)), &transposed(&n));
-        *gradient = medium.times(&minus(polarisation, &stress));
-
+        voxels.look_ahead(7);
+        let stress = flowed.stress(&g, second_piola);
+        let gradient =
+            medium.times(&minus(&voxels.tensor(&voxels.working[POLARISATION..]), &stress));
+        store(gradient.as_flattened(), &mut voxels.working[GRADIENT..]);
         let more_swelling = swelling.slopes[0] * trace * (1.0 / 3.0);
         let swelling_square =
             3.0 * (swelling.value + more_swelling) * (swelling.value + more_swelling);
         let flow_square =
             dot(&linearised.flow.symmetric, &linearised.flow.symmetric) + swelling_square;
         let (stress_square, step_square) = (dot(second_piola, second_piola), dot(&step, &step));
-        let slight = stress_square * (SLIGHT_FLOW / voxels.material.shear).powi(2) + 1e-40;
+        let slight = stress_square * (SLIGHT_FLOW / voxels.material.shear).powi(2) + 1e-30;
         flow_limit =
             MOST_GROWTH * duration * flow_square.sqrt() + (dot(&misfit, &misfit) + slight).sqrt();
 
@@ -154,13 +162,13 @@ pub fn update<S: Simd>(
         let nonlinearity = (turned * (duration / LINEAR_ENOUGH).powi(2) - known)
             .max(step_square - stress_square * SMALL_STEP.powi(2) - 1.0);
         if steps >= MOST_STEPS || nonlinearity.greatest() <= 0.0 || nonlinearity.sum().is_nan() {
-            let lane = voxels.lane;
-            store(&step, &mut voxels.own[places.step..], lane);
-            flow_limit.store(&mut voxels.own[places.flow_limit], lane);
-            store(&linearised.flow.symmetric, &mut voxels.own[places.flow..], lane);
-            store(&linearised.flow.skew, &mut voxels.own[places.flow + 6..], lane);
-            if let (Some(intermediate), Some(at)) = (&intermediate, places.intermediate) {
-                store(intermediate.step.as_flattened(), &mut voxels.own[at + 9..], lane);
+            store(second_piola, &mut voxels.working[SECOND_PIOLA..]);
+            store(&step, &mut voxels.own[places.step..]);
+            voxels.own[places.flow_limit] = flow_limit.1;
+            store(&linearised.flow.symmetric, &mut voxels.own[places.flow..]);
+            store(&linearised.flow.skew, &mut voxels.own[places.flow + 6..]);
+            if let Some(intermediate) = &intermediate {
+                store(intermediate.step.as_flattened(), &mut voxels.own[places.swelling..]);
             }
             let mut slip = zero;
             for shear in &site.flow.shears {
@@ -169,6 +177,7 @@ pub fn update<S: Simd>(
             let change_square = step_square + linearised.hardening_square;
             return Response {
                 stress,
+                volume: determinant(&g),
                 change_square,
                 slip: slip * duration,
                 flow_compliance: tangent.flow_compliance * duration,
@@ -200,22 +209,6 @@ fn compliance<S: Simd>(material: &General, site: &Site<S>) -> Square<Lanes<S>> {
     compliance_of(&matrix)
 }
 
-/// `(G^T G - Fi^T Fi) / 2 - C^-1 S`, with doubled shears.
-#[inline(always)]
-fn strain_misfit<T: Real>(
-    g: &Tensor<T>,
-    b: &Tensor<T>,
-    compliance: &Square<T>,
-    s: &[T; 6],
-) -> [T; 6] {
-    let (columns, mut misfit) = (transposed(g), *s);
-    for (a, (i, j)) in VOIGT.into_iter().enumerate() {
-        let share = s[0].constant(if i == j { 0.5 } else { 1.0 });
-        misfit[a] = share * (dot(&columns[i], &columns[j]) - b[i][j]) - dot(&compliance[a], s);
-    }
-    misfit
-}
-
 /// Where the flow's size exceeds its limit, takes back as much of the last `step` as would meet the limit if the flow
 /// were a power of that step.
 #[inline(always)]
@@ -244,15 +237,20 @@ fn backtrack<S: Simd>(
 
 /// One Newton step for each value of the state alone, towards `state = state_old + dt rate`.
 #[inline(always)]
-fn evolve<S: Simd>(material: &General, site: &mut Site<S>, voxels: &Voxels<S>) {
+fn evolve<S: Simd>(material: &General, site: &mut Site<S>, voxels: &mut Voxels<S>) {
     let (duration, zero) = (voxels.material.duration, site.zero());
     site.find_rates(material);
-    let olds = voxels.own.chunks_exact(2).zip(&material.is_positive);
-    for ((value, rate), (blocks, &is_positive)) in
-        site.point.state.all.iter_mut().zip(&site.rates.all).zip(olds)
+    let (changes, records) = voxels.own.split_at_mut(material.state_in_use);
+    for (register, rate) in records.iter_mut().zip(&site.rates.all[material.state_in_use..]) {
+        *register = (rate.value * duration).1;
+    }
+    let changes = changes.iter_mut().zip(&material.is_positive);
+    for ((value, rate), (register, &is_positive)) in
+        site.point.state.all.iter_mut().zip(&site.rates.all).zip(changes)
     {
-        let miss = rate.value.mul_add(zero + duration, voxels.one(&blocks[0]) - *value);
-        let change = miss / (1.0 - rate.slopes[0].min(zero) * duration);
-        *value = *value + if is_positive { change.max(-0.9 * *value) } else { change };
+        let change = Lanes::new(site.simd, *register);
+        let more = (rate.value * duration - change) / (1.0 - rate.slopes[0].min(zero) * duration);
+        let more = if is_positive { more.max(-0.9 * *value) } else { more };
+        (*value, *register) = (*value + more, (change + more).1);
     }
 }

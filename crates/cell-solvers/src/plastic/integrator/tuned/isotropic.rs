@@ -6,9 +6,10 @@
 
 use std::slice::{from_mut, from_ref};
 
+use lane_math::Shared;
+use lane_math::Simd;
 use lane_math::algebra::dot;
 use lane_math::{Lanes, Real};
-use pulp::Simd;
 
 use super::kinetics::{Kinetics, System, harden, slip};
 use super::{Deviator, DeviatoricFlow, Slopes};
@@ -26,12 +27,12 @@ const METRIC: [Deviator<f64>; 5] = [
 pub struct IsotropicFlow {
     pub kinetics: Kinetics,
     /// `sqrt(3/2) / M`
-    resolution: f64,
-    h: f64,
+    resolution: Shared,
+    h: Shared,
 }
 
 impl IsotropicFlow {
-    pub fn new(kinetics: Kinetics, resolution: f64, h: f64) -> Self {
+    pub fn new(kinetics: Kinetics, resolution: Shared, h: Shared) -> Self {
         Self { kinetics, resolution, h }
     }
 
@@ -105,7 +106,7 @@ fn size_and_direction<T: Real>(stress: &Deviator<T>) -> (T, Deviator<T>) {
     let [a, b, yz, xz, xy] = *stress;
     let third = a.constant(1.0 / 3.0);
     let deviator = [(a + a - b) * third, (b + b - a) * third, yz + yz, xz + xz, xy + xy];
-    let size = (dot(stress, &deviator) + a.constant(1e-60)).sqrt();
+    let size = (dot(stress, &deviator) + a.constant(1e-30)).sqrt();
     (size, multiple(a.constant(1.0) / size, deviator))
 }
 

@@ -6,9 +6,11 @@
 //!
 //! `tau` is the size of the resolved stress, and G the weighted slip of all systems.
 
+use lane_math::Coefficient;
+use lane_math::Shared;
+use lane_math::Simd;
 use lane_math::power::Power;
 use lane_math::{Lanes, Real};
-use pulp::Simd;
 
 /// In one Newton step, a system's slip may grow by about `e` to this power. A power law that is overshot takes many
 /// steps to come down.
@@ -18,31 +20,33 @@ const FIRST_SLIP: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Kinetics {
-    initial: f64,
-    rate: f64,
-    n: f64,
-    h_0: f64,
-    a: f64,
-    inverse_saturation: f64,
+    initial: Shared,
+    rate: Shared,
+    n: Shared,
+    h_0: Shared,
+    /// `a / xi_inf`
+    steepness: Shared,
+    inverse_saturation: Shared,
     /// The powers `n - 1` of the stress ratio, and `a - 1` of the distance to saturation.
     stress_power: Power,
     saturation_power: Power,
     /// `dt rate`
-    reference_slip: f64,
+    reference_slip: Shared,
     /// The `tau / xi` at which the system is as compliant as the lattice, and its work within the step there.
-    onset: f64,
-    onset_work: f64,
+    onset: Shared,
+    onset_work: Shared,
     /// The factor by which one step may raise `tau / xi`.
-    growth_limit: f64,
+    growth_limit: Shared,
     /// The `xi / tau` at which it slips by [`FIRST_SLIP`].
-    inverse_bearable: f64,
+    inverse_bearable: Shared,
 }
 
 /// The state of one system while its voxel is updated.
 #[derive(Clone, Copy)]
 pub struct System<S: Simd> {
-    pub old_resistance: Lanes<S>,
     pub resistance: Lanes<S>,
+    /// What it has gained within the step.
+    pub hardened: Lanes<S>,
     /// The resolved shear stress, with its sign.
     pub resolved: Lanes<S>,
     /// `tau / xi`
@@ -63,7 +67,7 @@ impl<S: Simd> System<S> {
     #[inline(always)]
     pub fn filled(value: Lanes<S>) -> Self {
         Self {
-            old_resistance: value,
+            hardened: value,
             resistance: value,
             resolved: value,
             ratio: value,
@@ -79,30 +83,30 @@ impl<S: Simd> System<S> {
 }
 
 impl Kinetics {
-    pub fn new([rate, n, initial, saturation, h_0, a]: [f64; 6]) -> Self {
+    pub fn new([rate, n, initial, saturation, h_0, a]: [Shared; 6]) -> Self {
         Self {
             initial,
             rate,
             n,
             h_0,
-            a,
-            inverse_saturation: saturation.recip(),
-            stress_power: Power::new(n - 1.0),
-            saturation_power: Power::new(a - 1.0),
-            reference_slip: 0.0,
-            onset: 0.0,
-            onset_work: 0.0,
-            inverse_bearable: 0.0,
-            growth_limit: 1.0 + MOST_GROWTH / n,
+            steepness: a / saturation,
+            inverse_saturation: saturation.inverse(),
+            stress_power: Power::new(n.get() - 1.0),
+            saturation_power: Power::new(a.get() - 1.0),
+            reference_slip: Shared::ZERO,
+            onset: Shared::ZERO,
+            onset_work: Shared::ZERO,
+            inverse_bearable: Shared::ZERO,
+            growth_limit: n.inverse() * MOST_GROWTH + 1.0,
         }
     }
 
     /// Prepares for a step of this `duration`, in a lattice of this `shear` modulus.
     pub fn set_duration(&mut self, duration: f64, shear: f64) {
-        let onset_slip = self.initial / (self.n * shear);
-        self.reference_slip = duration * self.rate;
-        self.onset = (onset_slip / self.reference_slip).powf(self.n.recip());
-        self.inverse_bearable = (self.reference_slip / FIRST_SLIP).powf(self.n.recip());
+        let (onset_slip, root) = (self.initial / (self.n * shear), self.n.inverse().get());
+        self.reference_slip = self.rate * duration;
+        self.onset = (onset_slip / self.reference_slip).get().powf(root).into();
+        self.inverse_bearable = (self.reference_slip.get() / FIRST_SLIP).powf(root).into();
         self.onset_work = onset_slip * self.onset * self.initial;
     }
 
@@ -150,7 +154,7 @@ pub fn bearable_share<S: Simd>(
 
 /// Newton's step for each resistance, from its weighted slip. `typical` is the mean weight in that sum.
 #[inline(always)]
-pub fn harden<S: Simd>(kinetics: &[Kinetics], systems: &mut [System<S>], typical: f64) {
+pub fn harden<S: Simd>(kinetics: &[Kinetics], systems: &mut [System<S>], typical: Shared) {
     for (kinetics, system) in kinetics.iter().zip(systems.iter_mut()) {
         system.gain = kinetics.saturation_power.begin(kinetics.room(system).abs());
     }
@@ -160,13 +164,10 @@ pub fn harden<S: Simd>(kinetics: &[Kinetics], systems: &mut [System<S>], typical
     }
     for (kinetics, system) in kinetics.iter().zip(systems) {
         let (secant, one) = (system.gain, system.gain.constant(1.0));
-        let damping = one
-            / (secant * system.weighted_slip)
-                .mul_add(one.constant(kinetics.a * kinetics.inverse_saturation), one);
+        let damping =
+            one / (secant * system.weighted_slip).mul_add(one.constant(kinetics.steepness), one);
         let modulus = secant * kinetics.room(system);
-        system.pending = modulus
-            .mul_add(system.weighted_slip, system.old_resistance - system.resistance)
-            * damping;
+        system.pending = (modulus * system.weighted_slip - system.hardened) * damping;
         system.gain = (modulus * one.constant(typical) * damping).max(one.constant(0.0));
     }
 }
@@ -180,7 +181,7 @@ pub fn advance<S: Simd>(
     more_slip: Lanes<S>,
 ) -> (Lanes<S>, Lanes<S>) {
     let (zero, one) = (more_slip.constant(0.0), more_slip.constant(1.0));
-    let (mut overshoot, mut change, mut work) = (zero, zero, one.constant(f64::MIN_POSITIVE));
+    let (mut overshoot, mut change, mut work) = (zero, zero, one.constant(1e-30));
     for (kinetics, system) in kinetics.iter().zip(systems.iter_mut()) {
         system.pending = system
             .gain
@@ -207,7 +208,8 @@ pub fn advance<S: Simd>(
     }
     for system in systems {
         system.resistance = system.pending.mul_add(share, system.resistance);
+        system.hardened = system.pending.mul_add(share, system.hardened);
     }
-    let least_work = if let [first, ..] = kinetics { first.onset_work } else { 0.0 };
+    let least_work = if let [first, ..] = kinetics { first.onset_work } else { Shared::ZERO };
     (share, change / (work + one.constant(least_work)))
 }

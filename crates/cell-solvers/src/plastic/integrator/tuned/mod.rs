@@ -10,16 +10,19 @@ pub mod slip;
 mod update;
 
 use crystal_laws::{AnyLaw, Law};
+use lane_math::Coefficient;
+use lane_math::Shared;
+use lane_math::Simd;
 use lane_math::algebra::{Tensor, from_voigt};
+use lane_math::vectorized;
 use lane_math::{Lanes, Real};
-use pulp::Simd;
 
 use self::isotropic::IsotropicFlow;
 use self::kinetics::{Kinetics, System, bearable_share};
 use self::slip::CrystalSlip;
 use self::update::{deviator, update};
 use super::view::{Voxels, store};
-use super::{Integrator, PlasticStep, Response, VoxelUnknowns};
+use super::{PlasticStep, Response};
 use crate::plastic::medium::IsotropicTensor;
 use crate::plastic::storage::working::SECOND_PIOLA;
 
@@ -76,7 +79,7 @@ pub enum Rule {
 impl Rule {
     /// The same `law` for the tuned update, if its constants allow that. Its state starts as `first`, with the resistances
     /// in front, and then the slip of its systems.
-    pub fn of(law: &AnyLaw<f64>, first: &[f64]) -> Option<Self> {
+    pub fn of(law: &AnyLaw<Shared>, first: &[Shared]) -> Option<Self> {
         let modes = law.modes();
         match law {
             AnyLaw::Elastic(_) => Some(Self::Slip(CrystalSlip::default())),
@@ -86,7 +89,7 @@ impl Rule {
             {
                 let kinetics = law.slip.iter().zip(first).map(|(own, &initial)| {
                     // Without twins f is 0, but its zeroth power is 1.
-                    let h_0 = own.h_0 * (1.0 + own.c_1 * f64::from(own.c_2.value == 0.0));
+                    let h_0 = own.h_0 * (own.c_1 * f64::from(own.c_2.value.is_exactly(0.0)) + 1.0);
                     Kinetics::new([
                         own.reference_rate,
                         own.n.value,
@@ -103,7 +106,7 @@ impl Rule {
                 )))
             }
             AnyLaw::IsotropicPlasticity(law)
-                if !modes.swells && law.h_ln == 0.0 && law.rising_saturation.is_none() =>
+                if !modes.swells && law.h_ln.is_exactly(0.0) && law.rising_saturation.is_none() =>
             {
                 let kinetics = Kinetics::new([
                     law.reference_rate,
@@ -115,7 +118,7 @@ impl Rule {
                 ]);
                 Some(Self::Isotropic(IsotropicFlow::new(
                     kinetics,
-                    1.5_f64.sqrt() / law.taylor_factor,
+                    law.taylor_factor.inverse() * 1.5_f64.sqrt(),
                     law.h,
                 )))
             }
@@ -180,85 +183,78 @@ impl Rule {
     }
 }
 
-/// A pack's own blocks are the last and the present resistance of each system, in turn, and then, if it is
-/// kept, the slip of each system so far.
-pub struct TunedUpdate<'a, S: Simd> {
-    pub rule: &'a Rule,
+/// A material under the tuned update. Its own state is the resistance of each system, and then, if it `keeps_slip`, the slip of
+/// each so far. Its own working numbers are the changes of the resistances.
+pub struct Tuned {
+    pub rule: Rule,
     pub keeps_slip: bool,
+}
+
+pub struct TunedUpdate<'a, S: Simd> {
+    pub material: &'a Tuned,
     pub systems: &'a mut [System<S>],
 }
 
 impl<S: Simd> TunedUpdate<'_, S> {
     #[inline(always)]
     fn load_resistances(&mut self, voxels: &Voxels<S>) {
-        for (system, blocks) in self.systems.iter_mut().zip(voxels.own.chunks_exact(2)) {
-            (system.old_resistance, system.resistance) =
-                (voxels.one(&blocks[0]), voxels.one(&blocks[1]));
-        }
-    }
-
-    /// Stores the resistances as those of the step under way if they `are_present`, and else as those of the last step.
-    #[inline(always)]
-    fn store_resistances(&self, voxels: &mut Voxels<S>, are_present: bool) {
-        for (system, blocks) in self.systems.iter().zip(voxels.own.chunks_exact_mut(2)) {
-            system.resistance.store(&mut blocks[usize::from(are_present)], voxels.lane);
-        }
-    }
-}
-
-impl<S: Simd> Integrator<S> for TunedUpdate<'_, S> {
-    #[inline(always)]
-    fn begin(&mut self, voxels: &mut Voxels<S>) {
-        for system in 0..self.systems.len() {
-            voxels.one(&voxels.own[2 * system]).store(&mut voxels.own[2 * system + 1], voxels.lane);
+        for ((system, old), change) in
+            self.systems.iter_mut().zip(&*voxels.own_state).zip(&*voxels.own)
+        {
+            system.hardened = voxels.one(change);
+            system.resistance = voxels.cursor().one(old) + system.hardened;
         }
     }
 
     #[inline(always)]
-    fn limit_first_guess(&mut self, voxels: &mut Voxels<S>) {
-        self.load_resistances(voxels);
+    pub fn limit_first_guess(&mut self, voxels: &mut Voxels<S>) {
+        let Some(PlasticStep { stress, .. }) = self.flow(voxels) else { return };
+        let share = bearable_share(self.material.rule.kinetics(), self.systems, voxels.zero());
+        let mean = (stress[0][0] + stress[1][1] + stress[2][2]) * (1.0 / 3.0);
         let mut stress: [Lanes<S>; 6] = voxels.load(&voxels.working[SECOND_PIOLA..]);
-        self.rule.flow(&deviator(&stress), self.systems);
-        let (share, mean) = (
-            bearable_share(self.rule.kinetics(), self.systems, voxels.zero()),
-            (stress[0] + stress[1] + stress[2]) * (1.0 / 3.0),
-        );
         for a in 0..6 {
             stress[a] = if a < 3 { mean + (stress[a] - mean) * share } else { stress[a] * share };
         }
-        store(&stress, &mut voxels.working[SECOND_PIOLA..], voxels.lane);
+        store(&stress, &mut voxels.working[SECOND_PIOLA..]);
     }
 
     #[inline(always)]
-    fn update(
+    pub fn update(
         &mut self,
         voxels: &mut Voxels<S>,
         compliance: &IsotropicTensor,
-        point: &mut VoxelUnknowns<Lanes<S>>,
     ) -> Response<Lanes<S>> {
         self.load_resistances(voxels);
-        let response = update(voxels.material, self.rule, compliance, point, self.systems);
-        self.store_resistances(voxels, true);
+        let response = update(voxels, &self.material.rule, compliance, self.systems);
+        for (system, change) in self.systems.iter().zip(&mut *voxels.own) {
+            *change = system.hardened.1;
+        }
         response
     }
 
-    #[inline(always)]
-    fn flow(&mut self, voxels: &Voxels<S>) -> Option<PlasticStep<Lanes<S>>> {
+    /// It is not inlined, so that it is compiled once for both of its uses.
+    #[inline(never)]
+    pub fn flow(&mut self, voxels: &Voxels<S>) -> Option<PlasticStep<Lanes<S>>> {
         if self.systems.is_empty() {
             return None;
         }
-        self.load_resistances(voxels);
-        let stress = voxels.load(&voxels.working[SECOND_PIOLA..]);
-        let flow = self.rule.flow(&deviator(&stress), self.systems);
-        Some(PlasticStep { step: flow.tensor(), slip: flow.slip, stress: from_voigt(&stress) })
+        vectorized!(voxels.simd, {
+            self.load_resistances(voxels);
+            let stress = voxels.load(&voxels.working[SECOND_PIOLA..]);
+            let flow = self.material.rule.flow(&deviator(&stress), self.systems);
+            Some(PlasticStep { step: flow.tensor(), slip: flow.slip, stress: from_voigt(&stress) })
+        })
     }
 
     #[inline(always)]
-    fn commit(&mut self, voxels: &mut Voxels<S>) {
-        self.store_resistances(voxels, false);
-        if self.keeps_slip {
-            for (at, system) in (2 * self.systems.len()..).zip(self.systems.iter()) {
-                (voxels.one(&voxels.own[at]) + system.slip).store(&mut voxels.own[at], voxels.lane);
+    pub fn commit(&mut self, voxels: &mut Voxels<S>) {
+        let (cursor, count) = (voxels.cursor(), self.systems.len());
+        for (at, system) in self.systems.iter().enumerate() {
+            cursor.add(&mut voxels.own_state[at..], &[system.hardened]);
+            // The flow can then still be read, as an output.
+            voxels.own[at] = voxels.zero().1;
+            if self.material.keeps_slip {
+                cursor.add(&mut voxels.own_state[count + at..], &[system.slip]);
             }
         }
     }

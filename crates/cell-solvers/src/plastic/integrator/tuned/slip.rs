@@ -5,9 +5,10 @@
 //! ```
 
 use crystal_laws::{Interaction, Mode};
+use lane_math::Shared;
+use lane_math::Simd;
 use lane_math::algebra::{add_multiple, unrolled, weighted};
 use lane_math::{Lanes, Real};
-use pulp::Simd;
 
 use super::kinetics::{Kinetics, System, harden, slip};
 use super::{Deviator, DeviatoricFlow, Slopes};
@@ -16,20 +17,25 @@ use super::{Deviator, DeviatoricFlow, Slopes};
 pub struct CrystalSlip {
     pub kinetics: Vec<Kinetics>,
     /// The symmetric and the skew part of each `d x n`.
-    schmid: Vec<(Deviator<f64>, [f64; 3])>,
+    schmid: Vec<(Deviator<Shared>, [Shared; 3])>,
     /// The matrix `h_sl-sl`, and the mean of its entries.
-    interaction: Interaction<f64>,
-    typical: f64,
+    interaction: Interaction<Shared>,
+    typical: Shared,
 }
 
 impl CrystalSlip {
     pub fn new(
-        systems: &[Mode<f64>],
+        systems: &[Mode<Shared>],
         kinetics: Vec<Kinetics>,
-        interaction: Interaction<f64>,
+        interaction: Interaction<Shared>,
     ) -> Self {
         let typical = interaction.row_means().iter().sum::<f64>() / systems.len().max(1) as f64;
-        Self { kinetics, schmid: systems.iter().map(schmid_tensor).collect(), interaction, typical }
+        Self {
+            kinetics,
+            schmid: systems.iter().map(schmid_tensor).collect(),
+            interaction,
+            typical: typical.into(),
+        }
     }
 
     #[inline(always)]
@@ -105,7 +111,7 @@ impl CrystalSlip {
     }
 }
 
-fn schmid_tensor(mode: &Mode<f64>) -> (Deviator<f64>, [f64; 3]) {
+fn schmid_tensor(mode: &Mode<Shared>) -> (Deviator<Shared>, [Shared; 3]) {
     let [xx, yy, _, yz, xz, xy] = mode.flow.symmetric;
     ([xx, yy, yz, xz, xy], mode.flow.skew.map(|difference| difference / 2.0))
 }

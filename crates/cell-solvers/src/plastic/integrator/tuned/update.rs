@@ -1,27 +1,27 @@
 //! A voxel's response to a polarisation `Z`: the point of its law at which `T + c0 H = Z`.
 //!
-//! With `N = A Fp_old^-1 (I - dt Lp(S, xi))`, which is backward Euler, the equations are
+//! With the [`kinematics`](crate::plastic::integrator::kinematics) of `dt Lp(S, xi)`, which is backward Euler, the equations are
 //!
 //! ```text
-//! Fe = (I + H) N        T = Fe S N^T        H = c0^-1 (Z - T)        (Fe^T Fe - I) / 2 = C^-1 S
+//! T = G S N^T        H = c0^-1 (Z - T)        (G^T G - I) / 2 = C^-1 S
 //! ```
 //!
 //! Newton's method solves the last for `S`. Its matrix leaves out terms as small as stress over modulus,
 //! and is then symmetric and positive definite. The next iteration of the grid goes on from the last step.
 
-use field_math::phase::VOIGT;
-use lane_math::algebra::{
-    Factors, Tensor, dot, from_voigt, minus, shifted, times, transposed, unrolled,
-};
+use lane_math::Simd;
+use lane_math::algebra::{Factors, Tensor, determinant, dot, minus, unrolled};
 use lane_math::{Lanes, Real};
-use pulp::Simd;
 
 use super::kinetics::{System, advance};
 use super::{Deviator, Rule};
+use crate::plastic::integrator::Response;
+use crate::plastic::integrator::kinematics::Start;
 use crate::plastic::integrator::material::Material;
 use crate::plastic::integrator::medium_matrix::medium_matrix;
-use crate::plastic::integrator::{Response, VoxelUnknowns};
+use crate::plastic::integrator::view::{Voxels, store};
 use crate::plastic::medium::IsotropicTensor;
+use crate::plastic::storage::working::{GRADIENT, POLARISATION, SECOND_PIOLA};
 
 const MOST_STEPS: usize = 200;
 /// Newton's method goes on within an iteration of the grid while a step changes the slip by more than this share.
@@ -36,31 +36,35 @@ pub fn deviator<T: Real>(s: &[T; 6]) -> Deviator<T> {
 
 #[inline(always)]
 pub fn update<S: Simd>(
-    material: &Material,
+    voxels: &mut Voxels<S>,
     rule: &Rule,
     compliance: &IsotropicTensor,
-    point: &mut VoxelUnknowns<Lanes<S>>,
     systems: &mut [System<S>],
 ) -> Response<Lanes<S>> {
-    let VoxelUnknowns { frame, polarisation, gradient, second_piola } = point;
-    let zero = second_piola[0].constant(0.0);
+    let (material, zero) = (voxels.material, voxels.zero());
     let mut steps = 0;
     loop {
-        let driving = deviator(second_piola);
+        let driving = deviator(&voxels.load(&voxels.working[SECOND_PIOLA..]));
+        voxels.look_ahead(0);
         let flow = rule.flow(&driving, systems);
+        voxels.look_ahead(1);
         let slopes = rule.slopes(&driving, systems);
 
-        let n = minus(frame, &times(frame, &flow.tensor()));
-        let stress = times(
-            &times(&times(&shifted(*gradient, 1.0), &n), &from_voigt(second_piola)),
-            &transposed(&n),
-        );
-        let elastic = times(&shifted(compliance.times(&minus(polarisation, &stress)), 1.0), &n);
-
+        voxels.look_ahead(2);
+        let (start, mut second_piola) =
+            (Start::of(voxels), voxels.load(&voxels.working[SECOND_PIOLA..]));
+        let flowed = start.flowed(&flow.tensor());
+        let stress = flowed
+            .stress(&flowed.lattice(&voxels.tensor(&voxels.working[GRADIENT..])), &second_piola);
+        let gradient =
+            compliance.times(&minus(&voxels.tensor(&voxels.working[POLARISATION..]), &stress));
+        voxels.look_ahead(3);
+        let (elastic, strain) = flowed.lattice_and_strain(&gradient);
         let (mut matrix, mut misfit) = (
-            elastic_matrix(material, compliance, &elastic, &n),
-            strain_misfit(material, &elastic, second_piola),
+            elastic_matrix(material, compliance, &elastic, &flowed.n),
+            strain_misfit(material, strain, &second_piola),
         );
+        voxels.look_ahead(4);
         let mut hardening = [zero; 6];
         unrolled!(i in [0, 1, 2, 3, 4] {
             let row = DEVIATORIC[i];
@@ -81,15 +85,20 @@ pub fn update<S: Simd>(
             change[a] = per_slip[a].mul_add(more_slip, change[a]);
         }
 
+        voxels.look_ahead(5);
         rule.linearise(&driving, &deviatoric(&change), systems);
+        voxels.look_ahead(6);
         let (share, nonlinearity) = advance(rule.kinetics(), systems, more_slip);
         (change[0], change[1]) = (change[0] + change[2], change[1] + change[2]);
         for a in 0..6 {
             second_piola[a] = change[a].mul_add(share, second_piola[a]);
         }
-        let stress = times(&times(&elastic, &from_voigt(second_piola)), &transposed(&n));
-        *gradient = compliance.times(&minus(polarisation, &stress));
-
+        voxels.look_ahead(7);
+        let stress = flowed.stress(&elastic, &second_piola);
+        let gradient =
+            compliance.times(&minus(&voxels.tensor(&voxels.working[POLARISATION..]), &stress));
+        store(gradient.as_flattened(), &mut voxels.working[GRADIENT..]);
+        store(&second_piola, &mut voxels.working[SECOND_PIOLA..]);
         steps += 1;
         if steps == MOST_STEPS
             || !(share.least() < 1.0 || nonlinearity.greatest() > LINEAR_ENOUGH * LINEAR_ENOUGH)
@@ -99,6 +108,7 @@ pub fn update<S: Simd>(
                 .mul_add(zero.constant(2.0), (m[2][2] + m[3][3] + m[4][4]) * zero.constant(0.5));
             return Response {
                 stress,
+                volume: determinant(&elastic),
                 change_square: dot(&change, &change),
                 slip: flow.slip,
                 flow_compliance,
@@ -112,18 +122,16 @@ fn deviatoric<T: Copy>(unknowns: &[T; 6]) -> Deviator<T> {
     [unknowns[0], unknowns[1], unknowns[3], unknowns[4], unknowns[5]]
 }
 
-/// `(Fe^T Fe - I) / 2 - C^-1 S`, with doubled shears, and with the trace in the third place.
+/// The `strain` less `C^-1 S`, with the trace in the third place.
 #[inline(always)]
-fn strain_misfit<T: Real>(material: &Material, elastic: &Tensor<T>, s: &[T; 6]) -> [T; 6] {
-    let (columns, half, mut misfit) = (transposed(elastic), s[0].constant(0.5), *s);
+fn strain_misfit<T: Real>(material: &Material, strain: [T; 6], s: &[T; 6]) -> [T; 6] {
+    let mut misfit = strain;
     for i in 0..3 {
-        misfit[i] = half * dot(&columns[i], &columns[i]) - half;
         for j in 0..3 {
-            misfit[i] = s[j].mul_subtract_from(half.constant(material.normal[i][j]), misfit[i]);
+            misfit[i] = s[j].mul_subtract_from(s[j].constant(material.normal[i][j]), misfit[i]);
         }
-        let (k, l) = VOIGT[3 + i];
-        misfit[3 + i] = s[3 + i]
-            .mul_subtract_from(half.constant(material.shears[i]), dot(&columns[k], &columns[l]));
+        misfit[3 + i] =
+            s[3 + i].mul_subtract_from(s[i].constant(material.shears[i]), misfit[3 + i]);
     }
     misfit[2] = misfit[0] + misfit[1] + misfit[2];
     misfit

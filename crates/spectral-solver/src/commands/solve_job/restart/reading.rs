@@ -55,7 +55,7 @@ impl RestartFile<'_> {
         simulation.go_back_to(snapshot);
         if let Some(polycrystal) = simulation.polycrystal() {
             self.read_voxels(reader.as_ref(), polycrystal)?;
-            polycrystal.absorb_incompatibility();
+            polycrystal.adopt_mean_deformation();
         }
         Ok(remarks)
     }
