@@ -9,7 +9,7 @@ use hdf5::{Dataset, Group, H5Type, Location};
 
 pub const CREATOR: &str = concat!("solve-job of equilibrium-fno ", env!("CARGO_PKG_VERSION"));
 /// Arrays are fetched, written and read about so many rows at a time.
-pub const ROWS_AT_ONCE: usize = 1 << 15;
+pub const ROWS_AT_ONCE: usize = 1 << 13;
 
 pub fn vlen(text: &str) -> hdf5::Result<VarLenUnicode> {
     text.replace('\0', "").parse().map_err(|_| "invalid text".into())

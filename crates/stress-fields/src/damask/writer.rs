@@ -242,6 +242,7 @@ impl ResultWriter {
     ) -> hdf5::Result<()> {
         let top = group(file, Some(&format!("increment_{}", increment.number)))?;
         number(&top, "t/s", increment.time)?;
+        let mut unfilled = Vec::new();
         for ((section, members), cells) in self.layout.sections().into_iter().zip(&self.cells) {
             let section = group(&top, Some(section))?;
             for (member, cells) in members.iter().zip(cells) {
@@ -251,18 +252,27 @@ impl ResultWriter {
                     let parent = group(&own, Some(name))?;
                     for array in arrays {
                         let shape = [vec![cells.len()], array.quantity.nature.shape()].concat();
-                        let stored = described(&parent, array, member, &shape)?;
-                        for (number, cells) in cells.chunks(ROWS_AT_ONCE).enumerate() {
-                            source.fetch(
-                                array.field,
-                                0..array.quantity.nature.components(),
-                                cells,
-                                &mut self.rows,
-                            );
-                            write_rows(&stored, &shape, number * ROWS_AT_ONCE, &self.rows)?;
-                        }
+                        unfilled.push((
+                            array,
+                            cells,
+                            described(&parent, array, member, &shape)?,
+                            shape,
+                        ));
                     }
                 }
+            }
+        }
+        // Field by field, so that the source need hold only one at a time.
+        unfilled.sort_by_key(|(array, ..)| array.field);
+        for (array, cells, stored, shape) in unfilled {
+            for (number, cells) in cells.chunks(ROWS_AT_ONCE).enumerate() {
+                source.fetch(
+                    array.field,
+                    0..array.quantity.nature.components(),
+                    cells,
+                    &mut self.rows,
+                );
+                write_rows(&stored, &shape, number * ROWS_AT_ONCE, &self.rows)?;
             }
         }
         let geometry = group(&top, Some("geometry"))?;

@@ -7,9 +7,19 @@ use stress_fields::damask::layout::Source;
 const DONE: u32 = u32::MAX;
 
 /// This rank's cells of some fields, each as `[cell, component]`.
+pub trait Fields {
+    fn field(&mut self, number: usize) -> &[f64];
+}
+
+impl Fields for Vec<Vec<f64>> {
+    fn field(&mut self, number: usize) -> &[f64] {
+        &self[number]
+    }
+}
+
 pub struct Fetcher<'a> {
     portion: Portion,
-    fields: &'a [Vec<f64>],
+    fields: &'a mut dyn Fields,
     /// The first cell of each rank.
     starts: Vec<u32>,
     /// What each rank has of the present request.
@@ -20,7 +30,7 @@ impl<'a> Fetcher<'a> {
     /// The leader runs `work`, and the others answer it meanwhile.
     pub fn serve<T>(
         portion: Portion,
-        fields: &'a [Vec<f64>],
+        fields: &'a mut dyn Fields,
         work: impl FnOnce(&mut Self) -> T,
     ) -> Option<T> {
         let cluster = portion.cluster;
@@ -52,7 +62,7 @@ impl<'a> Fetcher<'a> {
 
     /// The rows of those of the given voxels that this rank has.
     fn own_rows(
-        &self,
+        &mut self,
         field: usize,
         components: std::ops::Range<usize>,
         cells: &[u32],
@@ -66,14 +76,17 @@ impl<'a> Fetcher<'a> {
         ) {
             cells.for_each(|cell| rows.extend_from_slice(&field[cell * width..][..N]));
         }
-        let (own, field) = (self.portion.voxels_of(self.portion.cluster.rank), &self.fields[field]);
+        let (own, field) =
+            (self.portion.voxels_of(self.portion.cluster.rank), self.fields.field(field));
         let (width, field) = (field.len() / own.len(), &field[components.start..]);
+        let most = cells.len() * components.len();
         let cells = cells
             .iter()
             .map(|&cell| cell as usize)
             .filter(|cell| own.contains(cell))
             .map(|cell| cell - own.start);
         rows.clear();
+        rows.reserve_exact(most);
         match components.len() {
             3 => fixed::<3>(field, width, cells, rows),
             4 => fixed::<4>(field, width, cells, rows),

@@ -10,14 +10,27 @@ use stress_fields::damask::layout::{self, Array, Layout, Member};
 use stress_fields::damask::writer::ResultWriter;
 use stress_fields::materials::requests::{Request, Requests};
 
-use super::fetch::Fetcher;
+use super::fetch::{Fetcher, Fields};
 use crate::Result;
 use crate::job::{Increment, Run, Sink, unwritten};
 
 /// The fields of an increment, each with its components. F comes first, since the displacements need it.
+#[derive(Clone)]
 pub struct Outputs(Vec<(Option<Output>, usize)>);
 
 impl Outputs {
+    fn read(
+        &self,
+        number: usize,
+        simulation: &mut Simulation,
+        voxels: usize,
+        field: &mut Vec<f64>,
+    ) {
+        let (output, width) = self.0[number];
+        field.resize(width * voxels, 0.0);
+        output.inspect(|&output| simulation.read(output, Order::ByVoxel, field));
+    }
+
     fn array(
         &mut self,
         simulation: &Simulation,
@@ -135,40 +148,96 @@ impl ResultSink {
 
     /// Increment 0.
     pub fn write_start(&mut self, simulation: &mut Simulation) -> Result<()> {
-        self.read(simulation, (0, 0.0));
-        self.write()
+        self.stream(simulation, 0, 0.0)
     }
 
-    fn read(&mut self, simulation: &mut Simulation, (number, time): (usize, f64)) {
-        let field = |&(output, width): &(Option<Output>, usize)| {
-            let mut field = vec![0.0; width * self.portion.own.grid.cells()];
-            output.inspect(|&output| simulation.read(output, Order::ByVoxel, &mut field));
-            field
-        };
-        self.pending = Some((number, time, self.outputs.0.iter().map(field).collect()));
+    /// Writes an increment at once, with one output in memory at a time.
+    fn stream(&mut self, simulation: &mut Simulation, number: usize, time: f64) -> Result<()> {
+        let (outputs, voxels) = (self.outputs.clone(), self.portion.own.grid.cells());
+        let widest = outputs.0.iter().map(|(_, width)| *width).fold(0, usize::max);
+        self.append(
+            number,
+            time,
+            &mut Streamed {
+                simulation,
+                outputs,
+                voxels,
+                held: None,
+                values: Vec::with_capacity(widest * voxels),
+            },
+        )
+    }
+
+    fn append(&mut self, number: usize, time: f64, outputs: &mut dyn Fields) -> Result<()> {
+        let mut periodic = vec![[0.0; 6]; self.portion.own.grid.cells()];
+        let f_mean = self.displacer.displace(outputs.field(0).as_chunks().0, &mut periodic);
+        let increment =
+            layout::StoredIncrement { number, time, f_mean, displacement: self.outputs.0.len() };
+        let mut fields = WithDisplacement { outputs, number: increment.displacement, periodic };
+        let written = Fetcher::serve(self.portion, &mut fields, |source| {
+            self.writer.iter_mut().try_for_each(|writer| writer.append(&increment, source))
+        });
+        Ok(written.unwrap_or(Ok(()))?)
+    }
+}
+
+/// The outputs, each read from the simulation when it is asked for.
+struct Streamed<'a> {
+    simulation: &'a mut Simulation,
+    outputs: Outputs,
+    voxels: usize,
+    /// The number of the output whose `values` these are.
+    held: Option<usize>,
+    values: Vec<f64>,
+}
+
+impl Fields for Streamed<'_> {
+    fn field(&mut self, number: usize) -> &[f64] {
+        if self.held.replace(number) != Some(number) {
+            self.outputs.read(number, self.simulation, self.voxels, &mut self.values);
+        }
+        &self.values
+    }
+}
+
+/// The outputs, and as the field of this `number` the periodic part of the displacements.
+struct WithDisplacement<'a> {
+    outputs: &'a mut dyn Fields,
+    number: usize,
+    periodic: Vec<[f64; 6]>,
+}
+
+impl Fields for WithDisplacement<'_> {
+    fn field(&mut self, number: usize) -> &[f64] {
+        if number == self.number {
+            self.periodic.as_flattened()
+        } else {
+            self.outputs.field(number)
+        }
     }
 }
 
 impl Sink for ResultSink {
     fn take(&mut self, increment: &mut Increment) -> Result<()> {
-        if increment.is_result() {
-            let place = (increment.number(), increment.time());
-            self.read(increment.simulation, place);
+        let (number, time) = (increment.number(), increment.time());
+        if !increment.is_result() {
+            return Ok(());
         }
+        // A copy of all outputs pays only where another thread writes it while the next increment is solved.
+        if rayon::current_num_threads() == 1 || self.portion.cluster.ranks > 1 {
+            return self.stream(increment.simulation, number, time);
+        }
+        let mut fields = vec![Vec::new(); self.outputs.0.len()];
+        for (at, field) in fields.iter_mut().enumerate() {
+            self.outputs.read(at, increment.simulation, self.portion.own.grid.cells(), field);
+        }
+        self.pending = Some((number, time, fields));
         Ok(())
     }
 
     fn write(&mut self) -> Result<()> {
         let Some((number, time, mut fields)) = self.pending.take() else { return Ok(()) };
-        let mut periodic = vec![[0.0; 6]; self.portion.own.grid.cells()];
-        let f_mean = self.displacer.displace(fields[0].as_chunks().0, &mut periodic);
-        fields.push(periodic.into_flattened());
-        let increment =
-            layout::StoredIncrement { number, time, f_mean, displacement: self.outputs.0.len() };
-        let written = Fetcher::serve(self.portion, &fields, |source| {
-            self.writer.iter_mut().try_for_each(|writer| writer.append(&increment, source))
-        });
-        Ok(written.unwrap_or(Ok(()))?)
+        self.append(number, time, &mut fields)
     }
 
     fn flush(&mut self) -> Result<()> {

@@ -97,7 +97,7 @@ impl RestartFile<'_> {
         mut rows: Vec<f64>,
     ) -> Result<()> {
         array.columns.transpose(&mut rows);
-        let written = Fetcher::serve(self.portion, &[rows], |source| -> Result<()> {
+        let written = Fetcher::serve(self.portion, &mut vec![rows], |source| -> Result<()> {
             let Some(writer) = writer else { return Ok(()) };
             for dataset in self.datasets_of(array)? {
                 let about = dataset.about.each_ref().map(String::as_str);
