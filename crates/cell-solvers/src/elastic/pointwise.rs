@@ -93,19 +93,49 @@ pub struct Direction<'a> {
     pub precision: Precision,
 }
 
-impl Direction<'_> {
+/// The first `count` fields of a strip, and the first again in place of any others. They all have one length, so the compiler
+/// checks the bounds of a place once for all.
+#[inline(always)]
+fn fields(strip: &[f64], stride: usize, count: usize) -> [&[f64]; 9] {
+    let mut fields = [&strip[..stride]; 9];
+    for n in 1..9 {
+        if n < count {
+            fields[n] = &strip[n * stride..][..stride];
+        }
+    }
+    fields
+}
+
+#[inline(always)]
+fn fields_mut(mut strip: &mut [f64], stride: usize, count: usize) -> [&mut [f64]; 9] {
+    let mut fields: [&mut [f64]; 9] = Default::default();
+    for n in 0..9 {
+        if n < count {
+            (fields[n], strip) = strip.split_at_mut(stride);
+        }
+    }
+    fields
+}
+
+impl<'a> Direction<'a> {
+    #[inline(always)]
+    fn fields(&self, stride: usize, components: usize) -> [&'a [f64]; 9] {
+        fields(self.words, stride, components.div_ceil(self.precision.per_word()))
+    }
+
+    /// The fluctuation at a place of its `fields`.
     #[inline(always)]
     fn tensor<S: Simd, const ROWS: usize, const COLUMNS: usize>(
         &self,
         simd: S,
-        stride: usize,
+        fields: &[&[f64]; 9],
         at: usize,
     ) -> Tensor<Lanes<S>, ROWS> {
         let mut tensor = [[Lanes::splat(simd, 0.0); ROWS]; ROWS];
         if self.precision == Precision::Single {
             for pair in 0..(ROWS * COLUMNS).div_ceil(2) {
                 let ([first, second], n) =
-                    (Wide::load(simd, self.words, pair * stride + at).unzipped(), 2 * pair + 1);
+                    (Wide::load(simd, fields[pair], at).unzipped(), 2 * pair + 1);
                 tensor[2 * pair / COLUMNS][2 * pair % COLUMNS] = first;
                 if n < ROWS * COLUMNS {
                     tensor[n / COLUMNS][n % COLUMNS] = second;
@@ -113,26 +143,24 @@ impl Direction<'_> {
             }
         } else {
             for n in 0..ROWS * COLUMNS {
-                tensor[n / COLUMNS][n % COLUMNS] = Lanes::load(simd, self.words, n * stride + at);
+                tensor[n / COLUMNS][n % COLUMNS] = Lanes::load(simd, fields[n], at);
             }
         }
         tensor
     }
+}
 
-    #[inline(always)]
-    fn with_mean<S: Simd, const ROWS: usize, const COLUMNS: usize>(
-        &self,
-        simd: S,
-        mean: &Matrix,
-        stride: usize,
-        at: usize,
-    ) -> Tensor<Lanes<S>, ROWS> {
-        let mut tensor = self.tensor::<S, ROWS, COLUMNS>(simd, stride, at);
-        for n in 0..ROWS * ROWS {
-            tensor[n / ROWS][n % ROWS] = tensor[n / ROWS][n % ROWS] + mean[n / ROWS][n % ROWS];
+#[inline(always)]
+fn with_mean<T: Real, const ROWS: usize>(
+    mut tensor: Tensor<T, ROWS>,
+    mean: &Matrix,
+) -> Tensor<T, ROWS> {
+    for i in 0..ROWS {
+        for j in 0..ROWS {
+            tensor[i][j] = tensor[i][j] + tensor[i][j].constant(mean[i][j]);
         }
-        tensor
     }
+    tensor
 }
 
 /// Sums of the stress over voxels.
@@ -177,22 +205,30 @@ impl PointKernel for Advance<'_> {
         let zero = Lanes::splat(simd, 0.0);
         let (mut total, mut normal_total, mut square, mut change_square) =
             ([[zero; ROWS]; ROWS], zero, zero, zero);
+        let (count, is_paired) = (ROWS * COLUMNS, !matches!(output, Output::Stress));
+        let (fluctuation, directions) =
+            (fields_mut(fluctuation, strip.stride, count), direction.fields(strip.stride, count));
+        let words =
+            fields_mut(words, strip.stride, if is_paired { count.div_ceil(2) } else { count });
         for at in strip.vectors::<S>() {
-            let (material, mut before) = (strip.material::<S, L>(simd, at), [[zero; ROWS]; ROWS]);
+            let material = strip.material::<S, L>(simd, at);
+            let (mut own, mut before) = ([[zero; ROWS]; ROWS], [[zero; ROWS]; ROWS]);
+            for n in 0..count {
+                own[n / COLUMNS][n % COLUMNS] = Lanes::load(simd, fluctuation[n], at);
+            }
             if let Output::Change(mean) = &output {
-                let h = strip.tensor::<S, ROWS, COLUMNS>(simd, mean, fluctuation, at);
+                let h = with_mean(own, mean);
                 before = material.first_piola(&h, &material.strain(&h));
             }
             if step != 0.0 {
-                let direction = direction.tensor::<S, ROWS, COLUMNS>(simd, strip.stride, at);
-                for n in 0..ROWS * COLUMNS {
-                    let old = Lanes::load(simd, fluctuation, n * strip.stride + at);
-                    direction[n / COLUMNS][n % COLUMNS]
-                        .mul_add(zero.constant(step), old)
-                        .store(fluctuation, n * strip.stride + at);
+                let direction = direction.tensor::<S, ROWS, COLUMNS>(simd, &directions, at);
+                for n in 0..count {
+                    let (i, j) = (n / COLUMNS, n % COLUMNS);
+                    own[i][j] = direction[i][j].mul_add(zero.constant(step), own[i][j]);
+                    own[i][j].store(fluctuation[n], at);
                 }
             }
-            let h = strip.tensor::<S, ROWS, COLUMNS>(simd, &mean, fluctuation, at);
+            let h = with_mean(own, &mean);
             let strain = material.strain(&h);
             let stress = material.first_piola(&h, &strain);
             let mut norm = zero;
@@ -210,15 +246,15 @@ impl PointKernel for Advance<'_> {
             for n in 0..ROWS * COLUMNS {
                 handed[n] = stress[n / COLUMNS][n % COLUMNS] - before[n / COLUMNS][n % COLUMNS];
             }
-            if let Output::Stress = output {
+            if !is_paired {
                 for n in 0..ROWS * COLUMNS {
-                    handed[n].store(words, n * strip.stride + at);
+                    handed[n].store(words[n], at);
                 }
             } else {
                 for pair in 0..(ROWS * COLUMNS).div_ceil(2) {
                     let [first, second] = [handed[2 * pair], handed[2 * pair + 1]];
-                    Wide::zipped([first, second]).store(words, pair * strip.stride + at);
-                    change_square = change_square + first.mul_add(first, second * second);
+                    Wide::zipped([first, second]).store(words[pair], at);
+                    change_square = first.mul_add(first, second.mul_add(second, change_square));
                 }
             }
             square = square + norm;
@@ -257,10 +293,14 @@ impl PointKernel for Slope<'_> {
         simd: S,
     ) -> [f64; 3] {
         let Self { strip, gradient, direction } = self;
-        let mut sums = [Lanes::splat(simd, 0.0); 3];
+        let (mut sums, directions) =
+            ([Lanes::splat(simd, 0.0); 3], direction.1.fields(strip.stride, ROWS * COLUMNS));
         for at in strip.vectors::<S>() {
             let h = strip.tensor::<S, ROWS, COLUMNS>(simd, &gradient.0, gradient.1, at);
-            let d = direction.1.with_mean::<S, ROWS, COLUMNS>(simd, &direction.0, strip.stride, at);
+            let d = with_mean(
+                direction.1.tensor::<S, ROWS, COLUMNS>(simd, &directions, at),
+                &direction.0,
+            );
             let coefficients = strip.material::<S, L>(simd, at).slope_coefficients(&h, &d);
             for power in 0..3 {
                 sums[power] = sums[power] + coefficients[power];
@@ -282,9 +322,13 @@ impl PointKernel for LinearCurvature<'_> {
     #[inline(always)]
     fn run<S: Simd, L: ElasticLaw, const ROWS: usize, const COLUMNS: usize>(self, simd: S) -> f64 {
         let Self { strip, direction } = self;
-        let mut sum = Lanes::splat(simd, 0.0);
+        let (mut sum, directions) =
+            (Lanes::splat(simd, 0.0), direction.1.fields(strip.stride, ROWS * COLUMNS));
         for at in strip.vectors::<S>() {
-            let d = direction.1.with_mean::<S, ROWS, COLUMNS>(simd, &direction.0, strip.stride, at);
+            let d = with_mean(
+                direction.1.tensor::<S, ROWS, COLUMNS>(simd, &directions, at),
+                &direction.0,
+            );
             sum = sum
                 + Elastic { finite_strain: false, ..strip.material::<S, L>(simd, at) }
                     .slope_coefficients(&d, &d)[0];

@@ -68,32 +68,40 @@ impl<'a> Fetcher<'a> {
         cells: &[u32],
         rows: &mut Vec<f64>,
     ) {
-        fn fixed<const N: usize>(
-            field: &[f64],
-            width: usize,
-            cells: impl Iterator<Item = usize>,
-            rows: &mut Vec<f64>,
-        ) {
-            cells.for_each(|cell| rows.extend_from_slice(&field[cell * width..][..N]));
-        }
-        let (own, field) =
-            (self.portion.voxels_of(self.portion.cluster.rank), self.fields.field(field));
+        let own = self.portion.voxels_of(self.portion.cluster.rank);
+        let (field, count) = (self.fields.field(field), components.len());
         let (width, field) = (field.len() / own.len(), &field[components.start..]);
-        let most = cells.len() * components.len();
-        let cells = cells
+        rows.resize(cells.len() * count, 0.0);
+        let starts = cells
             .iter()
             .map(|&cell| cell as usize)
             .filter(|cell| own.contains(cell))
-            .map(|cell| cell - own.start);
-        rows.clear();
-        rows.reserve_exact(most);
-        match components.len() {
-            3 => fixed::<3>(field, width, cells, rows),
-            4 => fixed::<4>(field, width, cells, rows),
-            9 => fixed::<9>(field, width, cells, rows),
-            count => cells.for_each(|cell| rows.extend_from_slice(&field[cell * width..][..count])),
-        }
+            .map(|cell| (cell - own.start) * width);
+        // The usual widths are spelled out, so that their copies are no calls.
+        let found = match count {
+            3 => gather(field, starts, 3, rows),
+            4 => gather(field, starts, 4, rows),
+            9 => gather(field, starts, 9, rows),
+            _ => gather(field, starts, count, rows),
+        };
+        rows.truncate(found * count);
     }
+}
+
+/// Copies so many numbers from each of the `starts` into a row, and returns the number of rows.
+#[inline(always)]
+fn gather(
+    field: &[f64],
+    starts: impl Iterator<Item = usize>,
+    count: usize,
+    rows: &mut [f64],
+) -> usize {
+    let mut found = 0;
+    for (row, start) in rows.chunks_exact_mut(count.max(1)).zip(starts) {
+        row.copy_from_slice(&field[start..][..count]);
+        found += 1;
+    }
+    found
 }
 
 impl Source for Fetcher<'_> {
