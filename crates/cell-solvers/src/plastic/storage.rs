@@ -142,8 +142,27 @@ impl Store {
             self.working = zeros(0);
             self.working = zeros(length);
         }
+        if (self.precision, precision) == (Precision::Double, Precision::Single) {
+            self.repeat_last_voxels();
+        }
         self.precision = precision;
         self.release_slots();
+    }
+
+    /// The narrower vectors of double precision pass over lanes that no voxel has, and leave them behind.
+    fn repeat_last_voxels(&mut self) {
+        for Strip { packs, mut state, .. } in self.strips_mut() {
+            for pack in packs.iter().rev() {
+                let (columns, count) = (
+                    state.split_off_mut(pack.start.state..).unwrap_or_default(),
+                    pack.count as usize,
+                );
+                for column in columns.iter_mut().take_while(|_| count < PACK) {
+                    let last = column[count - 1];
+                    column[count..].fill(last);
+                }
+            }
+        }
     }
 
     /// Slots get their memory only once they are needed.

@@ -1,4 +1,4 @@
-//! `dislotungsten`: screw [dislocations](super::dislocations) that move by pairs of kinks. With `e = tau - tau_pass`
+//! `dislotungsten`: screw [dislocations] that move by pairs of kinks. With `e = tau - tau_pass`
 //! and `l = Lambda_sl - w`,
 //!
 //! ```text

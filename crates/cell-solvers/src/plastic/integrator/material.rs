@@ -30,7 +30,7 @@ pub struct MaterialOptions {
 }
 
 pub enum Update {
-    Tuned(Tuned),
+    Tuned(Box<Tuned>),
     General(Box<General>),
 }
 
@@ -100,7 +100,10 @@ impl Material {
             Some(rule) => {
                 let systems = rule.kinetics().len();
                 let keeps_slip = material_options.whole_state && first.len() > systems;
-                (Update::Tuned(Tuned { rule, keeps_slip }), systems * (1 + usize::from(keeps_slip)))
+                (
+                    Update::Tuned(Tuned { rule, keeps_slip }.into()),
+                    systems * (1 + usize::from(keeps_slip)),
+                )
             }
             None => (
                 Update::General(
@@ -188,9 +191,10 @@ impl Material {
 
     pub fn set_duration(&mut self, duration: f64) {
         if std::mem::replace(&mut self.duration, duration) != duration
-            && let Update::Tuned(Tuned { rule, .. }) = &mut self.update
+            && let Update::Tuned(own) = &mut self.update
         {
-            rule.kinetics_mut()
+            own.rule
+                .kinetics_mut()
                 .iter_mut()
                 .for_each(|kinetics| kinetics.set_duration(duration, self.shear));
         }

@@ -20,8 +20,9 @@ const CRAWL_ITERATIONS: u32 = 100;
 const CRAWL_RESIDUAL: f64 = 3e-4;
 const CRAWL_SLIP: f64 = 5e-3;
 
-/// Single precision is enough while its rounding stays this many times below the tolerance.
+/// Single precision is enough while its rounding stays so many times below the tolerance, and below the tightened one.
 const HEADROOM: f64 = 10.0;
+const LEAST_HEADROOM: f64 = 2.0;
 const SINGLE_ROUNDING: f64 = f32::EPSILON as f64 / 2.0;
 
 /// The precision in which a step is attempted first.
@@ -106,7 +107,9 @@ impl<'a> ConvergenceCheck<'a> {
             self.halved = (residual, self.count);
         }
         // An overflow of f32 is no divergence yet.
-        let is_blurred = HEADROOM * SINGLE_ROUNDING * norms.rounded * self.slowness(residual)
+        let is_blurred = HEADROOM.max(LEAST_HEADROOM * self.slowness(residual))
+            * SINGLE_ROUNDING
+            * norms.rounded
             > self.settings.tolerance;
         if self.precision == Precision::Single
             && ((is_blurred && !slips_too_far) || !(residual + shear).is_finite())

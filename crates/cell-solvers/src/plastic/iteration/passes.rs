@@ -30,6 +30,8 @@ pub mod of_update {
     pub const MEAN_SLIP: usize = 15;
     /// The square of the stress that goes with the greatest numbers of a voxel's update. Their rounding limits its accuracy.
     pub const ROUNDED_SQUARE: usize = 16;
+    /// The square of the step's strain and slip, as a stress.
+    pub const STEP_SQUARE: usize = 17;
 }
 
 /// The places of the sums that [`MeasureResidual`] leaves.
@@ -116,7 +118,7 @@ pub struct UpdateVoxels<'a> {
 }
 
 impl Pass for UpdateVoxels<'_> {
-    const SUMS: usize = of_update::ROUNDED_SQUARE + 1;
+    const SUMS: usize = of_update::STEP_SQUARE + 1;
 
     #[inline(always)]
     fn visit<S: Simd>(&mut self, voxels: &mut Voxels<S>, bench: &mut Bench<S>) {
@@ -179,6 +181,7 @@ impl Pass for UpdateVoxels<'_> {
                 deviator,
                 response.slip,
                 rounded,
+                strain_square * elastic.powi(2),
             ],
         );
     }

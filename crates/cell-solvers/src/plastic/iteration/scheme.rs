@@ -53,6 +53,8 @@ const GREATEST_DROP: f64 = 4.0;
 const LEFT_BY_NEWTON: f64 = 0.1;
 /// Near rest, the residual is measured against this share of the greatest stress so far, and not against the deviator.
 const UNLOADED: f64 = 1e-3;
+/// In slow creep the strain of a step is the answer, so rounding is also held against this many times its stress.
+const SLIGHT_STEP: f64 = 30.0;
 /// A residual below this share of the bulk modulus is rounding.
 const NOISE: f64 = 2e-15;
 
@@ -296,7 +298,10 @@ impl PolarisationScheme {
         );
         IterationNorms {
             residual: if residual_size < NOISE * self.bulk { 0.0 } else { residual_size / scale },
-            rounded: averages[of_update::ROUNDED_SQUARE].sqrt() / scale,
+            rounded: averages[of_update::ROUNDED_SQUARE].sqrt()
+                / scale
+                    .min(SLIGHT_STEP * averages[of_update::STEP_SQUARE].sqrt())
+                    .max(f64::MIN_POSITIVE),
             stress,
             deviator,
             energy: of_residuals[of_residual::ENERGY],

@@ -1,4 +1,4 @@
-//! `dislotwin`: thermally activated slip of [dislocations](super::dislocations), and their climb. With
+//! `dislotwin`: thermally activated slip of [dislocations], and their climb. With
 //! `e = |tau| - tau_pass`, and z the neighbours of an atom,
 //!
 //! ```text
