@@ -14,6 +14,7 @@ mod mpi;
 mod options;
 mod outputs;
 mod plasticity;
+mod precision;
 mod projection;
 mod reference;
 mod released_flags;
