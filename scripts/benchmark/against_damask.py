@@ -57,7 +57,7 @@ def slip() -> None:
         for name, title, times, target in [
             (solver, f"DAMASK, {solver}", theirs, ""),
             ("usual", "solve-job", usual, "at least 100"),
-            ("tight", f"solve-job --tol {TIGHT}", tight, "at least 65"),
+            ("tight", f"solve-job --tol {TIGHT}", tight, "at least 75"),
         ]:
             report(title, median(times), unit="s")
             report("  P from the converged field", distance(folder, name))

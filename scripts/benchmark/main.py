@@ -12,6 +12,8 @@ BENCHMARKS = {
     "crystals": ("crystals", "elastic"),
     "damask": ("against_damask", "slip"),
     "laws": ("against_damask", "laws"),
+    "sizes": ("sizes", "large"),
+    "small-cells": ("sizes", "small"),
     "hard": ("hard_jobs", "main"),
     "plasticity": ("crystals", "plastic"),
     "projection": ("projection", "network"),

@@ -1,0 +1,64 @@
+"""Time and memory of the plastic solver for three laws, from the smallest cells to large ones."""
+
+import os
+import re
+import shutil
+import time
+from pathlib import Path
+from statistics import median
+
+from against_damask import JOBS, distance, draw_grid, ours
+from common import ROUNDS, ratio, scratch
+
+import equilibrium_fno as ef
+
+LAWS = ["benchmark", "magnesium_twins", "dislotwin_slip"]
+PRECISION = "EQUILIBRIUM_FNO_PRECISION"
+
+
+def lay_out(job: str, folder: Path, side: int) -> None:
+    """The job on 20 grains, with a result only at the end of each load step."""
+    shutil.copytree(JOBS / job, folder, dirs_exist_ok=True)
+    draw_grid(job, folder, side)
+    load = (folder / "load.yaml").read_text()
+    (folder / "load.yaml").write_text(re.sub(r"(N: (\d+)}?\s+f_out:) \d+", r"\1 \2", load))
+
+
+def large() -> None:
+    print("solve-job on one thread, in the solver's own precision and in f64")
+    print("| job | grid | time | f64 over that | bytes a voxel | in f64 | P from that in f64 |")
+    for job in LAWS:
+        for side, rounds in [(32, 3), (64, 1)]:
+            with scratch() as folder:
+                lay_out(job, folder, side)
+                own, double = [], []
+                for _ in range(rounds):
+                    own.append(ours(folder, "own"))
+                    os.environ[PRECISION] = "double"
+                    double.append(ours(folder, "double"))
+                    del os.environ[PRECISION]
+                apart = distance(folder, "own", "double")
+            times = [[run.seconds for run in runs] for runs in (double, own)]
+            sizes = " | ".join(f"{runs[0].peak_bytes / side**3:.0f}" for runs in (own, double))
+            speed = f"{median(times[1]):.1f} s | {ratio(*times):.2f}"
+            print(f"| `{job}` | {side}³ | {speed} | {sizes} | {apart:.0e} |", flush=True)
+
+
+def voxel_seconds(folder: Path, side: int) -> float:
+    """Small cells are solved several times, so that each measurement takes about as long."""
+    files = [folder / name for name in ("grid.vti", "material.yaml", "load.yaml")]
+    count = 16 // side
+    started = time.perf_counter()
+    for _ in range(count**2):
+        ef.solve(files[0], files[1], files[2], threads=1)
+    return (time.perf_counter() - started) / count**2 / side**3
+
+
+def small() -> None:
+    print("ef.solve on one thread, reading included: a voxel's time on 4³ over that on 16³")
+    for job in LAWS:
+        with scratch() as folder:
+            for side in (4, 16):
+                lay_out(job, folder / str(side), side)
+            rounds = [[voxel_seconds(folder / str(n), n) for n in (4, 16)] for _ in range(ROUNDS)]
+        print(f"  {job:<20}{median(tiny / usual for tiny, usual in rounds):.2f}", flush=True)
