@@ -20,9 +20,8 @@ const CRAWL_ITERATIONS: u32 = 100;
 const CRAWL_RESIDUAL: f64 = 3e-4;
 const CRAWL_SLIP: f64 = 5e-3;
 
-/// Single precision is enough while its rounding stays so many times below the tolerance, and below the tightened one.
+/// Single precision is enough while its rounding, which a slow iteration magnifies, stays this many times below the tolerance.
 const HEADROOM: f64 = 10.0;
-const LEAST_HEADROOM: f64 = 2.0;
 const SINGLE_ROUNDING: f64 = f32::EPSILON as f64 / 2.0;
 
 /// The precision in which a step is attempted first.
@@ -83,10 +82,10 @@ impl<'a> ConvergenceCheck<'a> {
         (self.halved, self.restarted) = ((f64::INFINITY, self.count), self.count);
     }
 
-    /// The factor by which the tolerance is tightened.
+    /// How many times the iterations for a decade of the residual exceed those of a brisk iteration.
     fn slowness(&self, residual: f64) -> f64 {
         let decades = (self.first.0 / residual).log10().max(1.0);
-        (f64::from(self.count - self.first.1) / decades / BRISK).clamp(1.0, MOST_SLOWNESS)
+        (f64::from(self.count - self.first.1) / decades / BRISK).max(1.0)
     }
 
     /// Whether the step is long, and still far from converged after many iterations. That does not depend on the tolerance.
@@ -107,9 +106,7 @@ impl<'a> ConvergenceCheck<'a> {
             self.halved = (residual, self.count);
         }
         // An overflow of f32 is no divergence yet.
-        let is_blurred = HEADROOM.max(LEAST_HEADROOM * self.slowness(residual))
-            * SINGLE_ROUNDING
-            * norms.rounded
+        let is_blurred = HEADROOM * self.slowness(residual) * SINGLE_ROUNDING * norms.rounded
             > self.settings.tolerance;
         if self.precision == Precision::Single
             && ((is_blurred && !slips_too_far) || !(residual + shear).is_finite())
@@ -121,7 +118,8 @@ impl<'a> ConvergenceCheck<'a> {
         }
         let is_out_of_time =
             self.count >= self.settings.max_iterations || self.count - self.halved.1 > PATIENCE / 4;
-        let is_small = residual * if is_out_of_time { 1.0 } else { self.slowness(residual) }
+        let is_small = residual
+            * if is_out_of_time { 1.0 } else { self.slowness(residual).min(MOST_SLOWNESS) }
             <= self.settings.tolerance;
         if is_small && is_inverted {
             return Err(Failure::Inverted);

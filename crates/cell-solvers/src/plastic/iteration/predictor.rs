@@ -5,7 +5,8 @@
 //! curvature is noise.
 
 use field_math::load_path::{Means, PlasticMeans};
-use field_math::{Matrix, moved};
+use field_math::{Matrix, moved, product, transpose};
+use lane_math::algebra::{deviator_square, square};
 use serde::{Deserialize, Serialize};
 
 use super::control::IterationHistory;
@@ -71,6 +72,14 @@ impl Predictor {
             plastic: PlasticMeans::default(),
             coarseness: Coarseness::default(),
         }
+    }
+
+    /// Whether the mean stress is great, and more than so many `deviators`.
+    pub fn is_under_pressure(&self, deviators: f64) -> bool {
+        let stress = product(&self.means.p, &transpose(&self.means.f));
+        square(&stress)
+            > (deviators.powi(2) * deviator_square(&stress))
+                .max((0.5 * self.greatest_stress).powi(2))
     }
 
     pub fn extrapolation(&self, step: &Step) -> Extrapolation {

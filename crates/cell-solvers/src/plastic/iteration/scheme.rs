@@ -175,7 +175,10 @@ impl PolarisationScheme {
         step: &Step,
         cancel: &Cancel,
     ) -> Result<Converged, Failure> {
-        let precision = first_precision(self.settings.tolerance, step.duration);
+        let precision = match predictor.is_under_pressure(MOST_PRESSURE) {
+            true => Precision::Double,
+            false => first_precision(self.settings.tolerance, step.duration),
+        };
         voxels.store.set_precision(precision);
         match self.attempt(voxels, fields, predictor, step, cancel) {
             Err(Failure::Imprecise | Failure::Stalled { .. } | Failure::Unsettled)
