@@ -25,23 +25,23 @@ def lay_out(job: str, folder: Path, side: int) -> None:
 
 
 def large() -> None:
-    print("solve-job on one thread, in the solver's own precision and in f64")
-    print("| job | grid | time | f64 over that | bytes a voxel | in f64 | P from that in f64 |")
+    print("solve-job on one thread. On 32³ it runs in turn with itself in f64")
+    print("| job | 32³ | f64 over that | P from that in f64 | 64³ | bytes a voxel there |")
     for job in LAWS:
-        for side, rounds in [(32, 3), (64, 1)]:
-            with scratch() as folder:
-                lay_out(job, folder, side)
-                own, double = [], []
-                for _ in range(rounds):
-                    own.append(ours(folder, "own"))
-                    os.environ[PRECISION] = "double"
-                    double.append(ours(folder, "double"))
-                    del os.environ[PRECISION]
-                apart = distance(folder, "own", "double")
-            times = [[run.seconds for run in runs] for runs in (double, own)]
-            sizes = " | ".join(f"{runs[0].peak_bytes / side**3:.0f}" for runs in (own, double))
-            speed = f"{median(times[1]):.1f} s | {ratio(*times):.2f}"
-            print(f"| `{job}` | {side}³ | {speed} | {sizes} | {apart:.0e} |", flush=True)
+        with scratch() as folder:
+            lay_out(job, folder, 32)
+            own, double = [], []
+            for _ in range(3):
+                own.append(ours(folder, "own").seconds)
+                os.environ[PRECISION] = "double"
+                double.append(ours(folder, "double").seconds)
+                del os.environ[PRECISION]
+            apart = distance(folder, "own", "double")
+            lay_out(job, folder, 64)
+            run = ours(folder, "own")
+        usual = f"{median(own):.1f} s | {ratio(double, own):.1f} | {apart:.0e}"
+        size = run.peak_bytes / 64**3
+        print(f"| `{job}` | {usual} | {run.seconds:.0f} s | {size:.0f} |", flush=True)
 
 
 def voxel_seconds(folder: Path, side: int) -> float:
