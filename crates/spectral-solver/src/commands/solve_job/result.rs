@@ -126,12 +126,17 @@ pub fn layout(
     )
 }
 
+/// The most voxels for which the transforms of the displacements are kept from one result to the next.
+const SMALL_GRID: usize = 1 << 14;
+
 pub struct ResultSink {
     /// Only the leader has one.
     writer: Option<ResultWriter>,
     outputs: Outputs,
     portion: Portion,
-    displacer: Displacer,
+    grid: Grid,
+    /// Only a small grid keeps it. A large one has better use for its memory meanwhile.
+    displacer: Option<Displacer>,
     /// The number and the time of the increment that has yet to be written, and this rank's cells of its outputs.
     pending: Option<(usize, f64, Vec<Vec<f64>>)>,
 }
@@ -143,7 +148,7 @@ impl ResultSink {
         grid: &Grid,
         portion: Portion,
     ) -> Self {
-        Self { writer, outputs, portion, displacer: Displacer::new(grid, portion), pending: None }
+        Self { writer, outputs, portion, grid: *grid, displacer: None, pending: None }
     }
 
     /// Increment 0.
@@ -170,7 +175,10 @@ impl ResultSink {
 
     fn append(&mut self, number: usize, time: f64, outputs: &mut dyn Fields) -> Result<()> {
         let mut periodic = vec![[0.0; 6]; self.portion.own.grid.cells()];
-        let f_mean = self.displacer.displace(outputs.field(0).as_chunks().0, &mut periodic);
+        let mut displacer =
+            self.displacer.take().unwrap_or_else(|| Displacer::new(&self.grid, self.portion));
+        let f_mean = displacer.displace(outputs.field(0).as_chunks().0, &mut periodic);
+        self.displacer = (periodic.len() <= SMALL_GRID).then_some(displacer);
         let increment =
             layout::StoredIncrement { number, time, f_mean, displacement: self.outputs.0.len() };
         let mut fields = WithDisplacement { outputs, number: increment.displacement, periodic };
