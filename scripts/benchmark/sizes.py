@@ -4,9 +4,12 @@ import os
 import re
 import shutil
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from statistics import median
+from typing import Any
 
+import yaml
 from against_damask import JOBS, distance, draw_grid, ours
 from common import ROUNDS, ratio, scratch
 
@@ -44,18 +47,23 @@ def large() -> None:
         print(f"| `{job}` | {usual} | {run.seconds:.0f} s | {size:.0f} |", flush=True)
 
 
-def voxel_seconds(folder: Path, side: int) -> float:
-    """Small cells are solved several times, so that each measurement takes about as long."""
-    files = [folder / name for name in ("grid.vti", "material.yaml", "load.yaml")]
-    count = 16 // side
+def seconds(folder: Path, load: Mapping[str, Any], count: int) -> float:
     started = time.perf_counter()
-    for _ in range(count**2):
-        ef.solve(files[0], files[1], files[2], threads=1)
-    return (time.perf_counter() - started) / count**2 / side**3
+    for _ in range(count):
+        ef.solve(folder / "grid.vti", folder / "material.yaml", load, threads=1)
+    return (time.perf_counter() - started) / count
+
+
+def voxel_seconds(folder: Path, side: int) -> float:
+    """The job's time less that of one short increment, which is that of reading and setting up."""
+    load, count = yaml.safe_load((folder / "load.yaml").read_text()), (16 // side) ** 2
+    short = load["loadstep"][0] | {"discretization": {"t": 0.01, "N": 1}, "f_out": 1}
+    start = seconds(folder, load | {"loadstep": [short]}, count)
+    return (seconds(folder, load, count) - start) / side**3
 
 
 def small() -> None:
-    print("ef.solve on one thread, reading included: a voxel's time on 4³ over that on 16³")
+    print("ef.solve on one thread, without its start: a voxel's time on 4³ over that on 16³")
     for job in LAWS:
         with scratch() as folder:
             for side in (4, 16):
