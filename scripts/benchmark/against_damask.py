@@ -81,7 +81,7 @@ def draw_grid(job: str, folder: Path, side: int) -> None:
 
 def laws() -> None:
     print("20 grains on 16^3 cells; DAMASK's solver is the quickest one on 4^3")
-    print("| job | DAMASK | ours | ratio | our P from the converged field | bytes a voxel |")
+    print("| job | DAMASK | ours | ratio | our P from the converged field |")
     for job in LAWS:
         with scratch() as folder:
             shutil.copytree(JOBS / job, folder, dirs_exist_ok=True)
@@ -90,10 +90,8 @@ def laws() -> None:
             draw_grid(job, folder, 16)
             before, theirs = seconds(folder, "usual"), damask_peer.seconds(folder, solver, LIMIT)
             own = (before + seconds(folder, "usual")) / 2
-            small = ours(folder, "converged", "--tol", 1e-6).peak_bytes
+            ours(folder, "converged", "--tol", 1e-6)
             error = distance(folder, "usual")
-            draw_grid(job, folder, 32)
-            voxel = (ours(folder, "large").peak_bytes - small) / (32**3 - 16**3)
         over, theirs = "over " * (theirs > LIMIT), min(theirs, LIMIT)
         times = f"{over}{theirs:.1f} s, `{solver}` | {own:.2f} s | {over}{theirs / own:.0f}"
-        print(f"| `{job}` | {times} | {error:.1e} | {voxel:.0f} |", flush=True)
+        print(f"| `{job}` | {times} | {error:.1e} |", flush=True)
