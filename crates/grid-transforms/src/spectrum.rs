@@ -5,6 +5,7 @@
 
 use lane_math::{Block, Lanes, Simd, Wide};
 
+/// Where one vector of frequencies lies within a pencil.
 #[derive(Clone, Copy)]
 pub struct Spot<S> {
     simd: S,

@@ -32,7 +32,7 @@ impl Kernel for Correct<'_> {
         let Self { source, along, medium, pencil, stress, force: kept, correction, direction } =
             self;
         let (strides, zero) = (source.halfway().strides, Lanes::splat(simd, 0.0));
-        // It makes a spectrum a mean.
+        // A forward transform multiplies by twice the number of voxels.
         let normalisation = zero + 0.5 / source.grid.cells() as f64;
         let acoustic = Acoustic {
             compliance: zero.constant(1.0 / medium.mu),

@@ -100,7 +100,7 @@ pub struct Strip<'a> {
     pub packs: &'a [Pack],
     pub state: &'a mut [Column],
     pub precision: Precision,
-    /// Whether the whole store does.
+    /// Whether the state of all strips is too large for the cache.
     pub exceeds_cache: bool,
     pub working: &'a mut [Block],
     pub slots: Vec<&'a mut [Block]>,
@@ -149,7 +149,7 @@ impl Store {
         self.release_slots();
     }
 
-    /// The narrower vectors of double precision pass over lanes that no voxel has, and leave them behind.
+    /// Copies each pack's last voxel into its spare lanes again. The narrower vectors of f64 skip those, and those of f32 read them.
     fn repeat_last_voxels(&mut self) {
         for Strip { packs, mut state, .. } in self.strips_mut() {
             for pack in packs.iter().rev() {

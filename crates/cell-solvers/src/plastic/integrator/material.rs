@@ -67,7 +67,7 @@ pub struct Material {
     pub state_in_use: usize,
     /// No other material of this process has the same.
     pub identity: u64,
-    /// The greatest modulus by which its stress follows a difference of two slips so far.
+    /// The greatest `h_0_chi` under `kinehardening`, and else 0. It turns the rounding of `gamma - gamma_flip` into a stress.
     pub slip_modulus: f64,
     pub outputs: Vec<(Variable, Source)>,
     warnings: Vec<Fault>,

@@ -59,7 +59,7 @@ pub struct Integrator<S: Simd> {
 }
 
 thread_local! {
-    /// The integrator that this thread used last. A small cell would spend a tenth of its time on making new ones.
+    /// The integrator that this thread used last. A small cell has so few voxels in a strip that making a new one would show.
     static SPARE: Cell<Option<Box<dyn Any>>> = const { Cell::new(None) };
 }
 
@@ -109,7 +109,7 @@ impl<S: Simd> Integrator<S> {
         GeneralUpdate { material, site }
     }
 
-    /// Starts a step from the state after the last, in this `frame` A. The first guess of S is already in place. Returns G.
+    /// Stores the step's [`Start`](kinematics::Start) in this `frame` A, and clears the material's own working numbers. Returns G.
     #[inline(always)]
     pub fn begin(voxels: &mut Voxels<S>, frame: &Tensor<Shared>) -> Tensor<Lanes<S>> {
         let cursor = voxels.cursor();

@@ -36,7 +36,7 @@ pub fn first_precision(tolerance: f64, duration: f64) -> Precision {
 #[derive(Clone, Copy)]
 pub struct IterationNorms {
     pub residual: f64,
-    /// The stress that goes with the greatest numbers of the update, on the scale of the residual.
+    /// Times the relative rounding of one number, this is the least residual that the precision can resolve.
     pub rounded: f64,
     /// The RMS of T, and of its deviator.
     pub stress: f64,
@@ -105,9 +105,9 @@ impl<'a> ConvergenceCheck<'a> {
         if residual < self.halved.0 / 2.0 {
             self.halved = (residual, self.count);
         }
-        // An overflow of f32 is no divergence yet.
         let is_blurred = HEADROOM * self.slowness(residual) * SINGLE_ROUNDING * norms.rounded
             > self.settings.tolerance;
+        // A NaN in f32 may be a mere overflow, so f64 gets its turn before the step counts as diverged.
         if self.precision == Precision::Single
             && ((is_blurred && !slips_too_far) || !(residual + shear).is_finite())
         {

@@ -28,7 +28,7 @@ pub mod of_update {
     pub const INVERSION: usize = 13;
     pub const DEVIATOR_SQUARE: usize = 14;
     pub const MEAN_SLIP: usize = 15;
-    /// The square of the stress that goes with the greatest numbers of a voxel's update. Their rounding limits its accuracy.
+    /// The square of the greatest stress that a voxel's update rounds: T, or the bulk modulus times the step's strain.
     pub const ROUNDED_SQUARE: usize = 16;
     /// The square of the step's strain and slip, as a stress.
     pub const STEP_SQUARE: usize = 17;
@@ -66,7 +66,7 @@ pub fn start_from<S: Simd>(
     store(gradient.as_flattened(), &mut voxels.working[GRADIENT..]);
 }
 
-/// One of the two tensors in Anderson's `slot`: the change of the residual, or the move.
+/// One of the two tensors in Anderson's `slot`: the change of the residual if `which` is 0, and the move of Z if it is 1.
 #[inline(always)]
 fn remembered<S: Simd>(
     voxels: &Voxels<S>,

@@ -53,7 +53,8 @@ const GREATEST_DROP: f64 = 4.0;
 const LEFT_BY_NEWTON: f64 = 0.1;
 /// Near rest, the residual is measured against this share of the greatest stress so far, and not against the deviator.
 const UNLOADED: f64 = 1e-3;
-/// In slow creep the strain of a step is the answer, so rounding is also held against this many times its stress.
+/// In slow creep the strain of a step is the answer. So rounding must also be small beside this many times the shear modulus
+/// times that strain.
 const SLIGHT_STEP: f64 = 30.0;
 /// A residual below this share of the bulk modulus is rounding.
 const NOISE: f64 = 2e-15;
