@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::sandbox::{Sandbox, number, relative_difference, signal, wait_until};
-use crate::variants::{SOLVE, last_stress, lay_out};
+use crate::variants::{SOLVE, last_stress, lay_out, load_steps};
 
 const FREE_SIDES: &str = "P: [[x, x, x], [x, 0, x], [x, x, 0]]";
 const ROLLED: &str = "L: [[1e-3, 0, 0], [0, 0, 0], [0, 0, -1e-3]]";
@@ -16,13 +16,7 @@ fn pulled(rate: f64) -> String {
 
 /// Each step is its conditions and its discretization. Returns the summary and the log.
 fn solve(sandbox: &Sandbox, steps: &[(&str, &str)], flags: &str) -> (Value, String) {
-    let step = |(conditions, times): &(&str, &str)| {
-        format!(
-            "- {{boundary_conditions: {{mechanical: {{{conditions}}}}}, discretization: {{{times}}}}}\n"
-        )
-    };
-    sandbox
-        .write("load.yaml", format!("loadstep:\n{}", steps.iter().map(step).collect::<String>()));
+    sandbox.write("load.yaml", load_steps(steps));
     let (summary, log) = sandbox.run(&format!("{SOLVE} --json {flags}"));
     (serde_json::from_str(&summary).unwrap(), log)
 }

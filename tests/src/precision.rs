@@ -4,7 +4,7 @@ use field_math::{Derivative, equilibrium};
 use stress_fields::data_file::DataReader;
 
 use crate::sandbox::{Sandbox, relative_difference, succeeded};
-use crate::variants::{SOLVE, lay_out};
+use crate::variants::{SOLVE, lay_out, load_steps};
 
 /// Between them they have every law, both updates, heat, and a stretch of the lattice.
 const JOBS: [&str; 13] = [
@@ -91,20 +91,12 @@ fn compare(sandbox: &Sandbox, case: &str, instructions: &str, slack: f64) -> boo
 /// Gives a job these load steps, each with its conditions and its discretization.
 fn with_steps(sandbox: &Sandbox, job: &str, steps: &[(&str, &str)]) {
     lay_out(sandbox, job, &[]);
-    let step = |(conditions, times): &(&str, &str)| {
-        format!(
-            "- {{boundary_conditions: {{mechanical: {{{conditions}}}}}, discretization: {{{times}}}}}\n"
-        )
-    };
     let solver = if sandbox.text("load.yaml").contains("thermal: spectral") {
         "solver: {mechanical: spectral_basic, thermal: spectral}\n"
     } else {
         ""
     };
-    sandbox.write(
-        "load.yaml",
-        format!("{solver}loadstep:\n{}", steps.iter().map(step).collect::<String>()),
-    );
+    sandbox.write("load.yaml", solver.to_owned() + &load_steps(steps));
 }
 
 #[test]

@@ -18,6 +18,16 @@ pub fn lay_out(sandbox: &Sandbox, job: &str, changes: &[(&str, &str)]) {
     names.iter().zip(texts).for_each(|(name, text)| sandbox.write(name, text));
 }
 
+/// The `loadstep` of a load file. Each step is its mechanical conditions and its discretization.
+pub fn load_steps(steps: &[(&str, &str)]) -> String {
+    let step = |(conditions, times): &(&str, &str)| {
+        format!(
+            "- {{boundary_conditions: {{mechanical: {{{conditions}}}}}, discretization: {{{times}}}}}\n"
+        )
+    };
+    format!("loadstep:\n{}", steps.iter().map(step).collect::<String>())
+}
+
 /// The mean of P and its value in the first cell, in the last result.
 pub fn last_stress(sandbox: &Sandbox) -> Vec<f64> {
     let (all, results) = (sandbox.array("a.h5", "P"), sandbox.array("a.h5", "time").len());
